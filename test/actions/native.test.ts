@@ -48,6 +48,20 @@ test("searchWeb speaks to each provider", async (t) => {
   assert.equal(api.requests[1].headers["ocp-apim-subscription-key"], "the-key");
 });
 
+test("Brave's snippets are text, no hits is no error, and a refusal gives its reason", async (t) => {
+  const description = "It&#x27;s <strong>here</strong>: 1 &lt; 2";
+  const { url } = await standIn(t, (_, response, count) => {
+    if (count === 1) return { web: { results: [{ title: "T", url: "https://example.com/", description }] } };
+    if (count === 2) return { web: null };
+    return response.writeHead(422).end('{"type": "ErrorResponse", "error": {"detail": "Bad token."}}');
+  });
+  const searchWeb = { provider: "brave", query: "q", apiKey: "the-key" };
+  const search = () => result(t, { searchWeb }, {}, { env: { KDEPS_BRAVE_URL: url } });
+  assert.equal((await search()).results[0].snippet, "It's here: 1 < 2");
+  assert.deepEqual((await search()).results, []);
+  await assert.rejects(search(), /Brave answered 422: Bad token\.$/);
+});
+
 test("searchLocal finds by content, and ranks with index", async (t) => {
   const files = { "d/a.txt": "one apple", "d/b.txt": "apple apple pear apple", "d/c.txt": "pear" };
   const names = async (more) =>

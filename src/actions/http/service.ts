@@ -27,6 +27,7 @@ export interface ServiceReply extends Pick<HttpResponse, "status" | "headers" | 
 const MESSAGE_PLACES = [
   "error.message",
   "0.error.message",
+  "error.detail",
   "detail.error",
   "error",
   "description",

@@ -27,7 +27,7 @@ const TavilyReply = z.object({
   ),
 });
 const BraveReply = z.object({
-  web: z.optional(
+  web: z.nullish(
     z.object({ results: z.array(z.object({ title: z.string(), url: z.string(), description: words })) }),
   ),
 });
@@ -106,10 +106,13 @@ const PROVIDERS = {
         context,
       );
       const { web } = parseOutside(BraveReply, reply, "The reply from Brave");
+      // A description is HTML, with the query's words in <strong>.
       return (web?.results ?? []).map(({ title, url, description }) => ({
         title,
         url,
-        snippet: description ?? "",
+        snippet: html()
+          .load(description ?? "")
+          .text(),
       }));
     },
   },
