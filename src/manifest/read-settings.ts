@@ -40,6 +40,14 @@ export function readSettings(
       `A ${sessionType} session needs session.connection or KDEPS_STATE_URL`,
     );
   }
+  const lock = nodeAt(node, "agentSettings", "lockFile");
+  if (textAt(lock) && !textAt(node, "agentSettings", "pyprojectFile")) {
+    report.warn(
+      lock,
+      "lockFile has no effect without pyprojectFile",
+      "Name the pyproject.toml that it pins, or use requirementsFile.",
+    );
+  }
   return { settings, lateSettings };
 }
 

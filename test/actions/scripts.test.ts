@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { readdirSync, symlinkSync } from "node:fs";
+import { readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import fc from "fast-check";
-import { agentOf, respond, result, workflow } from "../support/project.ts";
+import { agentOf, loadFiles, respond, result, workflow } from "../support/project.ts";
 import { check, troublesomeText } from "../support/properties.ts";
 import { folder, hasProgram, installerSettings, needs } from "../support/sandbox.ts";
 
@@ -82,6 +82,29 @@ for (const tool of ["uv", "pip"]) {
     );
   });
 }
+
+test("a uv.lock pins what pyproject.toml leaves open, and warns when it stands alone", async (t) => {
+  if (!needs(t, hasProgram("uv"), "uv")) return;
+  const env = { ...installerSettings(), HOME: folder(t) };
+  const pyproject =
+    '[project]\nname = "sample"\nversion = "1"\nrequires-python = ">=3.9"\ndependencies = ["six"]\n';
+  const cwd = folder(t, { "pyproject.toml": pyproject });
+  execFileSync("uv", ["lock", "--quiet", "--upgrade-package", "six==1.15.0"], {
+    cwd,
+    env: { PATH: process.env.PATH, ...env },
+  });
+  const filesWith = (agentSettings) => ({
+    ...workflow({ python: { script: "import six\nprint(six.__version__)" } }, { agentSettings }),
+    "pyproject.toml": pyproject,
+    "uv.lock": readFileSync(join(cwd, "uv.lock"), "utf8"),
+  });
+  const pinned = filesWith({ pyprojectFile: "pyproject.toml", lockFile: "uv.lock" });
+  assert.equal(await agentOf(t, pinned, { env }).ask(), "1.15.0\n");
+  assert.deepEqual(
+    loadFiles(t, filesWith({ lockFile: "uv.lock" })).diagnostics.map(({ message }) => message),
+    ["lockFile has no effect without pyprojectFile"],
+  );
+});
 
 test("js: scripts, files, errors and a busy loop", async (t) => {
   const files = { "double.ts": "export default (input: { n: number }): number => input.n * 2;" };
