@@ -172,32 +172,61 @@ test("malformed arguments go back to the model, and the rounds have a limit", as
   assert.match(bodies()[1].messages[2].content, /^Error: the arguments are not valid JSON/);
 });
 
-test("an MCP tool", async (t) => {
-  const { chat, bodies } = await model(t, "openai", [
-    { calls: [{ name: "shout", arguments: '{"text": "hi"}' }, { name: "broken" }] },
-    "done",
-  ]);
+test("an MCP tool, with each kind of result", async (t) => {
+  const calls = [
+    { name: "shout", arguments: '{"text": "hi"}' },
+    ...["broken", "structured", "mixed", "dies"].map((name) => ({ name })),
+  ];
+  const { chat, bodies } = await model(t, "openai", [{ calls }, "done"]);
   const mcp = {
     server: process.execPath,
     args: [join(ROOT, "test/support/mcp-server.ts")],
-    env: { MARK: "!" },
+    env: { MARK: "!", SAMPLE_TOKEN: "the-secret-token" },
   };
-  await result(t, {
-    chat: {
-      ...chat,
-      prompt: "p",
-      tools: [
-        { name: "shout", mcp },
-        { name: "broken", mcp },
-      ],
-    },
-  });
+  const tools = calls.map(({ name }) => ({ name, mcp }));
+  const { ask, io } = agentOf(t, workflow({ chat: { ...chat, prompt: "p", tools } }));
+  await ask();
   assert.deepEqual(
     bodies()[1]
       .messages.slice(2)
       .map(({ content }) => content),
-    ["HI!", "Error: it broke"],
+    [
+      "HI!",
+      "Error: it broke",
+      '{"degrees":21}',
+      "Found:\ninside\n\nfile:///b.txt\n\n[image left out: only text is passed on]\n",
+      "Error: MCP error -32000: Connection closed",
+    ],
   );
+  assert.match(io.written, /The MCP server of the tool "dies" failed: .*\n\s*No access with \*\*\*/);
+});
+
+test("cohere gets the opening instructions as its preamble, and a failure within a 200 fails", async (t) => {
+  const { url, requests } = await standIn(t, ({ json }) => ({
+    text: json.model === "MAX_TOKENS" ? "" : "Half",
+    finish_reason: json.model,
+  }));
+  const messages = [
+    { role: "user", content: "Then" },
+    { role: "assistant", content: "Yes" },
+  ];
+  const ask = (model) =>
+    result(t, {
+      chat: { backend: "cohere", baseUrl: url, apiKey: "k", model, system: "S", messages, prompt: "Now" },
+    });
+  assert.equal(await ask("COMPLETE"), "Half");
+  assert.deepEqual(requests[0].json, {
+    model: "COMPLETE",
+    message: "Now",
+    preamble: "S",
+    chat_history: [
+      { role: "USER", message: "Then" },
+      { role: "CHATBOT", message: "Yes" },
+    ],
+  });
+  for (const reason of ["ERROR", "ERROR_TOXIC", "ERROR_LIMIT", "TIMEOUT"])
+    await assert.rejects(ask(reason), new RegExp(`did not finish its answer \\(${reason}\\)`));
+  await assert.rejects(ask("MAX_TOKENS"), /ran out of tokens/);
 });
 
 test("a busy provider is asked again; a refusal, a hang and a cut stream fail", async (t) => {

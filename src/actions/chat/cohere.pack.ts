@@ -5,7 +5,9 @@ import { parseOutside, z } from "../../platform/outside-values.pack.ts";
 import { onlySet, type Provider } from "./conversation.ts";
 import { postJson } from "./transport.pack.ts";
 
-const Reply = z.object({ text: z.string() });
+const Reply = z.object({ text: z.string(), finish_reason: z.nullish(z.string()) });
+/** These come with the status 200, and whatever text there was by then. */
+const FAILED = /^(?:ERROR|TIMEOUT)/;
 const ROLES: Record<string, string> = { system: "SYSTEM", user: "USER", assistant: "CHATBOT" };
 
 export const complete: Provider = async ({ messages, tools, json, sampling }, endpoint, context) => {
@@ -16,12 +18,15 @@ export const complete: Provider = async ({ messages, tools, json, sampling }, en
     });
   }
   const current = plain.findLast(({ role }) => role === "user") ?? plain.at(-1);
+  const earlier = plain.filter((message) => message !== current);
+  // Only a preamble replaces the model's own instructions.
+  const opening = earlier.findIndex(({ role }) => role !== "system");
+  const preamble = earlier.splice(0, opening < 0 ? earlier.length : opening);
   const body = onlySet({
     model: endpoint.model,
     message: current?.content,
-    chat_history: plain
-      .filter((message) => message !== current)
-      .map(({ role, content }) => ({ role: ROLES[role], message: content })),
+    preamble: preamble.map(({ content }) => content).join("\n\n") || undefined,
+    chat_history: earlier.map(({ role, content }) => ({ role: ROLES[role], message: content })),
     response_format: json
       ? onlySet({ type: "json_object", schema: isMap(json) ? json : undefined })
       : undefined,
@@ -34,10 +39,11 @@ export const complete: Provider = async ({ messages, tools, json, sampling }, en
     seed: sampling.seed,
     stop_sequences: sampling.stopWords,
   });
-  const { text } = parseOutside(
+  const { text, finish_reason: reason } = parseOutside(
     Reply,
     await postJson("/chat", body, endpoint, context),
     "The reply from cohere",
   );
-  return { content: text, toolCalls: [], native: undefined };
+  if (FAILED.test(reason ?? "")) throw new UserError(`cohere did not finish its answer (${reason})`);
+  return { content: text, toolCalls: [], stopReason: reason?.toLowerCase(), native: undefined };
 };

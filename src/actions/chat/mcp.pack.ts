@@ -1,14 +1,17 @@
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
+import type { CallToolResult } from "@modelcontextprotocol/sdk/types.js";
 import type { ActionContext } from "../../engine/action.ts";
 import { stringifyJson } from "../../expression/json.ts";
 import type { ValueMap } from "../../expression/values.ts";
 import { findExecutable } from "../../platform/child-process.ts";
-import { UserError } from "../../platform/errors.ts";
+import { messageOf, UserError } from "../../platform/errors.ts";
 import { buildInfo } from "../../platform/packs.ts";
 import type { ToolConfig } from "./fields.ts";
 
 const TIMEOUT_MS = 30_000;
+const KEPT_STDERR = 64 * 1024;
+const QUOTED_STDERR = 2000;
 
 /** Starts the server, makes one call and stops it. Gives the text of the result. */
 export async function callMcpTool(
@@ -28,20 +31,38 @@ export async function callMcpTool(
 
   const client = new Client({ name: "kdeps", version: buildInfo.version });
   const options = { signal: AbortSignal.any([cancelled, AbortSignal.timeout(TIMEOUT_MS)]) };
+  const child = new StdioClientTransport({ command, args, env: variables, cwd, stderr: "pipe" });
+  let stderr = "";
+  child.stderr?.on("data", (chunk: Buffer) => {
+    stderr = (stderr + chunk).slice(-KEPT_STDERR);
+  });
+  let result: CallToolResult;
   try {
-    await client.connect(
-      new StdioClientTransport({ command, args, env: variables, cwd, stderr: "ignore" }),
-      options,
-    );
-    const result = await client.callTool(
-      { name, arguments: JSON.parse(stringifyJson(given)) },
-      undefined,
-      options,
-    );
-    const text = (result.content as { text?: string }[]).map((item) => item.text ?? "").join("");
-    if (result.isError) throw new UserError(text || "the tool reported an error");
-    return text;
+    await client.connect(child, options);
+    const call = { name, arguments: JSON.parse(stringifyJson(given)) };
+    result = (await client.callTool(call, undefined, options)) as CallToolResult;
+  } catch (error) {
+    // The error goes to the model. What the server printed is for the operator alone.
+    const said = host.secrets.redact(stderr).trim().slice(-QUOTED_STDERR);
+    if (!cancelled.aborted)
+      host.log.warn(`The MCP server of the tool "${name}" failed: ${messageOf(error)}${said && `\n${said}`}`);
+    throw error;
   } finally {
     await client.close();
   }
+  const text = textOf(result);
+  if (result.isError) throw new UserError(text || "the tool reported an error");
+  return text;
+}
+
+function textOf({ content, structuredContent }: CallToolResult): string {
+  if (content.length === 0 && structuredContent) return JSON.stringify(structuredContent);
+  return content.map(textOfBlock).join("");
+}
+
+function textOfBlock(block: CallToolResult["content"][number]): string {
+  if (block.type === "text") return block.text;
+  if (block.type === "resource_link") return `\n${block.uri}\n`;
+  if (block.type === "resource" && "text" in block.resource) return `\n${block.resource.text}\n`;
+  return `\n[${block.type} left out: only text is passed on]\n`;
 }
