@@ -2,6 +2,7 @@ import { existsSync, readdirSync, renameSync, rmdirSync } from "node:fs";
 import { resolve } from "node:path";
 import { Command } from "commander";
 import type { FileTree } from "../manifest/file-tree.ts";
+import { hasErrors } from "../manifest/loader.pack.ts";
 import { sha256Of } from "../platform/checksums.ts";
 import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
 import { chunksOf, readRange } from "../platform/file-range.ts";
@@ -43,7 +44,7 @@ function inspect(path: string, { json, extract, maxUnpacked }: Flags, io: Io): v
       hint: `To check it, run: kdeps validate ${path}`,
     });
   const { kind, name, version, plan, diagnostics } = load(files, io, { standsAlone: true, maxUnpacked });
-  if (diagnostics.some(({ severity }) => severity === "error"))
+  if (hasErrors(diagnostics))
     io.log.warn(`It does not load here, so less is known. To see why, run: kdeps validate ${path}`);
   const models = modelsIn(archive).map(({ name, size }) => ({ name, size }));
   const summary =

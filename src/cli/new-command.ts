@@ -1,6 +1,7 @@
 import { existsSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { basename, join, posix, resolve, sep } from "node:path";
+import { basename, join, posix, resolve } from "node:path";
 import { Command, Option } from "commander";
+import { isWithin } from "../engine/file-access.ts";
 import { didYouMean } from "../expression/suggest.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
@@ -54,7 +55,7 @@ async function createProject(
 ): Promise<void> {
   const target = resolve(folder);
   const name = basename(target);
-  if (existsSync(target) && `${process.cwd()}${sep}`.startsWith(join(realpathSync(target), sep))) {
+  if (existsSync(target) && isWithin(realpathSync(target), process.cwd())) {
     throw new UserError(`Cannot make a project in ${folder}: that is the current folder, or holds it`, {
       hint: "Give a new name, as in: kdeps new my-agent",
     });

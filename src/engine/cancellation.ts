@@ -3,7 +3,7 @@ import { RunError } from "./errors.ts";
 type Listener = (reason: RunError) => void;
 
 // Timers overflow beyond this, and then fire at once.
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 // How long an action that was told to stop may take over it.
 const WIND_DOWN_MS = 2000;
 

@@ -1,9 +1,11 @@
 // `validations.required` and the field rules, tested against a request.
+import { countCodePoints } from "../expression/code-points.ts";
+import { bodyField, header, urlParameter } from "../expression/context/request.ts";
 import { toBoolean, toNumber } from "../expression/convert.ts";
 import { compileRegex } from "../expression/regex.ts";
 import type { Scope } from "../expression/scope.ts";
 import { toText } from "../expression/text.ts";
-import { getKey, isMap, type Value, type ValueMap } from "../expression/values.ts";
+import { isMap, type Value, type ValueMap } from "../expression/values.ts";
 import type { FieldRule } from "../manifest/plan.ts";
 
 interface Field {
@@ -46,18 +48,13 @@ export function compileFieldRules(required: string[], rules: FieldRule[]): (scop
 }
 
 // The order is that of `get()`, so that the value that is checked is the one that the workflow then reads.
-function findField(name: string, { run, visibleHeaders, visibleParams }: Scope): Field | undefined {
-  const { request } = run;
-  if (!request) return undefined;
-  if (visibleParams?.has(name) ?? true) {
-    const text = request.pathParams.get(name) ?? request.query.get(name);
-    if (text !== undefined) return { value: text, isText: true };
-    const value = request.body !== undefined && isMap(request.body) ? getKey(request.body, name) : undefined;
-    if (value !== undefined) return { value, isText: request.bodyIsForm };
-  }
-  const lowerName = name.toLowerCase();
-  const header = (visibleHeaders?.has(lowerName) ?? true) ? request.headers.get(lowerName) : undefined;
-  return header === undefined ? undefined : { value: header, isText: true, isHeader: true };
+function findField(name: string, scope: Scope): Field | undefined {
+  const inUrl = urlParameter(scope, name);
+  if (inUrl !== undefined) return { value: inUrl, isText: true };
+  const inBody = bodyField(scope, name);
+  if (inBody !== undefined) return { value: inBody, isText: scope.run.request?.bodyIsForm === true };
+  const inHeader = header(scope, name);
+  return inHeader === undefined ? undefined : { value: inHeader, isText: true, isHeader: true };
 }
 
 function isEmpty(value: Value): boolean {
@@ -76,7 +73,7 @@ function firstFailure(
 
   const { minLength, maxLength, min, max, minItems, maxItems } = rule;
   if (typeof value === "string") {
-    const length = minLength === undefined && maxLength === undefined ? 0 : countCharacters(value);
+    const length = minLength === undefined && maxLength === undefined ? 0 : countCodePoints(value);
     if (minLength !== undefined && length < minLength)
       return ["minLength", `must be at least ${minLength} characters`];
     if (maxLength !== undefined && length > maxLength)
@@ -96,12 +93,6 @@ function firstFailure(
   if (maxItems !== undefined && value.length > maxItems)
     return ["maxItems", `must have at most ${maxItems} items`];
   return undefined;
-}
-
-function countCharacters(text: string): number {
-  let count = 0;
-  for (const _ of text) count++;
-  return count;
 }
 
 function numberOf({ value, isText }: Field): number | undefined {

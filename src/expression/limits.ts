@@ -11,9 +11,13 @@ const MAX_VALUE_DEPTH = 1000;
 const MAX_TEXT_LENGTH = 128 * 1024 * 1024;
 const MAX_ARRAY_LENGTH = 16 * 1024 * 1024;
 
+/** As in `50,000`, without the cost of starting Intl. */
+export function withCommas(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+}
+
 export function limitError(what: string, limit: number, unit: string): ExpressionError {
-  const grouped = String(limit).replace(/\B(?=(\d{3})+$)/g, ",");
-  return new ExpressionError(`${what} is over the limit of ${grouped} ${unit}`);
+  return new ExpressionError(`${what} is over the limit of ${withCommas(limit)} ${unit}`);
 }
 
 export function checkValueDepth(depth: number): void {

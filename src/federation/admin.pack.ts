@@ -1,16 +1,18 @@
 // The work of the `kdeps federation` commands.
-import { createHash } from "node:crypto";
+
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { tryParseJson } from "../expression/json.ts";
 import type { FileTree } from "../manifest/file-tree.ts";
 import { formatDiagnostics, parseYamlFile } from "../manifest/loader.pack.ts";
 import { findManifest, MANIFEST_KINDS } from "../manifest/manifest-names.ts";
+import { sha256Of } from "../platform/checksums.ts";
 import { decodeText } from "../platform/decode-text.ts";
 import { reasonOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { parseOutside, z } from "../platform/outside-values.pack.ts";
 import { pack } from "../platform/packs.ts";
+import { replaceFile } from "../platform/replace-file.ts";
 import {
   generateKey,
   keyPath,
@@ -38,9 +40,7 @@ function onFile<T>(verb: string, file: string, work: () => T): T {
 function save(file: string, content: string, mode: number): void {
   onFile("write", file, () => {
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
-    // A new file, so that it has this mode whatever the old one had.
-    writeFileSync(`${file}.${process.pid}`, content, { mode });
-    renameSync(`${file}.${process.pid}`, file);
+    replaceFile(file, content, mode);
   });
 }
 
@@ -107,9 +107,7 @@ function trustedHosts({ env }: Io): string[] {
 
 export function listTrust(io: Io): void {
   const lines = trustedHosts(io).map((host) => {
-    const fingerprint = createHash("sha256")
-      .update(readKey("PUBLIC", join(trustFolder(io.env), `${host}.pub`)))
-      .digest("hex");
+    const fingerprint = sha256Of([readKey("PUBLIC", join(trustFolder(io.env), `${host}.pub`))]);
     return `  ${host}  sha256:${fingerprint.slice(0, 16)}\n`;
   });
   io.stdout(lines.length > 0 ? `Trusted hosts:\n${lines.join("")}` : "No host is trusted.\n");

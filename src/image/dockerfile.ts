@@ -1,4 +1,5 @@
 // The Dockerfile around a prepackaged executable. A value from a manifest is checked, or goes in as JSON.
+import { OS_PACKAGE } from "../actions/component/package-name.ts";
 import type { WorkflowPlan } from "../manifest/plan.ts";
 import { UserError } from "../platform/errors.ts";
 import { buildInfo } from "../platform/packs.ts";
@@ -59,7 +60,7 @@ export function recipeOf(profile: Profile, gpu: string | undefined): Recipe {
       ...profile.osPackages,
     ]),
   ]
-    .map((name) => checked(name, /^\w[\w.+@:=/~-]*$/, "the name of a system package"))
+    .map((name) => checked(name, OS_PACKAGE, "the name of a system package"))
     .join(" ");
   const python = pythonSteps(profile);
   const exposed = Object.values(ports).filter(Boolean);

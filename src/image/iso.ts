@@ -1,6 +1,8 @@
 // An EFI El Torito image: systemd-boot, a kernel, and the whole root as its initramfs.
+
 import { closeSync, copyFileSync, existsSync, openSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { quote } from "../expression/shell/syntax.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { listFiles } from "../platform/list-files.ts";
@@ -35,8 +37,6 @@ const MEBIBYTE = 1 << 20;
 const SECTOR = 512;
 // FAT32 needs 65,525 clusters.
 const SMALLEST_PARTITION = 40 * MEBIBYTE;
-
-const quoted = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;
 
 export const serialConsole = (architecture: string): string =>
   architecture === "arm64" ? "ttyAMA0" : "ttyS0";
@@ -128,11 +128,11 @@ function bootEntries({ hostname, console, variables }: BootSettings): RootEntry[
     textEntry("/opt/kdeps/dhcp", readAsset("templates/image/dhcp.sh"), 0o755),
     textEntry(
       "/opt/kdeps/boot-settings",
-      `BOOT_HOSTNAME=${quoted(hostname)}\nBOOT_CONSOLE=${console}\nBOOT_USER=${USER_ID}\n`,
+      `BOOT_HOSTNAME=${quote(hostname)}\nBOOT_CONSOLE=${console}\nBOOT_USER=${USER_ID}\n`,
     ),
     textEntry(
       "/opt/kdeps/start",
-      `#!${BUSYBOX} sh\ncd ${HOME} && exec ${command.map(quoted).join(" ")}\n`,
+      `#!${BUSYBOX} sh\ncd ${HOME} && exec ${command.map(quote).join(" ")}\n`,
       0o755,
     ),
   ];

@@ -6,6 +6,7 @@ import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { pack } from "../platform/packs.ts";
 import { userHome } from "../platform/user-directories.ts";
+import { githubUrl } from "../registry/remote.ts";
 import { writeOutput } from "../ship/output-file.ts";
 import { type BootSettings, serialConsole } from "./iso.ts";
 import type { Profile } from "./profile.ts";
@@ -75,7 +76,7 @@ export function findLinuxkit(io: Io): string | undefined {
 export async function fetchLinuxkit(io: Io): Promise<string> {
   const system = process.platform === "win32" ? "windows" : process.platform;
   const file = `linuxkit-${system}-${process.arch === "x64" ? "amd64" : process.arch}${system === "windows" ? ".exe" : ""}`;
-  const url = `${io.env.KDEPS_GITHUB_URL || "https://github.com"}/linuxkit/linuxkit/releases/download/${VERSION}/${file}`;
+  const url = githubUrl("github.com", `linuxkit/linuxkit/releases/download/${VERSION}/${file}`, io.env);
   await writeOutput(cachedProgram(io), async (draft) => {
     if (!(await new (downloads().Fetcher)(io).download({ url }, draft, "linuxkit", "sha256"))) {
       throw new UserError(`LinuxKit ${VERSION} has no ${file}`, {

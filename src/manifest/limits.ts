@@ -10,8 +10,3 @@ export const MAX_JINJA_STEPS = 1_000_000;
 export const MAX_ENTRIES = 100_000;
 /** Of each severity. */
 export const MAX_DIAGNOSTICS = 100;
-
-/** As in `50,000`, without the cost of starting Intl. */
-export function withCommas(count: number): string {
-  return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
-}

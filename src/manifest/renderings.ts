@@ -1,14 +1,15 @@
 // A `*.j2` file is rendered to the name without that suffix. A hidden note beside the rendering holds its
 // hash, which is how it is told from a user's own file of that name.
-import { createHash } from "node:crypto";
-import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+
+import { existsSync, readFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { sha256Of } from "../platform/checksums.ts";
+import { replaceFile } from "../platform/replace-file.ts";
 
 const NOTE_FORMAT = "kdeps-rendering 1";
 
 const noteOf = (file: string): string => join(dirname(file), `.${basename(file)}.rendered`);
-const noteLine = (content: Buffer | string): string =>
-  `${NOTE_FORMAT} ${createHash("sha256").update(content).digest("hex")}\n`;
+const noteLine = (content: Buffer | string): string => `${NOTE_FORMAT} ${sha256Of([Buffer.from(content)])}\n`;
 
 /** True when the file is as a start-up rendered it. It may then hold secrets, and is never packaged. */
 export function isRendering(file: string): boolean {
@@ -23,16 +24,6 @@ export function writeRendering(file: string, text: string, mode: number): void {
   if (existsSync(file) && !isRendering(file)) return;
   // The note names both versions until the new one is in place, so that a kill in between loses nothing.
   const earlier = existsSync(file) ? noteLine(readFileSync(file)) : "";
-  replace(noteOf(file), earlier + noteLine(text), 0o600);
-  replace(file, text, mode);
-}
-
-function replace(file: string, text: string, mode: number): void {
-  const draft = join(dirname(file), `.${basename(file)}.${process.pid}.draft`);
-  try {
-    writeFileSync(draft, text, { mode });
-    renameSync(draft, file);
-  } finally {
-    rmSync(draft, { force: true });
-  }
+  replaceFile(noteOf(file), earlier + noteLine(text), 0o600);
+  replaceFile(file, text, mode);
 }

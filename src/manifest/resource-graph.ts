@@ -1,8 +1,9 @@
 // Merges resources from several sources into one list, and checks how they refer to each other.
+import { withCommas } from "../expression/limits.ts";
 import { closest } from "../expression/suggest.ts";
 import { isMap } from "../expression/values.ts";
 import { stringsIn } from "./check-code.ts";
-import { MAX_RESOURCES, withCommas } from "./limits.ts";
+import { MAX_RESOURCES } from "./limits.ts";
 import type { ResourceList } from "./loading.ts";
 import type { LoadedResource } from "./read-resource.ts";
 import { quote, type Reporter, type Where } from "./reporter.ts";

@@ -21,7 +21,7 @@ interface Route extends ApiRoute {
   rivals: Route[];
 }
 
-const RESERVED_PREFIX = "/_kdeps/";
+export const RESERVED_PREFIX = "/_kdeps/";
 const PLACEHOLDER = /\/(?::|\*(?:\/|$))/;
 const NO_PARAMS: ReadonlyMap<string, string> = new Map();
 

@@ -1,4 +1,5 @@
 // The web server's routes: static files, and apps behind a proxy.
+
 import type { IncomingMessage } from "node:http";
 import { resolve } from "node:path";
 import type { Duplex } from "node:stream";
@@ -10,6 +11,7 @@ import type { Exchange } from "./exchange.ts";
 import type { StartOptions } from "./listen.ts";
 import { NOT_FOUND, Refusal } from "./refusal.ts";
 import { canonicalPath, decodeSegment } from "./request-target.ts";
+import { RESERVED_PREFIX } from "./router.ts";
 import { proxyRequest, proxyWebSocket, refuseUpgrade } from "./web-proxy.ts";
 import { serveFile } from "./web-static.ts";
 
@@ -55,7 +57,7 @@ export function createWebRoutes(
 
   return {
     match(path) {
-      const found = path.startsWith("/_kdeps/")
+      const found = path.startsWith(RESERVED_PREFIX)
         ? undefined
         : prefixed.find(({ prefix }) => `${path}/`.startsWith(`${prefix}/`));
       if (!found) return undefined;

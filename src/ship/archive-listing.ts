@@ -1,4 +1,4 @@
-import { findManifest } from "../manifest/manifest-names.ts";
+import { findManifest, MANIFEST_KINDS } from "../manifest/manifest-names.ts";
 import type { UserError } from "../platform/errors.ts";
 import type { Allowance } from "./archive-limits.ts";
 import { ancestorsOf, childOf, parentOf } from "./entry-path.ts";
@@ -87,5 +87,5 @@ function findRoot(files: Map<string, unknown>, directories: Map<string, Set<stri
   const [only, ...others] = directories.get("") ?? [];
   if (only === undefined || others.length > 0) return "";
   const kind = (path: string): "file" | undefined => (files.has(childOf(only, path)) ? "file" : undefined);
-  return findManifest({ kind }, "", ["agency", "workflow", "component"]) ? only : "";
+  return findManifest({ kind }, "", MANIFEST_KINDS) ? only : "";
 }

@@ -1,6 +1,8 @@
 // What an archive gains from beyond the project's folder, or loses, by the loader's or the user's word.
+
 import { existsSync, lstatSync, realpathSync, statSync } from "node:fs";
-import { basename, dirname, extname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { basename, dirname, extname, join, relative, resolve, sep } from "node:path";
+import { isWithin } from "../engine/file-access.ts";
 import type { OutsideUse } from "../manifest/load-types.ts";
 import { UserError } from "../platform/errors.ts";
 import { asFileName, childOf } from "./entry-path.ts";
@@ -15,8 +17,7 @@ function isEnvFile(name: string): boolean {
 
 /** `path` from `root`, `/`-separated and empty for the root itself; undefined if it lies elsewhere. */
 export function pathBelow(root: string, path: string): string | undefined {
-  const parts = relative(root, path).split(sep);
-  return parts[0] === ".." || isAbsolute(parts.join(sep)) ? undefined : parts.join("/");
+  return isWithin(root, path) ? relative(root, path).split(sep).join("/") : undefined;
 }
 
 /** An absolute path with the links in its folders resolved, as far as those exist. */

@@ -1,11 +1,13 @@
 // SQLite behind one small interface: better-sqlite3 where its addon can load, and node:sqlite where it cannot.
-import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+
+import { existsSync, mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import BetterSqlite from "better-sqlite3";
+import { sha256Of } from "../platform/checksums.ts";
 import type { Environment } from "../platform/io.ts";
 import { sqliteAddon } from "../platform/packaged-files.ts";
 import { readAsset } from "../platform/packs.ts";
+import { replaceFile } from "../platform/replace-file.ts";
 import { kdepsPath } from "../platform/user-directories.ts";
 
 /** Integers are read as bigints. */
@@ -39,16 +41,10 @@ function loadAddon(env: Readonly<Environment>): object | false {
   try {
     const bytes = readAsset(sqliteAddon());
     const folder = kdepsPath(env, "KDEPS_CACHE_DIR", "cache");
-    const file = join(folder, `sqlite-${createHash("sha256").update(bytes).digest("hex").slice(0, 16)}.node`);
+    const file = join(folder, `sqlite-${sha256Of([bytes]).slice(0, 16)}.node`);
     if (!existsSync(file) || !readFileSync(file).equals(bytes)) {
-      const draft = `${file}.${process.pid}`;
       mkdirSync(folder, { recursive: true, mode: 0o700 });
-      try {
-        writeFileSync(draft, bytes, { mode: 0o700 });
-        renameSync(draft, file);
-      } finally {
-        rmSync(draft, { force: true });
-      }
+      replaceFile(file, bytes, 0o700);
     }
     const module = { exports: {} };
     process.dlopen(module, file);

@@ -11,7 +11,7 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { send } from "../support/http.ts";
+import { portCloses, send } from "../support/http.ts";
 import { EXECUTABLE, launch, prepackage, start, succeeds } from "../support/kdeps.ts";
 import { api, respond, workflow } from "../support/project.ts";
 import {
@@ -116,14 +116,7 @@ test("as PID 1, SIGTERM finishes the request in flight and ends with 0", async (
   const reply = send(server.url);
   await eventually(() => existsSync(join(flags, "began")));
   process.kill(Number(outputOf("pgrep", ["-P", String(server.child.pid)])), "SIGTERM");
-  await eventually(
-    () =>
-      send(server.url, "/health").then(
-        () => false,
-        () => true,
-      ),
-    "the port to close",
-  );
+  await portCloses(server.url);
   writeFileSync(join(flags, "go"), "");
   assert.equal((await reply).json.data.stdout, "1");
   assert.equal((await server.ended).code, 0);
@@ -141,14 +134,7 @@ test("a stop ends the children of a request that is still running", async (t) =>
   send(server.url).catch(() => {});
   const pid = await eventually(() => existsSync(pidFile) && readFileSync(pidFile, "utf8"));
   server.child.kill("SIGTERM");
-  await eventually(
-    () =>
-      send(server.url, "/health").then(
-        () => false,
-        () => true,
-      ),
-    "the port to close",
-  );
+  await portCloses(server.url);
   assert.equal((await server.stop()).code, 0);
   await eventually(() => !isRunning(pid), "the child to end");
 });

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
-import { certificate, send } from "../support/http.ts";
+import { certificate, portCloses, send } from "../support/http.ts";
 import { kdeps, serve } from "../support/kdeps.ts";
 import { api, respond, under, workflow } from "../support/project.ts";
 import { eventually, folder, freePort, writeFiles } from "../support/sandbox.ts";
@@ -151,14 +151,7 @@ test("excess requests are refused, and a stop lets the one in flight finish", as
   await eventually(() => existsSync(join(root, "began")));
   assert.equal((await send(server.url)).json.error.code, "SERVICE_UNAVAILABLE");
   const stopped = server.stop();
-  await eventually(
-    () =>
-      send(server.url, "/health").then(
-        () => false,
-        () => true,
-      ),
-    "the port to close",
-  );
+  await portCloses(server.url);
   writeFiles(root, { go: "" });
   assert.equal((await first).json.data, "done");
   assert.equal((await stopped).code, 0);

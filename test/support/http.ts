@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import http from "node:http";
 import https from "node:https";
 import { join } from "node:path";
-import { folder } from "./sandbox.ts";
+import { eventually, folder } from "./sandbox.ts";
 
 /** One request, with its path sent exactly as given. Gives `{ status, headers, text, json }`. */
 export function send(url, path = "/", { body, json, ...options } = {}) {
@@ -69,4 +69,16 @@ export function certificate(t) {
     stdio: "pipe",
   });
   return { certFile, keyFile, cert: readFileSync(certFile), key: readFileSync(keyFile) };
+}
+
+/** Waits until a server that was told to stop takes no more connections. */
+export function portCloses(url) {
+  return eventually(
+    () =>
+      send(url, "/health").then(
+        () => false,
+        () => true,
+      ),
+    "the port to close",
+  );
 }

@@ -1,6 +1,8 @@
 // The `fetch` that each provider's client is handed: our HTTP policy, with retries for a provider that is busy.
+
 import { setTimeout } from "node:timers/promises";
 import type { ActionContext } from "../../engine/action.ts";
+import { LONGEST_TIMER_MS } from "../../engine/cancellation.ts";
 import { RunError } from "../../engine/errors.ts";
 import type { AgentHost } from "../../engine/host.ts";
 import type { HttpResponse } from "../../net/http.pack.ts";
@@ -108,7 +110,7 @@ export class Exchange {
         if (attempt === ATTEMPTS || !(isBusy || isCut)) throw error;
         this.#host.log.debug(`${messageOf(error)}; trying again in ${pause}ms`);
       }
-      await setTimeout(Math.min(pause, 2 ** 31 - 1), undefined, { signal });
+      await setTimeout(Math.min(pause, LONGEST_TIMER_MS), undefined, { signal });
     }
   }
 
@@ -145,7 +147,7 @@ export function callOptions(exchange: Exchange): {
   maxRetries: number;
   timeout: number;
 } {
-  return { fetchOptions: { exchange }, maxRetries: 0, timeout: 2 ** 31 - 1 };
+  return { fetchOptions: { exchange }, maxRetries: 0, timeout: LONGEST_TIMER_MS };
 }
 
 export function cutShort({ backend }: Endpoint): UserError {

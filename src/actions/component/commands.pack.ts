@@ -1,4 +1,5 @@
 // The programs that a component's setup and teardown run.
+
 import type { ActionContext } from "../../engine/action.ts";
 import type { ActiveCall } from "../../engine/component.ts";
 import type { AgentHost } from "../../engine/host.ts";
@@ -7,6 +8,7 @@ import { findExecutable, shellCommand } from "../../platform/child-process.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
 import { runStep } from "../../platform/helper-program.ts";
 import { pythonFor, variablesOf } from "../python/environment.pack.ts";
+import { OS_PACKAGE } from "./package-name.ts";
 
 interface PackageManager {
   program: string;
@@ -83,7 +85,7 @@ async function installOsPackages(
   const manager = MANAGERS.find(({ program }) => findExecutable(program, environment));
   if (!manager)
     throw new UserError(`there is no apk, apt-get or brew to install ${packages.join(", ")} with`);
-  const odd = packages.find((name) => !/^\w[\w.+@:=/~-]*$/.test(name));
+  const odd = packages.find((name) => !OS_PACKAGE.test(name));
   if (odd !== undefined) throw new UserError(`${JSON.stringify(odd)} is not the name of a package`);
   const env = { ...environment, DEBIAN_FRONTEND: "noninteractive" };
   const run = ([name = "", ...args]: string[]): Promise<string> =>

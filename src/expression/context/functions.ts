@@ -1,6 +1,7 @@
 // The functions that read or change the run.
+
 import { ArgumentError } from "../errors.ts";
-import { type Builtin, type Builtins, contextual, stringOf } from "../functions/builtin.ts";
+import { type Builtin, type Builtins, byName, contextual, stringOf } from "../functions/builtin.ts";
 import type { Scope } from "../scope.ts";
 import { toText } from "../text.ts";
 import type { Value } from "../values.ts";
@@ -43,9 +44,6 @@ function hintedInput(scope: Scope, name: string, hint: string): Value | undefine
   if (INPUT_SOURCE_NAME.test(hint)) return inputSourceValue(scope, hint);
   throw new ArgumentError("the hint must be param, query, header, body, data or the name of an input source");
 }
-
-const byName = (read: (scope: Scope, name: string) => Value | undefined, otherwise: Value = null): Builtin =>
-  contextual(1, 1, (scope, name) => read(scope, stringOf(name)) ?? otherwise);
 
 /** `get` where its first argument is a string literal. */
 export const GET_LITERAL: Builtin = contextual(1, 2, (scope, name, second = null) =>

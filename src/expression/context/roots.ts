@@ -1,5 +1,5 @@
 // The objects that every expression can name.
-import { type Builtin, type Builtins, contextual, stringOf } from "../functions/builtin.ts";
+import { type Builtin, type Builtins, byName, contextual, stringOf } from "../functions/builtin.ts";
 import { withView } from "../result-view.ts";
 import type { Namespace, ProcessStreams, Scope } from "../scope.ts";
 import { getKey, isMap, type Value, type ValueMap } from "../values.ts";
@@ -18,7 +18,6 @@ export interface Root {
 
 type Read = (scope: Scope, name: string) => Value | undefined;
 
-const named = (read: Read): Builtin => contextual(1, 1, (scope, name) => read(scope, stringOf(name)) ?? null);
 const fixed = (read: Read, name: string): Builtin => contextual(0, 0, (scope) => read(scope, name) ?? null);
 const own = (value: Value | undefined, key: string): Value | undefined =>
   isMap(value) ? getKey(value, key) : undefined;
@@ -58,7 +57,7 @@ function responseHeader(scope: Scope, id: Value, name: Value): Value {
 }
 
 function stream(key: keyof ProcessStreams, otherwise: Value): Builtin {
-  return named((scope, id) => {
+  return byName((scope, id) => {
     const result = output(scope, id);
     const asWhole = key === "stdout" && typeof result === "string" ? result : undefined;
     return scope.run.streamsOf(id)?.[key] ?? own(result, key) ?? asWhole ?? otherwise;
@@ -81,14 +80,14 @@ export const ROOTS: ReadonlyMap<string, Root> = new Map(
         Object.fromEntries(REQUEST_KEYS.map((key) => [key, requestMember(scope, key) ?? null])),
       member: requestMember,
       methods: {
-        params: named(parameter),
-        header: named(header),
+        params: byName(parameter),
+        header: byName(header),
         data: contextual(0, 0, body),
-        file: named(uploadContent),
-        filepath: named((scope, name) => findUpload(scope, name)?.path),
-        filetype: named((scope, name) => findUpload(scope, name)?.type),
+        file: byName(uploadContent),
+        filepath: byName((scope, name) => findUpload(scope, name)?.path),
+        filetype: byName((scope, name) => findUpload(scope, name)?.type),
         ...fixedMethods(info, ["filecount", "files", "filetypes"]),
-        filesByType: named((scope, wanted) =>
+        filesByType: byName((scope, wanted) =>
           uploadsOf(scope).flatMap(({ type, path }) => (type === wanted ? [path] : [])),
         ),
       },
@@ -108,10 +107,10 @@ export const ROOTS: ReadonlyMap<string, Root> = new Map(
     },
     loop: { member: loopValue, methods: fixedMethods(loopValue, ["index", "count", "results"]) },
     outputs: { value: ({ run }) => Object.fromEntries(run.outputs), member: output },
-    llm: { methods: { response: named(llmResponse), prompt: named(() => null) } },
+    llm: { methods: { response: byName(llmResponse), prompt: byName(() => null) } },
     http: {
       methods: {
-        responseBody: named(
+        responseBody: byName(
           (scope, id) => own(output(scope, id), "data") ?? own(output(scope, id), "body") ?? "",
         ),
         responseHeader: contextual(2, 2, responseHeader),

@@ -1,12 +1,13 @@
 // No value is written among the author's commands. Each is assigned to a variable before the first of them,
 // where its single quotes cannot be misread, and its place holds a reference. So if a shell reads a script
 // differently from the scanner, a value may be misplaced, but it is never parsed.
+
 import type { Encoder, Splicer } from "../splice.ts";
 import { toText } from "../text.ts";
 import type { Value } from "../values.ts";
 import { type OnWholeCode, type Plan, planScript } from "./plan.ts";
 import { scanShell } from "./scanner.ts";
-import { EXPANSION, HOLE, type Hole, type Quoting, refuse, type Span, type Text } from "./syntax.ts";
+import { EXPANSION, HOLE, type Hole, type Quoting, quote, refuse, type Span, type Text } from "./syntax.ts";
 
 type Render = (values: readonly Value[]) => string;
 
@@ -183,8 +184,4 @@ function refuseOuterExpansions({ decoded, expansions, holes }: Text): void {
 
 function withoutLastNewline({ decoded, isBody }: Text): string {
   return isBody && decoded.endsWith("\n") ? decoded.slice(0, -1) : decoded;
-}
-
-function quote(text: string): string {
-  return `'${text.replaceAll("'", "'\\''")}'`;
 }

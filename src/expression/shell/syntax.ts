@@ -84,3 +84,8 @@ export function markArithmetic(text: Text): void {
   }
   for (const hole of text.holes) hole.role = "integer";
 }
+
+/** Text as one word of a POSIX shell. */
+export function quote(text: string): string {
+  return `'${text.replaceAll("'", "'\\''")}'`;
+}

@@ -1,9 +1,11 @@
 // Renders the load-time parts of a file with nunjucks. Nunjucks compiles to JavaScript and is no sandbox,
 // while `validate` must execute nothing. So it is given checked tokens, never the file's text, and
 // lookups that reach only data.
+
 import nunjucks from "nunjucks";
+import { withCommas } from "../../expression/limits.ts";
 import { messageOf } from "../../platform/errors.ts";
-import { MAX_FILE_BYTES, MAX_JINJA_STEPS, withCommas } from "../limits.ts";
+import { MAX_FILE_BYTES, MAX_JINJA_STEPS } from "../limits.ts";
 import type { Environment } from "../load-types.ts";
 import { JinjaError, type JinjaPart, type JinjaScan, scanJinja } from "./jinja-scan.ts";
 import type { RenderedPiece, Rendering } from "./source-file.ts";

@@ -1,5 +1,6 @@
 import * as YAML from "yaml";
-import { MAX_ALIAS_EXPANSIONS, MAX_ALIAS_TEXT, MAX_YAML_DEPTH, withCommas } from "../limits.ts";
+import { withCommas } from "../../expression/limits.ts";
+import { MAX_ALIAS_EXPANSIONS, MAX_ALIAS_TEXT, MAX_YAML_DEPTH } from "../limits.ts";
 import { quote, type Reporter } from "../reporter.ts";
 import { type Entry, isNull, itemsOf, listNode, mapNode, type Node, type ScalarNode } from "./node.ts";
 import type { SourceFile, Span } from "./source-file.ts";
