@@ -12,7 +12,7 @@ const LONGEST_MESSAGE = 4096;
 
 export const search: Work = async (call) => {
   const query = call.needed("query");
-  const maxResults = Math.min(call.integer("maxResults", { min: 0 }) || 5, 20);
+  const maxResults = call.integer("maxResults", { min: 0 }) || 5;
   const origin = call.baseUrl("TAVILY_BASE_URL", "https://api.tavily.com");
   const { answer, results, reply } = await webSearch().askTavily(
     { origin, query, maxResults, apiKey: call.secret(call.needed("apiKey")) },

@@ -20,11 +20,11 @@ export async function runPackaged(
   args: readonly string[],
   io: Io,
 ): Promise<void> {
+  let plan = stored;
   const planWith = (maxUnpacked?: number): Plan =>
-    stored ??
-    projects().planOf(
+    (plan ??= projects().planOf(
       projects().openArchivedProject(archive, io, { maxUnpacked, warnings: false, standsAlone: true }),
-    );
+    ));
 
   function version(): string {
     const { name, version } = planWith();

@@ -21,7 +21,6 @@ export interface SqliteStatement {
 }
 
 export interface SqliteDatabase {
-  readonly engine: "better-sqlite3" | "node:sqlite";
   prepare(sql: string): SqliteStatement;
   exec(sql: string): void;
   isInTransaction(): boolean;
@@ -60,7 +59,6 @@ function openWithAddon(path: string, binding: object, timeout: number): SqliteDa
     timeout,
   }).defaultSafeIntegers();
   return {
-    engine: "better-sqlite3",
     prepare(sql) {
       const statement = database.prepare<Cell[], Cell[]>(sql);
       if (statement.reader) statement.raw();
@@ -79,7 +77,6 @@ function openWithAddon(path: string, binding: object, timeout: number): SqliteDa
 function openBuiltIn(path: string, timeout: number): SqliteDatabase {
   const database = new (process.getBuiltinModule("node:sqlite").DatabaseSync)(path, { timeout });
   return {
-    engine: "node:sqlite",
     prepare(sql) {
       const statement = database.prepare(sql);
       statement.setReadBigInts(true);

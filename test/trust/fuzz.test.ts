@@ -12,7 +12,7 @@ import { jsonSplicer } from "../../src/expression/json-splice.ts";
 import { pythonSplicer } from "../../src/expression/python-splice.ts";
 import { scriptSplicer } from "../../src/expression/script-splice.ts";
 import { cmdSplicer } from "../../src/expression/shell/cmd-splice.ts";
-import { shellSplicer } from "../../src/expression/shell/splice.ts";
+import { createShellSplicer } from "../../src/expression/shell/splice.ts";
 import { scanTemplate } from "../../src/expression/template-scanner.ts";
 import { compileUrl } from "../../src/expression/url-splice.ts";
 import { crc32 } from "../../src/platform/checksums.ts";
@@ -59,7 +59,7 @@ const values = fc.array(fc.oneof(troublesomeText, fc.jsonValue({ maxDepth: 2 }))
   maxLength: 3,
 });
 const SPLICERS = {
-  shell: shellSplicer,
+  shell: createShellSplicer(() => {}),
   cmd: cmdSplicer,
   Python: pythonSplicer,
   JSON: jsonSplicer,

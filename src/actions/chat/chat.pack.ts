@@ -22,6 +22,8 @@ export interface Ending {
   turn: Turn;
   model: string;
   steps: ToolStep[];
+  /** Whether the answer was asked for as JSON. */
+  isJson: boolean;
 }
 
 const DEFAULT_TOOL_ROUNDS = 5;
@@ -38,8 +40,8 @@ export const action = defineAction({
   timeout: CHAT_TIMEOUT,
   mergesItem: true,
   async run(config, context) {
-    const { turn } = await converse(config, context);
-    return jsonModeOf(config) ? jsonResult(turn, config.jsonResponseKeys ?? []) : plainResult(turn);
+    const { turn, isJson } = await converse(config, context);
+    return isJson ? jsonResult(turn, config.jsonResponseKeys ?? []) : plainResult(turn);
   },
 });
 
@@ -63,7 +65,7 @@ export async function converse(config: Config, context: ActionContext): Promise<
     const { turn, endpoint } = await nextTurn(conversation, endpoints, context);
     if (turn.toolCalls.length === 0 || round >= (config.maxToolRounds || DEFAULT_TOOL_ROUNDS)) {
       context.noteModel(endpoint.model, endpoint.backend);
-      return { turn, steps, model: endpoint.model };
+      return { turn, steps, model: endpoint.model, isJson: json !== false };
     }
     // From here on the conversation holds messages in this provider's own form.
     endpoints = [endpoint];

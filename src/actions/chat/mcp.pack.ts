@@ -44,8 +44,8 @@ export async function callMcpTool(
   } catch (error) {
     // The error goes to the model. What the server printed is for the operator alone.
     const said = host.secrets.redact(stderr).trim().slice(-QUOTED_STDERR);
-    if (!cancelled.aborted)
-      host.log.warn(`The MCP server of the tool "${name}" failed: ${messageOf(error)}${said && `\n${said}`}`);
+    if (said && !cancelled.aborted)
+      host.log.warn(`The MCP server of the tool "${name}" failed: ${messageOf(error)}\n${said}`);
     throw error;
   } finally {
     await client.close();

@@ -57,12 +57,13 @@ export const action = defineAction({
       for await (const file of filesBelow(folder, Number.POSITIVE_INFINITY, signal)) {
         if (glob && !matchesGlob(file.name, glob)) continue;
         const content = query === "" ? "" : ((await file.text()) ?? "");
-        const words = terms.length > 0 ? (content.toLowerCase().match(WORD) ?? []) : [];
+        const lowered = content.toLowerCase();
+        const words = terms.length > 0 ? (lowered.match(WORD) ?? []) : [];
         const sought =
           terms.length > 0
             ? words.find((word) => terms.some((term) => isLike(word, term)))
             : query.toLowerCase();
-        const at = sought === undefined ? -1 : content.toLowerCase().indexOf(sought);
+        const at = sought === undefined ? -1 : lowered.indexOf(sought);
         if (at < 0) continue;
         const snippet = sought && { snippet: snippetOf(content, at, sought.length) };
         const entry = {

@@ -44,8 +44,6 @@ export function createShellSplicer(onWholeCode: OnWholeCode): Splicer {
   };
 }
 
-export const shellSplicer: Splicer = createShellSplicer(() => {});
-
 class Rewriter {
   readonly #source: string;
   readonly #indexes: readonly number[];
