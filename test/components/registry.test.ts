@@ -3,11 +3,11 @@ import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { call } from "../support/components.ts";
+import { call, component } from "../support/components.ts";
 import { standIn } from "../support/http.ts";
-import { failure, kdeps, prepackage, start, succeeds } from "../support/kdeps.ts";
+import { failure, KDEPS, kdeps, prepackage, start, succeeds } from "../support/kdeps.ts";
 import { respond, under, workflow, yaml } from "../support/project.ts";
-import { folder, outputOf } from "../support/sandbox.ts";
+import { folder, hasProgram, installerSettings, needs, outputOf } from "../support/sandbox.ts";
 import { tarOf } from "../support/tar.ts";
 
 const hello = (version) => ({
@@ -103,6 +103,27 @@ test("the registry is searched, and what it serves is checked against its checks
   assert.equal(await output("run", "."), "v2\n");
   await output("component", "install", `${registry.url}/api/v1/registry/packages/hello/1/download`);
   assert.equal(await output("run", "."), "v1\n");
+});
+
+test("a download shows its progress on a terminal, and only there", async (t) => {
+  const { url } = await standIn(t, (_, response) => response.end(tarOf(hello("1"))));
+  const args = ["component", "install", `${url}/hello.komponent`];
+  const { stdout } = await start(t, ["script", "-qec", [...KDEPS, ...args].join(" "), "/dev/null"]).ended;
+  assert.match(stdout, /Downloading hello\.komponent: .*100%/);
+  assert.equal((await succeeds(t, args)).stderr, "");
+});
+
+test("a component's Python packages are installed for it, under the deprecated key too", async (t) => {
+  if (!needs(t, hasProgram("uv"), "uv")) return;
+  const files = component("c", {
+    setup: { pythonPackages: ["six==1.16.0"] },
+    pythonPackages: ["idna==3.7"],
+    resources: [
+      { actionId: "r", python: { script: "import idna, six; print(six.__version__, idna.__version__)" } },
+    ],
+  });
+  const project = folder(t, { ...files, ...workflow(call("c", {})) });
+  assert.equal((await succeeds(t, ["run", project], { env: installerSettings() })).stdout, "1.16.0 3.7\n");
 });
 
 test("GitHub gives a release's archive, or else a folder of the branch", async (t) => {

@@ -2,8 +2,9 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { kdeps, ROOT } from "../support/kdeps.ts";
-import { respond, workflow } from "../support/project.ts";
+import { send } from "../support/http.ts";
+import { kdeps, ROOT, serve } from "../support/kdeps.ts";
+import { api, respond, under, workflow } from "../support/project.ts";
 import { folder } from "../support/sandbox.ts";
 import { tarOf } from "../support/tar.ts";
 
@@ -25,6 +26,21 @@ test("a workflow with no server runs once and prints its result", async (t) => {
       .map((line) => JSON.parse(line).type),
     ["run.started", "resource.started", "resource.ended", "run.ended"],
   );
+});
+
+test("--verbose gives each resource's time, and a JSON log has a record for each request", async (t) => {
+  const server = await serve(t, folder(t, workflow(respond(1), api())), {
+    args: ["--verbose"],
+    env: { KDEPS_LOG_FORMAT: "json" },
+  });
+  await send(server.url, "/a", { headers: { "x-request-id": "mine" } });
+  const records = (await server.stop()).stderr
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  const [resource, request] = records.filter(({ id }) => id === "mine");
+  assert.match(resource.message, /^sample: main ended after [\d.]+ms$/);
+  assert.deepEqual([request.path, request.status, typeof request.ms], ["/a", 200, "number"]);
 });
 
 test("validate takes every kind of input", async (t) => {
@@ -53,6 +69,11 @@ test("bad input gives one message and exit 1, and writes nothing", async (t) => 
     "escapes.kdeps": tarOf({ ...good, "../outside": "x" }),
     "absolute.kdeps": tarOf({ ...good, "/tmp/outside": "x" }),
     "text.kdeps": "not an archive",
+    ...under("lacking", workflow(respond(1, { requires: ["gone"] }))),
+    ...under("circle", workflow(respond(1, { requires: ["main"] }))),
+    "alone/agency.yaml": "name: all\n",
+    ...under("alone/agents/a", workflow({ agent: { name: "gone" } })),
+    ...under("skipped", workflow(respond(1, { validations: { skip: ["true"] } }))),
     "cut.kdeps": tarOf(good),
   });
   writeFileSync(join(cwd, "cut.kdeps"), readFileSync(join(cwd, "cut.kdeps")).subarray(0, -12));
@@ -62,6 +83,10 @@ test("bad input gives one message and exit 1, and writes nothing", async (t) => 
     [["package", "broken", "--output", "out"], /broken\/workflow.yaml:1/],
     [["prepackage", "broken", "-o", "out/agent"], /it has an error/],
     [["prepackage", "cut.kdeps", "-o", "out/agent"], /cut.kdeps is a damaged archive/],
+    [["run", "lacking"], /Cannot find the resource "gone"/],
+    [["run", "circle"], /cycle: main -> main/],
+    [["run", "alone"], /Cannot find the agent "gone"/],
+    [["run", "skipped"], /'main' produced no output/],
     [["run", "text.kdeps"], /not a gzip-compressed tar/],
     [["run", "escapes.kdeps"], /escapes its folder/],
     [["run", "absolute.kdeps"], /absolute path/],

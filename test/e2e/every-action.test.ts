@@ -1,7 +1,9 @@
 // The other tests of actions run the source. These run what was bundled.
+
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
+import fc from "fast-check";
 import { actions } from "../../src/actions/index.ts";
 import { call, standard } from "../support/components.ts";
 import { database } from "../support/databases.ts";
@@ -9,7 +11,8 @@ import { send, standIn } from "../support/http.ts";
 import { launch, prepackage, ROOT, serve } from "../support/kdeps.ts";
 import { model, PROTOCOL_NAMES } from "../support/models.ts";
 import { api, respond, under, workflow, yaml } from "../support/project.ts";
-import { folder, hasProgram, needs } from "../support/sandbox.ts";
+import { check, troublesomeText } from "../support/properties.ts";
+import { eventually, folder, hasProgram, needs } from "../support/sandbox.ts";
 import { mailServer } from "../support/smtp.ts";
 
 const Q = "{{ get('q') }}";
@@ -138,6 +141,17 @@ test("one agent uses every action, as a resource and as a step, from its folder 
     );
     assert.equal((await server.stop()).code, 0);
   }
+});
+
+test("a shell prints any value exactly, a long one too, and a NUL is a clear error", async (t) => {
+  const exec = { command: `printf %s '{{ get("q") }}'` };
+  const server = await serve(t, folder(t, workflow({ exec }, api())));
+  const post = (q) => send(server.url, "/", { json: { q } });
+  const arrives = async (q) => assert.equal((await post(q)).json.data.stdout, q);
+  await check(fc.asyncProperty(troublesomeText, arrives), 50);
+  await arrives("a'b\n".repeat(100_000));
+  assert.equal((await post("a\0b")).status, 500);
+  await eventually(() => /Resource "main" \(workflow.yaml:\d+\) failed: A NUL character/.test(server.stderr));
 });
 
 test("an agent that uses no action loads no driver or SDK", async (t) => {

@@ -4,6 +4,10 @@ import { Compiler } from "../../src/expression/compiler.ts";
 import { ExpressionError } from "../../src/expression/errors.ts";
 import { newFrame } from "../../src/expression/frame.ts";
 import { parse } from "../../src/expression/parser.ts";
+import { send } from "../support/http.ts";
+import { serve } from "../support/kdeps.ts";
+import { api, respond, workflow } from "../support/project.ts";
+import { folder } from "../support/sandbox.ts";
 import vectors from "./vectors.json" with { type: "json" };
 
 const scope = { run: { urlEncoded: new Set() } };
@@ -15,6 +19,22 @@ test("every vector", () => {
     if (error) assert.throws(() => evaluate(expr, vars), ExpressionError, expr);
     else assert.deepEqual(evaluate(expr, vars), value, expr);
   }
+});
+
+test("every vector that has a value gives it in the executable too", async (t) => {
+  const valued = vectors.filter(({ error }) => !error);
+  const before = valued.map(({ expr, vars = {} }, index) => {
+    const declared = Object.keys(vars).map((name) => `let ${name} = get('vars')[${index}]['${name}']; `);
+    return `${declared.join("")}set('v${index}', (${expr}\n))`;
+  });
+  const values = valued.map((_, index) => `{{ get('v${index}') }}`);
+  const { url, stderr } = await serve(t, folder(t, workflow(respond(values, { before }), api())));
+  const { json } = await send(url, "/", { json: { vars: valued.map(({ vars }) => vars) } });
+  assert.deepEqual(
+    json.data,
+    valued.map(({ value }) => value),
+    stderr,
+  );
 });
 
 test("the rules that the vectors leave out", () => {
