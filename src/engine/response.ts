@@ -7,6 +7,7 @@ import { hasTemplate } from "../expression/template-scanner.ts";
 import { toText } from "../expression/text.ts";
 import { setKey, type Value, type ValueMap } from "../expression/values.ts";
 import type { ApiResponse } from "../manifest/plan.ts";
+import { HEADER_NAME } from "../net/header-name.ts";
 import { RunError } from "./errors.ts";
 import type { ResourceScope } from "./resource-scope.ts";
 import type { Reply } from "./run-types.ts";
@@ -17,7 +18,6 @@ export interface BuiltResponse {
   reply: Reply;
 }
 
-const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what a header cannot hold
 const BREAKS_HEADER = /[\x00-\x08\x0a-\x1f\x7f]/;
 

@@ -1,10 +1,9 @@
+import type { Environment } from "../platform/io.ts";
 import type { ActionTable } from "./action-definition.ts";
 import type { Diagnostic } from "./diagnostics.ts";
 import type { FileTree } from "./file-tree.ts";
 import type { ManifestKind } from "./manifest-names.ts";
 import type { ComponentPlan, Location, Plan } from "./plan.ts";
-
-export type Environment = Record<string, string | undefined>;
 
 export interface LoadOptions {
   tree: FileTree;

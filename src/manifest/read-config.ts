@@ -1,6 +1,6 @@
 import type { JsonMap } from "../expression/values.ts";
+import type { Environment } from "../platform/io.ts";
 import type { Diagnostic } from "./diagnostics.ts";
-import type { Environment } from "./load-types.ts";
 import { Reader } from "./reader.ts";
 import { Reporter } from "./reporter.ts";
 import { Config } from "./schema/config.ts";

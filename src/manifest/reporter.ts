@@ -1,9 +1,9 @@
 import { isAbsolute, join } from "node:path";
 import { withCommas } from "../expression/limits.ts";
+import type { Environment } from "../platform/io.ts";
 import { Secrets } from "../platform/secrets.ts";
 import type { Diagnostic } from "./diagnostics.ts";
 import { MAX_DIAGNOSTICS } from "./limits.ts";
-import type { Environment } from "./load-types.ts";
 import { excerptOf, maskMessage } from "./source/excerpt.ts";
 import { type Span, sourceOf } from "./source/source-file.ts";
 

@@ -6,6 +6,7 @@ import { codeOf, messageOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
 import { buildInfo } from "../platform/packs.ts";
 import { Dispatchers, type Route } from "./dispatchers.ts";
+import { HEADER_NAME } from "./header-name.ts";
 
 export { decodeBody } from "./decode-body.ts";
 export type { TlsOptions } from "./dispatchers.ts";
@@ -150,8 +151,7 @@ function withDefaults(written: Record<string, string>, url: URL): Record<string,
     );
   }
   for (const [name, value] of Object.entries(written)) {
-    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name))
-      throw new UserError(`${JSON.stringify(name)} is not a header name`);
+    if (!HEADER_NAME.test(name)) throw new UserError(`${JSON.stringify(name)} is not a header name`);
     if (/[^\t -~\u0080-\uffff]/.test(value))
       throw new UserError(`The header "${name}" cannot hold a line break or another control character`);
     headers[name.toLowerCase()] = /[^ -~]/.test(value) ? Buffer.from(value).toString("latin1") : value;

@@ -5,8 +5,8 @@
 import nunjucks from "nunjucks";
 import { withCommas } from "../../expression/limits.ts";
 import { messageOf } from "../../platform/errors.ts";
+import type { Environment } from "../../platform/io.ts";
 import { MAX_FILE_BYTES, MAX_JINJA_STEPS } from "../limits.ts";
-import type { Environment } from "../load-types.ts";
 import { JinjaError, type JinjaPart, type JinjaScan, scanJinja } from "./jinja-scan.ts";
 import type { RenderedPiece, Rendering } from "./source-file.ts";
 

@@ -2,10 +2,10 @@
 import type { Json } from "../../expression/values.ts";
 import { decodeText, detectEncoding } from "../../platform/decode-text.ts";
 import { UserError } from "../../platform/errors.ts";
+import type { Environment } from "../../platform/io.ts";
 import { pack } from "../../platform/packs.ts";
 import type { Diagnostic } from "../diagnostics.ts";
 import { MAX_FILE_BYTES } from "../limits.ts";
-import type { Environment } from "../load-types.ts";
 import { quote, Reporter } from "../reporter.ts";
 import { type Node, toJson } from "./node.ts";
 import { parseYaml } from "./parse-yaml.ts";
