@@ -12,10 +12,12 @@ PACKAGES=(
   fish:fish
   iproute2:ip
   libstdc++6-arm64-cross:/usr/aarch64-linux-gnu/lib/libstdc++.so.6
+  mariadb-client:mariadb
   mariadb-server:/usr/sbin/mariadbd
   mtools:mformat
   openssl:openssl
   osslsigncode:osslsigncode
+  pgbouncer:/usr/sbin/pgbouncer
   poppler-utils:pdftotext
   postgresql:/usr/lib/postgresql
   procps:ps
@@ -24,6 +26,7 @@ PACKAGES=(
   qemu-user-static:qemu-aarch64-static
   redis-server:redis-server
   skopeo:skopeo
+  sqlite3:sqlite3
   systemd-boot-efi:/usr/lib/systemd/boot/efi
   tesseract-ocr:tesseract
   time:/usr/bin/time

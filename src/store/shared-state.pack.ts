@@ -1,6 +1,6 @@
 // Memory and sessions on a server that replicas share. Expressions cannot wait, so a run reads what it may
 // need before it starts, and its writes are sent before its reply.
-import { parseJson } from "../expression/json.ts";
+
 import type { KeyValueStore } from "../expression/scope.ts";
 import type { Value } from "../expression/values.ts";
 import { messageOf, UserError } from "../platform/errors.ts";
@@ -12,7 +12,7 @@ import {
   type Sessions,
   type SessionTicket,
 } from "./state.ts";
-import { toStored } from "./stored-value.ts";
+import { fromStored, toStored } from "./stored-value.ts";
 
 const redis = pack<typeof import("./redis-state.pack.ts")>("store/redis-state");
 const postgres = pack<typeof import("./postgres-state.pack.ts")>("store/postgres-state");
@@ -123,5 +123,5 @@ export async function sharedSession(
 }
 
 function readStored(json: string | undefined): Value | undefined {
-  return json === undefined ? undefined : parseJson(json);
+  return json === undefined ? undefined : fromStored(json);
 }

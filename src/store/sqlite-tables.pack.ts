@@ -1,12 +1,12 @@
 // The tables of kdeps's own stores (docs/formats.md).
 import { closeSync, openSync } from "node:fs";
-import { parseJson } from "../expression/json.ts";
+
 import type { KeyValueStore } from "../expression/scope.ts";
 import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
 import { type Cell, openSqlite, type SqliteDatabase, type SqliteStatement } from "./sqlite.pack.ts";
 import type { SessionLifetime, Sessions } from "./state.ts";
-import { toStored } from "./stored-value.ts";
+import { fromStored, toStored } from "./stored-value.ts";
 
 const FORMAT = 1n;
 const BUSY_MS = 10_000;
@@ -118,7 +118,7 @@ export function openMemory(
   return {
     get(key) {
       const [row] = query("SELECT value FROM kdeps_memory WHERE workflow = ? AND key = ?", workflow, key);
-      return row && parseJson(row[0] as string);
+      return row && fromStored(row[0] as string);
     },
     set: (key, value) =>
       void change("INSERT OR REPLACE INTO kdeps_memory VALUES (?, ?, ?)", workflow, key, toStored(value)),
@@ -152,12 +152,12 @@ export function openSessions(
       )
         return undefined;
       const [row] = query(`${renew} AND key = ? RETURNING value`, ...times(), workflow, id, key);
-      return row && parseJson(row[0] as string);
+      return row && fromStored(row[0] as string);
     },
     all: (id) =>
       query(`${renew} RETURNING key, value`, ...times(), workflow, id).map(([key, value]) => [
         key as string,
-        parseJson(value as string),
+        fromStored(value as string),
       ]),
     set(id, key, value) {
       const [expires, now] = times();

@@ -9,3 +9,7 @@ export function toStored(value: Value): string {
   if (typeof value === "object") parseJson(text);
   return text;
 }
+
+export function fromStored(text: string): Value {
+  return parseJson(text);
+}
