@@ -1,12 +1,12 @@
 // Turns an action's block into the function that gives its typed, evaluated form.
-import { compileString, compileText, compileValue, type Evaluator } from "./compile.ts";
+import { compileContent, compileString, compileText, compileValue, type Evaluator } from "./compile.ts";
 import { toBoolean, toMilliseconds, toNumber } from "./convert.ts";
 import { atKey, ExpressionError } from "./errors.ts";
 import type { CustomSite, Evaluated, Field, Fields } from "./fields.ts";
 import { asArray } from "./members.ts";
 import { isWholeBlock } from "./splice.ts";
 import { hasTemplate } from "./template-scanner.ts";
-import { toText } from "./text.ts";
+import { asBytes, toText } from "./text.ts";
 import { describeType, isMap, type Json, type JsonMap, setKey, type Value } from "./values.ts";
 
 type Warn = CustomSite["warn"];
@@ -69,6 +69,7 @@ function compileField(field: Field, written: Json, name: string, site: CustomSit
     return () => constant;
   }
   if (field.type === "text") return compileText(written);
+  if (field.type === "content") return compileContent(written);
   const evaluate = compileString(written, "input");
   return (scope) => convert(field, evaluate(scope), name);
 }
@@ -77,6 +78,7 @@ function compileField(field: Field, written: Json, name: string, site: CustomSit
 export function convert(field: Field, value: Value, name: string): unknown {
   if (field.type === "any") return value;
   if (field.type === "text" || field.type === "literal") return toText(value);
+  if (field.type === "content") return asBytes(value) ?? toText(value);
   if (value === null || value === "") return undefined;
   const converted = convertPresent(field, value, name);
   if (converted !== undefined) return converted;

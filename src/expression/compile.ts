@@ -10,8 +10,8 @@ import type { Scope } from "./scope.ts";
 import type { Syntax } from "./syntax.ts";
 import { compileTemplate, type Parts, quoting, type Template } from "./template.ts";
 import { hasTemplate } from "./template-scanner.ts";
-import { toText } from "./text.ts";
-import { isTruthy, type Json, setKey, type Value, type ValueMap } from "./values.ts";
+import { asBytes, toText } from "./text.ts";
+import { type Bytes, isTruthy, type Json, setKey, type Value, type ValueMap } from "./values.ts";
 
 export type Evaluator<T = Value> = (scope: Scope) => T;
 
@@ -26,6 +26,16 @@ export function compileString(source: string, kind: StringKind): Evaluator {
 
 export function compileText(source: string): Evaluator<string> {
   return hasTemplate(source) ? asText(compileTemplate(source)) : () => source;
+}
+
+/** As `compileText`, but a lone block that yields bytes gives those, without the white space around it. */
+export function compileContent(source: string): Evaluator<string | Bytes> {
+  const template = hasTemplate(source) ? compileTemplate(source) : undefined;
+  if (!template?.only) return compileText(source);
+  return (scope) => {
+    const parts = template.parts(scope);
+    return asBytes(parts.values[0] ?? null) ?? joinParts(parts, toText);
+  };
 }
 
 export function compileCondition(source: string): Evaluator<boolean> {

@@ -1,7 +1,7 @@
 // The lenient readings of a field: YAML and requests often give a number or a flag as text.
 import { Duration, parseDuration } from "./duration.ts";
 import { asText } from "./text.ts";
-import { isNumeric, isTruthy, type Value } from "./values.ts";
+import { Bytes, isNumeric, isTruthy, type Value } from "./values.ts";
 
 const TRUE_WORDS = /^(?:true|yes|on|1)$/i;
 const FALSE_WORDS = /^(?:false|no|off|0|)$/i;
@@ -19,6 +19,7 @@ export function toBoolean(value: Value): boolean | undefined {
 /** Reads a finite number, or text that holds one in decimal. */
 export function toNumber(value: Value): number | undefined {
   if (typeof value === "number") return Number.isFinite(value) ? value : undefined;
+  if (value instanceof Bytes) return undefined;
   const digits = isNumeric(value) ? String(value) : asText(value)?.trim();
   return digits !== undefined && DECIMAL.test(digits) ? toNumber(Number(digits)) : undefined;
 }

@@ -1,13 +1,13 @@
 // The vocabulary in which an action describes its block. The loader checks YAML against a
 // description, and the engine turns it into a function that yields the typed, evaluated block.
 import type { Scope } from "./scope.ts";
-import type { Json, JsonMap, Value } from "./values.ts";
+import type { Bytes, Json, JsonMap, Value } from "./values.ts";
 
 /** How a YAML string is read. docs/expressions.md has the table. */
 export type StringKind = "statement" | "condition" | "value" | "input" | "text";
 
 export type Shape =
-  | { type: "literal" | "text" | "number" | "boolean" | "duration" }
+  | { type: "literal" | "text" | "content" | "number" | "boolean" | "duration" }
   | { type: "integer"; min?: number; max?: number }
   | { type: "choice"; choices: readonly string[] }
   | { type: "any"; kind: "value" | "input" }
@@ -55,6 +55,9 @@ export const literal = (description = ""): Field<string> => ({ type: "literal", 
 
 /** A template, made text. */
 export const text = (description = ""): Field<string> => ({ type: "text", description });
+
+/** As `text`, but a lone `{{ }}` that yields bytes stays bytes. */
+export const content = (description = ""): Field<string | Bytes> => ({ type: "content", description });
 
 export const number = (description = ""): Field<number> => ({ type: "number", description });
 

@@ -3,8 +3,8 @@ import { countCodePoints, sliceCodePoints } from "./code-points.ts";
 import { toNumber } from "./convert.ts";
 import { ExpressionError } from "./errors.ts";
 import { viewContent, viewMissing } from "./result-view.ts";
-import { asText } from "./text.ts";
-import { describeType, getKey, isArray, isMap, isNumeric, type Value } from "./values.ts";
+import { asBytes, asText } from "./text.ts";
+import { Bytes, describeType, getKey, isArray, isMap, isNumeric, type Value } from "./values.ts";
 
 /** A member or element, falling through an action's result to its content; undefined if there is none. */
 export function findMember(value: Value, key: Value): Value | undefined {
@@ -16,6 +16,7 @@ export function findMember(value: Value, key: Value): Value | undefined {
     const content = viewContent(value);
     return content === undefined ? viewMissing(value, name) : findMember(content, key);
   }
+  if (value instanceof Bytes && key === "length") return value.buffer.length;
   if (typeof value !== "string" && !isArray(value)) return undefined;
   const length = typeof value === "string" ? countCodePoints(value) : value.length;
   if (key === "length") return length;
@@ -56,7 +57,7 @@ export function asArray(value: Value): readonly Value[] | undefined {
 
 /** A nil bound is an end, and a negative one counts from the end. */
 export function slice(value: Value, from: Value, to: Value): Value {
-  const whole = asArray(value) ?? asText(value);
+  const whole = asArray(value) ?? asBytes(value)?.buffer ?? asText(value);
   if (whole === undefined) throw new ExpressionError(`Cannot slice ${describeType(value)}`);
   const length = typeof whole === "string" ? countCodePoints(whole) : whole.length;
   const bound = (written: Value, otherwise: number): number => {
@@ -65,5 +66,6 @@ export function slice(value: Value, from: Value, to: Value): Value {
     return index < 0 ? Math.max(0, index + length) : Math.min(index, length);
   };
   const [start, end] = [bound(from, 0), bound(to, length)];
+  if (whole instanceof Uint8Array) return new Bytes(whole.subarray(start, end));
   return typeof whole === "string" ? sliceCodePoints(whole, start, end) : whole.slice(start, end);
 }

@@ -4,9 +4,19 @@ import { ExpressionError } from "./errors.ts";
 import { countBuilt, type Frame } from "./frame.ts";
 import { checkTextLength } from "./limits.ts";
 import { compileRegex } from "./regex.ts";
-import { asText } from "./text.ts";
+import { asBytes, asText } from "./text.ts";
 import { parseRfc3339 } from "./time.ts";
-import { Duration, describeType, equals, isArray, isMap, isNumeric, Time, type Value } from "./values.ts";
+import {
+  Bytes,
+  Duration,
+  describeType,
+  equals,
+  isArray,
+  isMap,
+  isNumeric,
+  Time,
+  type Value,
+} from "./values.ts";
 
 export type Operator = (left: Value, right: Value, frame: Frame) => Value;
 
@@ -48,6 +58,8 @@ function divisor(number: number): number {
 
 export function add(left: Value, right: Value): Value {
   if (isNumeric(left) && isNumeric(right)) return finite(Number(left) + Number(right));
+  const [front, back] = [asBytes(left), asBytes(right)];
+  if (front && back) return new Bytes(Buffer.concat([front.buffer, back.buffer]));
   const [head, tail] = [asText(left), asText(right)];
   if (head !== undefined && tail !== undefined) {
     checkTextLength(head.length + tail.length);

@@ -1,11 +1,11 @@
 // An action's result is an envelope, which many workflows read as if it were the content. A view says
 // what that content is, without being part of the value.
 import { checkValueDepth } from "./limits.ts";
-import { isArray, isMap, setKey, type Value, type ValueMap } from "./values.ts";
+import { Bytes, isArray, isMap, setKey, type Value, type ValueMap } from "./values.ts";
 
 export interface ResultView {
-  /** What the result reads as where text is needed. */
-  text?: () => string;
+  /** What the result reads as where text or content is needed. */
+  text?: () => string | Bytes;
   /** Where a member or index that the result lacks is looked up. It is called at most once. */
   fallThrough?: () => Value | undefined;
   /** What a key that is missing reads as, instead of nil. */
@@ -27,7 +27,17 @@ export function withView<Result extends ValueMap | readonly Value[]>(
 
 /** The text form of a result that has one. */
 export function viewText(value: Value): string | undefined {
-  return typeof value === "object" && value !== null ? views.get(value)?.text?.() : undefined;
+  return viewOf(value)?.text?.().toString();
+}
+
+/** The content of a result whose content is not text. */
+export function viewBytes(value: Value): Bytes | undefined {
+  const content = viewOf(value)?.text?.();
+  return content instanceof Bytes ? content : undefined;
+}
+
+function viewOf(value: Value): ResultView | undefined {
+  return typeof value === "object" && value !== null ? views.get(value) : undefined;
 }
 
 /** What a result falls through to, if anything. */

@@ -1,9 +1,10 @@
+import { Bytes } from "./bytes.ts";
 import { Duration } from "./duration.ts";
 import { ExpressionError } from "./errors.ts";
 import { checkValueDepth } from "./limits.ts";
 import { Time, Zone } from "./time.ts";
 
-export { Duration, Time, Zone };
+export { Bytes, Duration, Time, Zone };
 
 export type Json = null | boolean | number | string | Json[] | JsonMap;
 
@@ -13,7 +14,18 @@ export interface JsonMap {
 
 /** All that an expression can hold. A bigint is an integer beyond 2^53. Values are never modified. */
 export type Value =
-  null | boolean | number | bigint | string | readonly Value[] | ValueMap | Decimal | Time | Duration | Zone;
+  | null
+  | boolean
+  | number
+  | bigint
+  | string
+  | readonly Value[]
+  | ValueMap
+  | Bytes
+  | Decimal
+  | Time
+  | Duration
+  | Zone;
 
 /** A plain object. Use `getKey` and `setKey` for any key that comes from outside. */
 export interface ValueMap {
@@ -68,9 +80,10 @@ export function setKey<T = Value>(map: Record<string, T>, key: string, value: No
   else Object.defineProperty(map, key, { value, enumerable: true, writable: true, configurable: true });
 }
 
-/** Nil, `false`, zero and `""` are false. */
+/** Nil, `false`, zero, `""` and empty bytes are false. */
 export function isTruthy(value: Value): boolean {
   if (typeof value !== "object" || value === null) return Boolean(value);
+  if (value instanceof Bytes) return value.buffer.length > 0;
   return value instanceof Decimal ? /[1-9]/.test(value.digits) : true;
 }
 
@@ -95,6 +108,7 @@ function equalsAt(left: Value, right: Value, depth: number): boolean {
       (key) => Object.hasOwn(right, key) && equalsAt(left[key] as Value, right[key] as Value, depth + 1),
     );
   }
+  if (left instanceof Bytes) return right instanceof Bytes && left.buffer.equals(right.buffer);
   if (left instanceof Time) return right instanceof Time && left.nanoseconds === right.nanoseconds;
   if (left instanceof Duration) return right instanceof Duration && left.nanoseconds === right.nanoseconds;
   return left instanceof Zone && right instanceof Zone && left.name === right.name;
@@ -125,6 +139,7 @@ export function typeName(value: Value): string {
   if (typeof value === "boolean") return "bool";
   if (isNumeric(value)) return canonicalDigits(value).includes(".") ? "float" : "int";
   if (isArray(value)) return "array";
+  if (value instanceof Bytes) return "bytes";
   if (value instanceof Time) return "time.Time";
   if (value instanceof Duration) return "time.Duration";
   return value instanceof Zone ? "time.Location" : "map";
@@ -133,7 +148,7 @@ export function typeName(value: Value): string {
 /** Names a value's type in a message. The value itself is left out, since it may be a secret. */
 export function describeType(value: Value): string {
   const name = typeName(value).replace("time.", "").toLowerCase();
-  if (name === "nil") return name;
+  if (name === "nil" || name === "bytes") return name;
   if (name === "location") return "a time zone";
   if (name === "int" || name === "float") return "a number";
   return name === "array" ? "an array" : `a ${name}`;

@@ -6,6 +6,7 @@ import { checkArrayLength, checkTextLength, checkValueDepth } from "../limits.ts
 import { findMember, slice } from "../members.ts";
 import { toText } from "../text.ts";
 import {
+  Bytes,
   canonicalDigits,
   equals,
   getKey,
@@ -22,7 +23,8 @@ import { sortBy } from "./predicates.ts";
 function len(value: Value): number {
   if (typeof value === "string") return countCodePoints(value);
   if (isArray(value)) return value.length;
-  return isMap(value) ? Object.keys(value).length : wrongType("a string, an array or a map", value);
+  if (value instanceof Bytes) return value.buffer.length;
+  return isMap(value) ? Object.keys(value).length : wrongType("a string, bytes, an array or a map", value);
 }
 
 export function flatten(elements: readonly Value[], into: Value[] = [], depth = 0): Value[] {

@@ -1,8 +1,9 @@
+import { textOrBytes } from "../bytes.ts";
 import { toNumber } from "../convert.ts";
 import { ArgumentError, DeliberateFailure } from "../errors.ts";
 import { stringifyJson, tryParseJson } from "../json.ts";
 import { forResponse } from "../result-view.ts";
-import { asText, toText } from "../text.ts";
+import { asBytes, asText, toText } from "../text.ts";
 import { fromBigInt, isNumeric, isTruthy, typeName, type Value } from "../values.ts";
 import { type Builtins, contextual, MANY, pure, stringOf, wrongType } from "./builtin.ts";
 
@@ -23,10 +24,10 @@ function float(value: Value): number {
   return wrongType("a number or a string", value);
 }
 
-function fromBase64(value: Value): string {
+function fromBase64(value: Value): Value {
   const text = stringOf(value).replace(/[\r\n]/g, "");
   if (!BASE64.test(text) || text.length % 4 === 1) throw new ArgumentError("the text is not base64");
-  return Buffer.from(text, "base64").toString();
+  return textOrBytes(Buffer.from(text, "base64"));
 }
 
 function fromJson(value: Value): Value {
@@ -55,7 +56,9 @@ export const CONVERSION_FUNCTIONS: Builtins = {
   string: pure(1, 1, toText),
   bool: pure(1, 1, (value) => value !== "false" && isTruthy(value)),
   type: pure(1, 1, typeName),
-  toBase64: pure(1, 1, (text) => Buffer.from(stringOf(text)).toString("base64")),
+  toBase64: pure(1, 1, (value) =>
+    (asBytes(value)?.buffer ?? Buffer.from(stringOf(value))).toString("base64"),
+  ),
   fromBase64: pure(1, 1, fromBase64),
   json,
   toJSON: json,

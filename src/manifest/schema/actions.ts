@@ -35,6 +35,7 @@ function schemaOf(field: Field): Schema {
       return verbatim(Anything(description));
     case "text":
     case "literal":
+    case "content":
       return verbatim(Text(description));
     case "choice":
       return verbatim({ type: "string", enum: field.choices });
