@@ -1,6 +1,7 @@
 // Function calls, and chains of members, slices and methods.
 import { type Compiler, placeOf } from "./compiler.ts";
-import { GET_LITERAL } from "./context/functions.ts";
+import { namingFunctions } from "./context/functions.ts";
+import { type NameOrigin, splitNamespace } from "./context/get.ts";
 import { ROOTS } from "./context/roots.ts";
 import { ArgumentError, ExpressionError, UnknownNameError } from "./errors.ts";
 import type { Compiled, Frame } from "./frame.ts";
@@ -27,9 +28,26 @@ export function compileCall(call: Call, compiler: Compiler): Compiled {
     const step = compilePredicateCall(name, rest, compiler);
     return (frame) => step(elements(frame), frame);
   }
-  const builtin = name === "get" && subject?.type === "literal" ? GET_LITERAL : FUNCTIONS.get(name);
+  const builtin =
+    subject && (name === "get" || name === "set")
+      ? namingFunctions(originOf(subject))[name]
+      : FUNCTIONS.get(name);
   if (!builtin) throw unknown("function", call, functionNames());
   return compileBuiltinCall(call, builtin, compiler);
+}
+
+function originOf(name: Syntax): NameOrigin {
+  if (name.type === "literal") return "written";
+  if (name.type === "conditional" && name.whenTrue) {
+    return [name.whenTrue, name.whenFalse].some((branch) => originOf(branch) === "data")
+      ? "data"
+      : "namespace";
+  }
+  // As in get('resource.' + id).
+  const isJoined = name.type === "operations" && name.rest.every(({ operator }) => operator === "+");
+  return isJoined && name.first.type === "literal" && splitNamespace(toText(name.first.value))
+    ? "namespace"
+    : "data";
 }
 
 export function compileChain({ base, links }: SyntaxOf<"chain">, compiler: Compiler): Compiled {

@@ -50,6 +50,23 @@ export function viewContent(value: Value): Value | undefined {
   return content;
 }
 
+/** Whether a value is a result that reads as some text or content. */
+export function hasView(value: Value): boolean {
+  const view = viewOf(value);
+  return Boolean(view?.text ?? view?.fallThrough);
+}
+
+/** What a result reads as, worked out now so that it can be stored. */
+export function snapshotOfView(value: Value): ValueMap | undefined {
+  if (!hasView(value)) return undefined;
+  const view = viewOf(value);
+  return {
+    text: view?.text?.(),
+    content: viewContent(value),
+    textInResponse: view?.textInResponse,
+  } as ValueMap;
+}
+
 /** What a key reads as that a map lacks, if its view says. */
 export function viewMissing(map: ValueMap, key: string): Value | undefined {
   return views.get(map)?.missing?.(key);

@@ -1,12 +1,12 @@
 // The functions that read or change the run.
 
 import { ArgumentError } from "../errors.ts";
-import { type Builtin, type Builtins, byName, contextual, stringOf } from "../functions/builtin.ts";
+import { type Builtins, byName, contextual, stringOf } from "../functions/builtin.ts";
 import type { Scope } from "../scope.ts";
 import { toText } from "../text.ts";
 import type { Value } from "../values.ts";
 import { readFiles } from "./files.ts";
-import { environment, get, input, output, splitNamespace } from "./get.ts";
+import { environment, get, input, type NameOrigin, output, splitNamespace } from "./get.ts";
 import { info } from "./info.ts";
 import { itemValue, loopValue } from "./iteration.ts";
 import { bodyField, header, inputSourceValue, urlParameter } from "./request.ts";
@@ -14,7 +14,7 @@ import { bodyField, header, inputSourceValue, urlParameter } from "./request.ts"
 const INPUT_SOURCE_NAME =
   /^(?:transcript|inputTranscript|media|inputMedia|file|inputFileContent|inputFilePath)$/;
 
-function set(scope: Scope, name: Value, value: Value, store: Value = ""): boolean {
+function set(scope: Scope, origin: NameOrigin, name: Value, value: Value, store: Value = ""): boolean {
   const { run } = scope;
   const key = toText(name);
   if (store === "memory" || store === "session") {
@@ -30,7 +30,7 @@ function set(scope: Scope, name: Value, value: Value, store: Value = ""): boolea
     return true;
   }
   if (store !== "") return false;
-  const namespaced = splitNamespace(key);
+  const namespaced = origin === "data" ? undefined : splitNamespace(key);
   if (namespaced) run.setInNamespace(...namespaced, value);
   else run.variables.set(key, value);
   return true;
@@ -45,14 +45,16 @@ function hintedInput(scope: Scope, name: string, hint: string): Value | undefine
   throw new ArgumentError("the hint must be param, query, header, body, data or the name of an input source");
 }
 
-/** `get` where its first argument is a string literal. */
-export const GET_LITERAL: Builtin = contextual(1, 2, (scope, name, second = null) =>
-  get(scope, name, second, true),
-);
+/** `get` and `set`, for a name of that origin. */
+export function namingFunctions(origin: NameOrigin): Builtins {
+  return {
+    get: contextual(1, 2, (scope, name, second = null) => get(scope, name, second, origin)),
+    set: contextual(2, 3, (scope, name, value, store) => set(scope, origin, name, value, store)),
+  };
+}
 
 export const CONTEXT_FUNCTIONS: Builtins = {
-  get: contextual(1, 2, (scope, name, second = null) => get(scope, name, second, false)),
-  set: contextual(2, 3, set),
+  ...namingFunctions("data"),
   output: byName(output),
   input: contextual(
     1,

@@ -56,12 +56,13 @@ const variable: Source = firstOf(
   ({ run }, name) => run.memory.get(name),
 );
 
+const inNamespace: Source = ({ run }, name) => {
+  const namespaced = splitNamespace(name);
+  return namespaced && walkPath(run.namespace(namespaced[0]), namespaced[1]);
+};
+
 const stored: Source = firstOf(
   ({ lastOutput }, name) => (name === "_output" ? lastOutput : undefined),
-  ({ run }, name) => {
-    const namespaced = splitNamespace(name);
-    return namespaced && walkPath(run.namespace(namespaced[0]), namespaced[1]);
-  },
   iterationValue,
   variable,
   session,
@@ -87,12 +88,15 @@ const dotted: Source = (scope, name) => {
   return undefined;
 };
 
-export const lookUp: Source = firstOf(
+const lookUpInData: Source = firstOf(
   stored,
   (scope, name) => COMMON_INFO.get(name)?.(scope),
   uploadContent,
   dotted,
 );
+
+/** For a name that the project itself spells out. */
+export const lookUp: Source = firstOf(inNamespace, lookUpInData);
 
 const lookUpOrRead: Source = firstOf(lookUp, (scope, name) =>
   /[*/\\]/.test(name) || isFileName(name) ? findFiles(scope, name) : undefined,
@@ -125,11 +129,18 @@ const HINTS: ReadonlyMap<Value, Source> = new Map(
   } satisfies Record<string, Source>),
 );
 
-/** `isLiteral` says that the name stands in the source; no other may name a file without a hint. */
-export function get(scope: Scope, name: Value, second: Value, isLiteral: boolean): Value {
+/**
+ * How much of a name the project's author wrote: all of it, the start that picks a namespace, or none. A name from
+ * data may be a client's choice, so it reaches neither a file nor the configuration and manifests, which hold keys.
+ */
+export type NameOrigin = "written" | "namespace" | "data";
+
+const LOOK_UPS: Record<NameOrigin, Source> = { written: lookUpOrRead, namespace: lookUp, data: lookUpInData };
+
+export function get(scope: Scope, name: Value, second: Value, origin: NameOrigin): Value {
   if (name === null || isArray(name) || isMap(name)) return findMember(name, second) ?? null;
   const hinted = HINTS.get(second);
   if (hinted) return hinted(scope, toText(name)) ?? null;
-  const value = (isLiteral ? lookUpOrRead : lookUp)(scope, toText(name));
+  const value = LOOK_UPS[origin](scope, toText(name));
   return value === undefined ? second : value;
 }

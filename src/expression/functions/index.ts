@@ -2,9 +2,11 @@ import { CONTEXT_FUNCTIONS } from "../context/functions.ts";
 import type { Builtin } from "./builtin.ts";
 import { COLLECTION_FUNCTIONS } from "./collections.ts";
 import { CONVERSION_FUNCTIONS } from "./conversions.ts";
+import { HASH_FUNCTIONS } from "./hashes.ts";
 import { NUMBER_FUNCTIONS } from "./numbers.ts";
 import { PREDICATE_FUNCTIONS } from "./predicates.ts";
 import { STRING_FUNCTIONS } from "./strings.ts";
+import { TABLE_FUNCTIONS } from "./tables.ts";
 import { TIME_FUNCTIONS, TIME_METHODS } from "./times.ts";
 
 const PURE = {
@@ -12,6 +14,8 @@ const PURE = {
   ...STRING_FUNCTIONS,
   ...NUMBER_FUNCTIONS,
   ...CONVERSION_FUNCTIONS,
+  ...HASH_FUNCTIONS,
+  ...TABLE_FUNCTIONS,
   ...TIME_FUNCTIONS,
 };
 

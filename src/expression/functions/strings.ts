@@ -2,6 +2,7 @@ import { countCodePoints, sliceCodePoints } from "../code-points.ts";
 import { countBuilt, type Frame } from "../frame.ts";
 import { checkArrayLength, checkTextLength } from "../limits.ts";
 import { TEXT_TESTS } from "../operators.ts";
+import { toText } from "../text.ts";
 import { equals, isArray, type Value } from "../values.ts";
 import { type Builtin, type Builtins, countOf, integerOf, pure, stringOf } from "./builtin.ts";
 
@@ -65,6 +66,7 @@ export const STRING_FUNCTIONS: Builtins = {
   replace: pure(3, 4, replace),
   repeat: { least: 2, most: 2, call: repeat },
   truncate: pure(2, 2, (text, count) => sliceCodePoints(stringOf(text), 0, countOf(count))),
+  escapeLike: pure(1, 1, (text) => toText(text).replace(/[\\%_]/g, "\\$&")),
   indexOf: onTwo((text, part) => positionOf(text, text.indexOf(part))),
   lastIndexOf: onTwo((text, part) => positionOf(text, text.lastIndexOf(part))),
   hasPrefix: onTwo((text, prefix) => text.startsWith(prefix)),
