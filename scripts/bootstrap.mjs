@@ -62,6 +62,7 @@ const TASKS = {
   "check-imports": ["scripts/check-imports.ts"],
   bench: ["scripts/bench.ts", ...args],
   fuzz: ["scripts/fuzz.ts", ...args],
+  "test:released": ["scripts/test-released.ts", ...args],
   "test:boot": ["--test", "--test-concurrency=1", ...args, "test/boot/*.boot.ts"],
   "test:soak": ["--test", "--test-concurrency=1", ...args, "test/soak/*.soak.ts"],
   test: ["--test", `--test-concurrency=${availableParallelism() + 1}`, ...args, ...files],

@@ -1,0 +1,48 @@
+// Runs the end-to-end tests of the last release, as they were written then, against today's executable.
+import { execFileSync, spawnSync } from "node:child_process";
+import { existsSync, globSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { delimiter, dirname, join } from "node:path";
+import { DIST, ROOT } from "./build/paths.ts";
+
+const RELEASE = "ecd4da1";
+// This one builds and installs the checkout that it is in, and so never meets today's executable.
+const NOT_OF_THE_EXECUTABLE = ["test/cli/install.test.ts"];
+
+const tools = join(ROOT, ".tools");
+const checkout = join(tools, `release-${RELEASE}`);
+
+function checkOut(): void {
+  rmSync(checkout, { recursive: true, force: true });
+  mkdirSync(checkout, { recursive: true });
+  const archive = execFileSync("git", ["archive", RELEASE], { cwd: ROOT, maxBuffer: 1 << 28 });
+  execFileSync("tar", ["-x", "-C", checkout], { input: archive });
+  symlinkSync(tools, join(checkout, ".tools"));
+  const env = { ...process.env, PATH: dirname(process.execPath) + delimiter + process.env.PATH };
+  execFileSync("npm", ["ci", "--ignore-scripts", "--silent"], { cwd: checkout, env, stdio: "inherit" });
+  writeFileSync(join(checkout, "ready"), "");
+}
+
+function endToEndTests(patterns: string[]): string[] {
+  return globSync(patterns, { cwd: checkout }).filter(
+    (file) =>
+      !NOT_OF_THE_EXECUTABLE.includes(file) &&
+      readFileSync(join(checkout, file), "utf8").includes("support/kdeps.ts"),
+  );
+}
+
+if (!existsSync(join(checkout, "ready"))) checkOut();
+const patterns = process.argv.length > 2 ? process.argv.slice(2) : ["test/**/*.test.ts"];
+const files = endToEndTests(patterns);
+if (files.length === 0)
+  throw new Error(`${RELEASE} has no end-to-end test that matches ${patterns.join(" ")}`);
+const { status } = spawnSync(
+  process.execPath,
+  ["--test", `--test-concurrency=${availableParallelism() + 1}`, ...files],
+  {
+    cwd: checkout,
+    env: { ...process.env, KDEPS_DIST: DIST },
+    stdio: "inherit",
+  },
+);
+process.exitCode = status ?? 1;
