@@ -4,6 +4,7 @@ import { toText } from "../expression/text.ts";
 import type { JsonMap, Value, ValueMap } from "../expression/values.ts";
 import type { ActionTable } from "../manifest/action-definition.ts";
 import type { ComponentPlan, Plan, ResourcePlan } from "../manifest/plan.ts";
+import { messageOf } from "../platform/errors.ts";
 import { type RunStores, storesOfOneRun } from "../store/state.ts";
 import type { Action } from "./action.ts";
 import { Cancellation } from "./cancellation.ts";
@@ -56,13 +57,11 @@ export class WorkflowAgent implements Agent {
 
   /** Runs the target. Throws or rejects only with a `RunError`. */
   run(input: RunInput): Soon<Reply> {
-    return then(
-      this.#perform(input, { cancellation: input.cancellation ?? new Cancellation(), depth: 0 }),
-      (run) => {
-        const reply = run.targetReply ?? { success: true, data: forResponse(this.#targetResult(run)) };
-        return run.model ? { ...run.model, ...reply } : reply;
-      },
-    );
+    const caller = { cancellation: input.cancellation ?? new Cancellation(), depth: 0 };
+    return this.#perform(input, caller, (run) => {
+      const reply = run.targetReply ?? { success: true, data: forResponse(this.#targetResult(run)) };
+      return run.model ? { ...run.model, ...reply } : reply;
+    });
   }
 
   /** A call from another agent, as a request to the first route that takes POST. */
@@ -85,7 +84,7 @@ export class WorkflowAgent implements Agent {
   }
 
   answer(params: ValueMap, callingRun: Run, caller: Caller): Soon<Value> {
-    return then(this.#perform(this.callInput(params, callingRun.id), caller), (run) => {
+    return this.#perform(this.callInput(params, callingRun.id), caller, (run) => {
       const refusal = run.targetReply?.success === false ? run.targetReply : run.firstReply;
       if (refusal?.success === false) {
         throw new RunError(`The agent "${this.host.plan.name}" reported a failure: ${toText(refusal.data)}`);
@@ -145,33 +144,24 @@ export class WorkflowAgent implements Agent {
     }
   }
 
-  #perform(input: RunInput, caller: Caller): Soon<Run> {
-    const within = (stores: RunStores): Soon<Run> => {
-      const run = new Run(this, input, stores);
-      // What a run stored counts even if it failed afterwards, and is safe before the reply leaves.
-      const commit = (): Soon<void> => stores.commit?.().catch(failRun);
-      return settle(
-        () => this.#execute(run, caller),
-        () => then(commit(), () => run),
-        (error) => then(commit(), () => failRun(error)),
-      );
-    };
-    return settle(() => this.host.state.open(input.session), within, failRun);
-  }
-
-  #execute(run: Run, caller: Caller): Soon<unknown> {
+  /** `conclude` gives the run's result. It may fail, as may storing what the run wrote, and then so does the run. */
+  #perform<T>(input: RunInput, caller: Caller, conclude: (run: Run) => T): Soon<T> {
     const { emit, host } = this;
-    if (host.plan.target === undefined)
-      throw new RunError(`"${host.plan.name}" has no target resource to run`);
-    const resources = this.graph.order(host.plan.target);
-    if (!emit) return runResources(resources, run, caller);
+    const work = (): Soon<T> =>
+      then(host.state.open(input.session), (stores) =>
+        this.#execute(new Run(this, input, stores), stores, caller, conclude),
+      );
+    if (!emit) return settle(work, (result) => result, failRun);
 
-    const about = { runId: run.id, agent: host.plan.name };
+    const about = { runId: input.request?.id ?? "", agent: host.plan.name };
     const startedAt = performance.now();
     emit({ type: "run.started", ...about });
     return settle(
-      () => runResources(resources, run, caller),
-      () => emit({ type: "run.ended", ...about, durationMs: performance.now() - startedAt }),
+      work,
+      (result) => {
+        emit({ type: "run.ended", ...about, durationMs: performance.now() - startedAt });
+        return result;
+      },
       (thrown: unknown) => {
         const error = toRunError(thrown);
         emit({
@@ -179,6 +169,22 @@ export class WorkflowAgent implements Agent {
           ...about,
           durationMs: performance.now() - startedAt,
           error: error.message,
+        });
+        throw error;
+      },
+    );
+  }
+
+  #execute<T>(run: Run, stores: RunStores, caller: Caller, conclude: (run: Run) => T): Soon<T> {
+    const { name, target } = this.host.plan;
+    if (target === undefined) throw new RunError(`"${name}" has no target resource to run`);
+    // What a run stored counts even if it failed afterwards, and is safe before the reply leaves.
+    return settle(
+      () => then(runResources(this.graph.order(target), run, caller), () => conclude(run)),
+      (result) => then(stores.commit?.(), () => result),
+      async (error) => {
+        await stores.commit?.()?.catch((failure: unknown) => {
+          this.host.log.error(`What the failed run had stored was not saved: ${messageOf(failure)}`);
         });
         throw error;
       },

@@ -1,7 +1,8 @@
 import { compileValue } from "../expression/compile.ts";
 import { isMap, type Value } from "../expression/values.ts";
 import type { ResourcePlan } from "../manifest/plan.ts";
-import type { ResourceScope } from "./resource-scope.ts";
+import { errorAction } from "./on-error.ts";
+import type { ItemsProgress, ResourceScope } from "./resource-scope.ts";
 import type { Agent } from "./run.ts";
 import type { Work } from "./steps.ts";
 
@@ -17,49 +18,63 @@ export function withItems(plan: ResourcePlan, agent: Agent, work: Work): Work {
     };
   });
   const mergesItem = !apiResponse && action && agent.actions.get(action.key)?.mergesItem;
+  const mayBeRetried =
+    plan.onError && !plan.onError.each && errorAction(plan.onError, agent.host) === "retry";
 
-  async function runItem(scope: ResourceScope, all: Value[], index: number): Promise<Value> {
+  async function runItem(
+    scope: ResourceScope,
+    { all, results }: ItemsProgress,
+    index: number,
+  ): Promise<void> {
+    if (results[index] !== undefined) return;
     await scope.run.takeTurn(scope.cancellation);
     scope.items = { all, index, stored: new Map() };
     const result = await work(scope);
     const item = all[index] ?? null;
-    return mergesItem && isMap(item) && isMap(result) ? { ...result, ...item } : result;
+    results[index] = mergesItem && isMap(item) && isMap(result) ? { ...result, ...item } : result;
   }
 
-  async function inSequence(scope: ResourceScope, all: Value[]): Promise<Value[]> {
-    const results: Value[] = [];
+  async function inSequence(scope: ResourceScope, progress: ItemsProgress): Promise<void> {
     const outer = scope.items;
     try {
-      for (const index of all.keys()) results.push(await runItem(scope, all, index));
-      return results;
+      for (const index of progress.all.keys()) await runItem(scope, progress, index);
     } finally {
       scope.items = outer;
     }
   }
 
-  function sideBySide(scope: ResourceScope, all: Value[]): Promise<Value[]> {
+  function sideBySide(scope: ResourceScope, progress: ItemsProgress): Promise<void> {
     return scope.cancellation.within(async (cancellation) => {
-      const results: Value[] = all.map(() => null);
       const failures: unknown[] = [];
-      const waiting = all.keys();
+      const waiting = progress.all.keys();
       const worker = async (): Promise<void> => {
         try {
-          for (const index of waiting) results[index] = await runItem(scope.branch(cancellation), all, index);
+          for (const index of waiting) {
+            if (failures.length > 0) return;
+            await runItem(scope.branch(cancellation), progress, index);
+          }
         } catch (error) {
           failures.push(error);
-          cancellation.cancel("another item failed");
+          // An item that is cut off would run again in a retry, after it may have had its effect.
+          if (!mayBeRetried) cancellation.cancel("another item failed");
         }
       };
-      await Promise.all(Array.from({ length: Math.min(concurrency, all.length) }, worker));
+      await Promise.all(Array.from({ length: Math.min(concurrency, progress.all.length) }, worker));
       if (failures.length > 0) throw failures[0];
-      return results;
     });
   }
 
+  function begin(scope: ResourceScope): ItemsProgress {
+    const all = entries.flatMap((entry): readonly Value[] => entry(scope));
+    return { all, results: all.map(() => undefined) };
+  }
+
   return async (scope) => {
-    const all = entries.flatMap((entry): Value[] => entry(scope));
-    scope.run.keepItems(scope.actionId, all);
-    const results = await (concurrency > 1 ? sideBySide : inSequence)(scope, all);
-    return results.filter((result) => result !== null);
+    const progress = scope.unfinishedItems ?? begin(scope);
+    scope.run.keepItems(scope.actionId, progress.all);
+    scope.unfinishedItems = progress;
+    await (concurrency > 1 ? sideBySide : inSequence)(scope, progress);
+    scope.unfinishedItems = undefined;
+    return progress.results.filter((result) => result !== null && result !== undefined);
   };
 }

@@ -1,17 +1,18 @@
 import { compileCondition, compileText, type Evaluator } from "../expression/compile.ts";
 import { toMilliseconds } from "../expression/convert.ts";
-import type { LoopState } from "../expression/scope.ts";
 import type { Value } from "../expression/values.ts";
 import type { Loop } from "../manifest/plan.ts";
 import { RunError } from "./errors.ts";
 import { isCalendarDate } from "./field-rules.ts";
+import type { LoopProgress, ResourceScope } from "./resource-scope.ts";
+import { resultsSoFar } from "./results-so-far.ts";
 import type { Work } from "./steps.ts";
 
 const DEFAULT_ITERATIONS = 1000;
 const CLOCK_TIME = /^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?$/;
 const DATE_TIME = /^(\d{4}-\d\d-\d\d)(T\d\d:\d\d:\d\d(?:\.\d+)?(Z|[+-]\d\d:\d\d)?)?$/i;
 
-/** Repeats `work`. Gives `[]` after no iteration, the bare result after one, and an array after more. */
+/** Repeats `work`, and gives the list of its results. Without `collect`, a single result is given bare. */
 export function withLoop(loop: Loop, work: Work): Work {
   const goesOn = loop.while === undefined ? undefined : compileCondition(loop.while);
   const pause = loop.every === undefined ? undefined : compileDuration(loop.every, "loop.every");
@@ -21,38 +22,41 @@ export function withLoop(loop: Loop, work: Work): Work {
     schedule?.length ?? Number.POSITIVE_INFINITY,
   );
 
-  return async (scope) => {
+  function begin(scope: ResourceScope): LoopProgress {
     const now = new Date();
-    const times = schedule?.map((entry) => resolveTime(entry(scope), now));
-    const results: Value[] = [];
-    const stored = new Map<string, Value>();
+    return {
+      times: schedule?.map((entry) => resolveTime(entry(scope), now)),
+      results: [],
+      stored: new Map(),
+    };
+  }
+
+  return async (scope) => {
+    const interrupted = scope.unfinishedLoop;
+    const progress = interrupted ?? begin(scope);
+    const { times, results, stored } = progress;
     const outer = scope.loop;
+    scope.unfinishedLoop = undefined;
+    // A retry goes straight to the iteration that failed, which has had its pause and its test.
+    let isAdmitted = interrupted?.isInIteration === true;
     try {
-      for (let index = 0; index < most; index++) {
+      for (let index = results.length; index < most; index++, isAdmitted = false) {
         if (times) await scope.cancellation.sleep((times[index] as number) - Date.now());
-        else if (pause && index > 0) await scope.cancellation.sleep(pause(scope));
+        else if (pause && index > 0 && !isAdmitted) await scope.cancellation.sleep(pause(scope));
         await scope.run.takeTurn(scope.cancellation);
-        scope.loop = loopState(index, results, stored);
-        if (goesOn && !goesOn(scope)) break;
+        scope.loop = { index, stored, results: resultsSoFar(results) };
+        if (!isAdmitted && goesOn && !goesOn(scope)) break;
+        progress.isInIteration = true;
         results.push(await work(scope));
+        progress.isInIteration = false;
       }
+    } catch (error) {
+      scope.unfinishedLoop = progress;
+      throw error;
     } finally {
       scope.loop = outer;
     }
-    return results.length === 1 ? (results[0] as Value) : results;
-  };
-}
-
-// The results are copied when read: an iteration that returns them would otherwise come to hold itself.
-function loopState(index: number, results: Value[], stored: Map<string, Value>): LoopState {
-  let soFar: Value[] | undefined;
-  return {
-    index,
-    stored,
-    get results() {
-      soFar ??= results.slice(0, index);
-      return soFar;
-    },
+    return results.length === 1 && !loop.collect ? (results[0] as Value) : results;
   };
 }
 

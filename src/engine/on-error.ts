@@ -12,7 +12,7 @@ const DEFAULT_ATTEMPTS = 3;
 const MOST_ATTEMPTS = 10;
 
 export function withOnError(block: OnError, source: Source, host: AgentHost, work: Work): Work {
-  const action = block.action ?? defaultAction(host);
+  const action = errorAction(block, host);
   const attempts = action === "retry" ? (block.maxRetries ?? defaultAttempts(host)) : 1;
   const delay = compileDuration(
     block.retryDelay ?? host.variable("KDEPS_ON_ERROR_RETRY_DELAY") ?? "",
@@ -35,7 +35,7 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
   function giveUp(scope: ResourceScope, error: RunError, message: string): Value {
     for (const statement of statements) tolerate("expr", statement, scope, null);
     if (action === "fail") throw error;
-    if (action === "retry") {
+    if (action === "retry" && block.then !== "continue") {
       const timeout = error.code === "TIMEOUT" ? { code: error.code, statusCode: error.statusCode } : {};
       throw new RunError(`all ${attempts} retry attempts failed: ${error.message}`, {
         ...timeout,
@@ -58,7 +58,12 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
         const message = host.secrets.redact(error.message);
         scope.error = errorRoot(error, message);
         if (conditions?.every((holds) => !tolerate("when", holds, scope, false))) throw error;
-        if (attempt >= attempts) return giveUp(scope, error, message);
+        if (attempt >= attempts) {
+          const result = giveUp(scope, error, message);
+          // Under `each`, the next item starts without this one's failure.
+          scope.error = undefined;
+          return result;
+        }
 
         const { run, actionId } = scope;
         const about = { runId: run.id, agent: run.workflow.name, actionId, source };
@@ -77,8 +82,8 @@ function errorRoot({ code, statusCode, details }: RunError, message: string): Va
   return { message, type: code, code, statusCode: statusCode ?? 500, ...(details && { details }) };
 }
 
-function defaultAction(host: AgentHost): NonNullable<OnError["action"]> {
-  const action = host.variable("KDEPS_ON_ERROR_ACTION") ?? "fail";
+export function errorAction(block: OnError, host: AgentHost): NonNullable<OnError["action"]> {
+  const action = block.action ?? host.variable("KDEPS_ON_ERROR_ACTION") ?? "fail";
   if (action === "fail" || action === "continue" || action === "retry") return action;
   throw new RunError(`KDEPS_ON_ERROR_ACTION must be fail, continue or retry, not "${action}"`);
 }

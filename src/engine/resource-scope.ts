@@ -17,6 +17,22 @@ export interface Caller {
   readonly loop?: LoopState;
 }
 
+/** How far a loop has come. */
+export interface LoopProgress {
+  /** The moments of `loop.at`. */
+  readonly times: readonly number[] | undefined;
+  readonly results: Value[];
+  readonly stored: Map<string, Value>;
+  isInIteration?: boolean;
+}
+
+/** How far a resource's items have come. */
+export interface ItemsProgress {
+  readonly all: readonly Value[];
+  /** Undefined for an item that has not ended. */
+  readonly results: (Value | undefined)[];
+}
+
 /** The state of one resource while it runs. */
 export class ResourceScope implements Scope, Caller {
   readonly run: Run;
@@ -33,6 +49,9 @@ export class ResourceScope implements Scope, Caller {
   items: ItemState | undefined;
   loop: LoopState | undefined;
   error: ValueMap | undefined;
+  /** Left by an attempt that failed, so that the next one does not repeat what had finished. */
+  unfinishedLoop: LoopProgress | undefined;
+  unfinishedItems: ItemsProgress | undefined;
   /** The latest `apiResponse`, so that a result is known by where it came from and never by its shape. */
   response: BuiltResponse | undefined;
 

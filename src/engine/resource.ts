@@ -93,8 +93,10 @@ export class Resource {
 
 function compilePhases(plan: ResourcePlan, agent: Agent): Phases {
   let work = compileSteps(plan, agent);
+  const { onError } = plan;
+  if (onError?.each) work = withOnError(onError, plan.source, agent.host, work);
   if (plan.items?.length) work = withItems(plan, agent, work);
   if (plan.loop) work = withLoop(plan.loop, work);
-  if (plan.onError) work = withOnError(plan.onError, plan.source, agent.host, work);
+  if (onError && !onError.each) work = withOnError(onError, plan.source, agent.host, work);
   return { admits: plan.validations && compileValidations(plan.validations), work };
 }

@@ -178,6 +178,10 @@ export interface OnError {
   when?: string[];
   expr?: string[];
   fallback?: Json;
+  /** The block applies to each item or iteration by itself. */
+  each?: boolean;
+  /** What follows when every attempt has failed. */
+  then?: "fail" | "continue";
 }
 
 export interface Loop {
@@ -187,6 +191,7 @@ export interface Loop {
   every?: string;
   /** Times or templates, as written. */
   at?: string[];
+  collect?: boolean;
 }
 
 /** Durations are milliseconds. A key that was not written is absent: whoever uses a setting has its default. */

@@ -10,7 +10,16 @@ import type { Reader } from "./reader.ts";
 import { listOf, quote } from "./reporter.ts";
 import { actionSchema } from "./schema/actions.ts";
 import * as schemas from "./schema/resource.ts";
-import { type Entry, itemsOf, type MapNode, type Node, nearestNode, nodeAt, toJson } from "./source/node.ts";
+import {
+  type Entry,
+  isNull,
+  itemsOf,
+  type MapNode,
+  type Node,
+  nearestNode,
+  nodeAt,
+  toJson,
+} from "./source/node.ts";
 import { type Span, sourceOf } from "./source/source-file.ts";
 import { UNSUPPORTED_ACTIONS } from "./unsupported.ts";
 
@@ -69,6 +78,7 @@ export class ResourceReader {
 
     for (const item of itemsOf(nodeAt(node, "items")))
       if (item.kind === "scalar") checkCode(item, "value", reader.report);
+    this.#warnOfIdleKeys(written, node);
     if (written.loop) this.#checkLoop(written.loop, node.entries.get("loop") as Entry);
     if (
       !action &&
@@ -91,6 +101,29 @@ export class ResourceReader {
     if (after.length > 0) plan.after = after;
     if (apiResponse) plan.apiResponse = apiResponse as ApiResponse;
     return { plan, node, id, actions };
+  }
+
+  /** Keys that do something only beside another. */
+  #warnOfIdleKeys(
+    { onError = {}, items, loop, validations }: Static<typeof schemas.Resource>,
+    node: MapNode,
+  ): void {
+    const warn = (path: string[], needed: string): void => {
+      const value = nodeAt(node, ...path);
+      if (value && !isNull(value))
+        this.#reader.report.warn(value, `${path.join(".")} has no effect without ${needed}`);
+    };
+    // An action that is left out may come from the configuration.
+    const { action } = onError;
+    if (action && action !== "retry") {
+      if (onError.maxRetries) warn(["onError", "maxRetries"], "action: retry");
+      warn(["onError", "then"], "action: retry");
+    }
+    if (action === "fail") warn(["onError", "fallback"], "action: continue");
+    if (action === "retry" && onError.then !== "continue") warn(["onError", "fallback"], "then: continue");
+    if (onError.each && !items && !loop) warn(["onError", "each"], "items or a loop");
+    if (!items) warn(["concurrency"], "items");
+    if (!validations?.check) warn(["validations", "error"], "validations.check");
   }
 
   #checkLoop(loop: NonNullable<ResourcePlan["loop"]>, { key, value }: Entry): void {

@@ -1,4 +1,4 @@
-import { Anything, Block, Choice, Code, Dictionary, List, Real, Text, Whole } from "./builders.ts";
+import { Anything, Block, Choice, Code, Dictionary, Flag, List, Real, Text, Whole } from "./builders.ts";
 import { HTTP_METHODS } from "./settings.ts";
 
 export const ApiVersion = Choice(["kdeps.io/v1"], "The version of the language.");
@@ -104,6 +104,9 @@ export const Resource = Block(
         when: List(Code("condition", "The block applies only if one of these is true.")),
         expr: statements("Runs after the last failed attempt."),
         fallback: Anything("The result under continue.", { evaluates: "value", isForgiving: true }),
+        each: Flag("Applies this block to each item or iteration by itself, so that the others are kept."),
+        // biome-ignore lint/suspicious/noThenProperty: it is a YAML key, and never a function
+        then: Choice(["fail", "continue"], "What follows when every retry has failed; fail by default."),
       },
       { description: "What to do when the resource fails." },
     ),
@@ -118,6 +121,7 @@ export const Resource = Block(
         maxIterations: Whole("1000 by default.", 1),
         every: Code("text", "The pause between iterations.", { format: "duration" }),
         at: List(Code("text", "The time of an iteration.")),
+        collect: Flag("Makes the result a list even after a single iteration."),
       },
       { description: "Repeats the resource." },
     ),
