@@ -31,12 +31,13 @@ export const action = defineAction({
 
 async function execute(config: Config, context: ActionContext): Promise<ValueMap> {
   const { host } = context;
-  const command = [config.command.shown, ...(config.args ?? []).map(({ shown }) => shown)].join(" ");
+  host.secrets.addVariables(config.env ?? {});
+  const words = [config.command, ...(config.args ?? [])];
+  const command = host.secrets.redact(words.map(({ shown }) => shown).join(" "));
   const prepare: Program["prepare"] = () => {
     const cwd = workingDirectory(config, host);
     // Programs that are no shell trust PWD too.
     const env = { ...host.environment, PWD: cwd, ...config.env };
-    host.secrets.addVariables(config.env ?? {});
     return { ...invocation(config, cwd, env), cwd, env };
   };
   const program = {

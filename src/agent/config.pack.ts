@@ -5,7 +5,6 @@ import { formatDiagnostics, hasErrors, parseConfig } from "../manifest/loader.pa
 import { upperSnake, variableOf } from "../platform/config-variables.ts";
 import { reasonOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
-import { isSecretName } from "../platform/secrets.ts";
 import type { AgentConfig } from "./config.ts";
 
 export function readConfigFile(file: string, io: Io): (agent: string) => AgentConfig {
@@ -14,8 +13,10 @@ export function readConfigFile(file: string, io: Io): (agent: string) => AgentCo
   if (hasErrors(diagnostics))
     throw new UserError(`Cannot use ${file}`, { hint: "Mend it, or name another with KDEPS_CONFIG_PATH." });
   for (const [path, value] of leavesOf(config, [])) {
-    if (isSecretName(upperSnake(path.slice(-2).join("_"))) || path.at(-1) === "value")
-      io.secrets.add(toText(value));
+    for (const text of [value].flat().map((each) => toText(each as Json))) {
+      if (path.at(-1) === "value") io.secrets.add(text);
+      else io.secrets.addVariables({ [upperSnake(path.slice(-2).join("_"))]: text });
+    }
   }
   const { agents, ...common } = config;
   return (agent) => {

@@ -11,7 +11,9 @@ export function eventListener({ events, verbose }: RunOptions, io: Io): EventLis
 function asJson(event: EngineEvent, { secrets }: Io): string {
   return JSON.stringify({ time: new Date().toISOString(), ...event }, (key, value: unknown) => {
     if (key === "durationMs") return Math.round(Number(value) * 1000) / 1000;
-    return typeof value === "string" ? secrets.redact(value) : value;
+    if (typeof value !== "string") return value;
+    // Events carry no data. An error's later lines quote some, such as what a command printed.
+    return key === "error" ? secrets.redact(value).split("\n", 1)[0] : secrets.redact(value);
   });
 }
 

@@ -53,7 +53,7 @@ async function build(path: string, flags: Flags, io: Io): Promise<void> {
   const opened = openForImage(path, flags, io);
   const { profile } = opened;
   const { rootfs, gpu, showDockerfile } = flags;
-  refuseSecrets(profile);
+  refuseSecrets(profile, io);
   const builder =
     flags.builder ??
     (showDockerfile || (!rootfs && !flags.output && (gpu || dockerAnswers(io))) ? "docker" : "direct");

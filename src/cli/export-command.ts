@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { type KubernetesOptions, kubernetesManifests } from "../image/kubernetes.ts";
-import { exportedVariables, warnOfLocalState } from "../image/profile.ts";
+import { exportedVariables, warnOfLikelySecrets, warnOfLocalState } from "../image/profile.ts";
 import type { Io } from "../platform/io.ts";
 import { writeOutput } from "../ship/output-file.ts";
 import { checkOutput } from "./check-output.ts";
@@ -42,6 +42,7 @@ async function exportKubernetes(path: string, { output, ...flags }: Flags, io: I
     ...flags,
     variables: exportedVariables(profile, io),
   });
+  warnOfLikelySecrets(profile, "manifests or the image", io);
   warnOfLocalState(
     profile,
     "Set KDEPS_STATE_URL to Redis or PostgreSQL for the first two, and use a database server.",

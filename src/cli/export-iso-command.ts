@@ -78,7 +78,7 @@ function matching(form: RegExp, advice: string): (text: string) => string {
 async function exportIso(path: string, flags: Flags, io: Io): Promise<void> {
   const opened = openForImage(path, flags, io);
   const { profile } = opened;
-  refuseSecrets(profile);
+  refuseSecrets(profile, io);
   warnOfLocalState(profile, "Set KDEPS_STATE_URL, and use a database server.", io);
   const boot = {
     hostname: flags.hostname,

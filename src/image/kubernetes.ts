@@ -1,6 +1,6 @@
 import { stringify } from "yaml";
 import { UserError } from "../platform/errors.ts";
-import { isSecretName } from "../platform/secrets.ts";
+import { holdsSecret, isSecretName } from "../platform/secret-names.ts";
 import { HOME, type Profile, USER_ID } from "./profile.ts";
 
 export interface KubernetesOptions {
@@ -162,8 +162,10 @@ function environmentOf(
     name: variable,
     valueFrom: { secretKeyRef: { name: `${name}-${secret}`, key, optional } },
   });
+  const isSecret = (variable: string): boolean =>
+    isSecretName(variable) && holdsSecret(variable, variables[variable] ?? "");
   const secrets = [...new Set([...Object.keys(variables), ...summary.variables])].filter(
-    (variable) => isSecretName(variable) && variable !== TOKEN,
+    (variable) => isSecret(variable) && variable !== TOKEN,
   );
   const create = (secret: string, literals: string[]): string[] =>
     literals.length > 0
@@ -176,7 +178,7 @@ function environmentOf(
     env: [
       // Kubernetes would expand $(NAME).
       ...Object.entries(variables).flatMap(([variable, value]) =>
-        isSecretName(variable) ? [] : { name: variable, value: value.replace(/\$(?=[$(])/g, "$$$$") },
+        isSecret(variable) ? [] : { name: variable, value: value.replace(/\$(?=[$(])/g, "$$$$") },
       ),
       ...secrets.map((variable) => from(variable, "env", variable, variable in variables ? undefined : true)),
       ...(ports.api ? [from(TOKEN, "auth", "api-token")] : []),

@@ -3,7 +3,7 @@ import { backendOfModel } from "../actions/chat/backends.ts";
 import type { AgentSettings, Plan, WorkflowPlan } from "../manifest/plan.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
-import { isSecretName } from "../platform/secrets.ts";
+import { holdsSecret, isSecretName } from "../platform/secret-names.ts";
 import { DEFAULT_PORT, portOf } from "../server/listen.ts";
 import { componentsOf, type Summary } from "../summary/summary.pack.ts";
 
@@ -105,10 +105,11 @@ export function exportedVariables({ settings }: Profile, { env, secrets, log }: 
 }
 
 /** Whoever can pull an image can read every manifest in it. */
-export function refuseSecrets({ plan }: Profile): void {
+export function refuseSecrets(profile: Profile, io: Io): void {
+  const { plan } = profile;
   for (const { name, settings } of plan.agents) {
     const key = Object.entries(settings.agentSettings?.env ?? {}).find(
-      ([variable, value]) => value && isSecretName(variable),
+      ([variable, value]) => value && isSecretName(variable) && holdsSecret(variable, value),
     )?.[0];
     const place = key
       ? `agentSettings.env.${key}`
@@ -119,6 +120,19 @@ export function refuseSecrets({ plan }: Profile): void {
       throw new UserError(`Cannot put "${name}" into an image: its settings.${place} is a secret`, {
         hint: `Remove it, and set ${key ?? "KDEPS_API_AUTH_TOKEN"} where the image runs.`,
       });
+    }
+  }
+  warnOfLikelySecrets(profile, "image", io);
+}
+
+/** Names such as `STRIPE_KEY` may also hold an ordinary value, so they are no reason to refuse. */
+export function warnOfLikelySecrets({ plan }: Profile, output: string, { log }: Io): void {
+  for (const { name, settings } of plan.agents) {
+    for (const [variable, value] of Object.entries(settings.agentSettings?.env ?? {})) {
+      if (!value || isSecretName(variable) || !holdsSecret(variable, value)) continue;
+      log.warn(
+        `The settings.agentSettings.env.${variable} of "${name}" looks like a secret, and whoever has the ${output} can read it. If it is one, remove it, and set it where the agent runs.`,
+      );
     }
   }
 }

@@ -5,11 +5,10 @@ import type { Secrets } from "./secrets.ts";
 const QUOTED_STDERR = 4000;
 
 export function describeExit(ended: ProcessResult, secrets: Secrets): string {
-  // Masked before it is cut, since half a secret would not be recognised.
-  const stderr = secrets.redact(ended.stderr).trim();
+  const stderr = ended.stderr.trim();
   const lines = [
     ended.signal ? `killed by ${ended.signal}` : `exit status ${ended.exitCode}`,
-    stderr.length > QUOTED_STDERR ? `...${stderr.slice(-QUOTED_STDERR)}` : stderr,
+    (stderr.length > QUOTED_STDERR ? "..." : "") + secrets.redactEnd(stderr, QUOTED_STDERR),
     stderr.includes("Argument list too long") ? "Pass a large value in a here-document or a pipe." : "",
   ];
   return lines.filter(Boolean).join("\n");

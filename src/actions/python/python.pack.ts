@@ -40,7 +40,7 @@ export const action = defineAction({
     const env = { PYTHONUTF8: "1", PYTHONIOENCODING: "utf-8", ...variablesOf(python, host) };
     const program: Program = {
       subject: "python execution",
-      shown: ["python", name ?? "-", ...args].join(" "),
+      shown: host.secrets.redact(["python", name ?? "-", ...args].join(" ")),
       limitVariable: "KDEPS_PYTHON_MAX_OUTPUT_BYTES",
       prepare: () => ({ program: python.program, ...invocation, cwd: host.directory(), env }),
     };
