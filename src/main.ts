@@ -41,7 +41,7 @@ export async function main(): Promise<never> {
     report(error, io);
   }
   io.log.debug(`Packs loaded: ${loadedPacks().join(", ")}`);
-  await io.flush();
+  if (!(await io.flush())) process.exitCode = 1;
   return exit();
 }
 

@@ -10,7 +10,7 @@ import { withFolder } from "../platform/user-directories.ts";
 import { hasManifest } from "../registry/places.ts";
 import { withScratchBeside, writeOutput } from "../ship/output-file.ts";
 import { findFiles, load } from "./project.ts";
-import { SCHEMA_FOLDER, writeSchemas } from "./schema-command.ts";
+import { SCHEMA_FOLDER, schemaText, writeSchemas } from "./schema-command.ts";
 
 /** Each template, with a request that it answers. */
 const TEMPLATES: Record<string, string> = {
@@ -82,7 +82,8 @@ async function createProject(
         writeFileSync(withFolder(join(draft, path)), withSchemaLine(path, text));
       }
     }
-    await writeSchemas(join(draft, SCHEMA_FOLDER), ["workflow", "resource", "agency", "component"]);
+    for (const kind of ["workflow", "resource", "agency", "component"] as const)
+      writeFileSync(withFolder(join(draft, SCHEMA_FOLDER, `${kind}.json`)), schemaText(kind));
     rmSync(target, { recursive: true, force: true });
     renameSync(draft, target);
   });

@@ -1,7 +1,7 @@
 import { existsSync, lstatSync, renameSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { Command, Option } from "commander";
-import { UserError } from "../platform/errors.ts";
+import { isDiskFailure, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { buildInfo } from "../platform/packs.ts";
 import { sea } from "../platform/runtime.ts";
@@ -155,7 +155,7 @@ async function available(
       ready.push(target);
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
-      if (!maySkip)
+      if (!maySkip || isDiskFailure(error))
         throw new UserError(`Cannot make the runtime for ${target.name}: ${error.message}`, {
           hint: error.hint,
           cause: error,

@@ -9,7 +9,8 @@ import { writeOutput } from "../ship/output-file.ts";
 /** Within a project. It is hidden, and so stays out of archives. */
 export const SCHEMA_FOLDER = ".kdeps/schemas";
 
-const textOf = (kind: SchemaKind): string => `${JSON.stringify(editorSchema(kind, actions), null, 2)}\n`;
+export const schemaText = (kind: SchemaKind): string =>
+  `${JSON.stringify(editorSchema(kind, actions), null, 2)}\n`;
 
 export function schemaCommand(io: Io): Command {
   return new Command("schema")
@@ -18,7 +19,7 @@ export function schemaCommand(io: Io): Command {
     .option("-o, --output <directory>", "write <kind>.json there")
     .addHelpText("after", `\nExamples:\n  kdeps schema resource\n  kdeps schema --output ${SCHEMA_FOLDER}`)
     .action(async (kind: SchemaKind | undefined, { output }: { output?: string }) => {
-      if (output === undefined) io.stdout(textOf(kind ?? "workflow"));
+      if (output === undefined) io.stdout(schemaText(kind ?? "workflow"));
       else
         for (const file of await writeSchemas(output, kind ? [kind] : SCHEMA_KINDS))
           io.stdout(`Created: ${file}\n`);
@@ -28,6 +29,6 @@ export function schemaCommand(io: Io): Command {
 export async function writeSchemas(folder: string, kinds: readonly SchemaKind[]): Promise<string[]> {
   const fileOf = (kind: SchemaKind): string => join(folder, `${kind}.json`);
   for (const kind of kinds)
-    await writeOutput(fileOf(kind), async (draft) => writeFileSync(draft, textOf(kind)));
+    await writeOutput(fileOf(kind), async (draft) => writeFileSync(draft, schemaText(kind)));
   return kinds.map(fileOf);
 }

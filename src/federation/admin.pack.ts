@@ -1,7 +1,16 @@
 // The work of the `kdeps federation` commands.
 
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { dirname, join, resolve } from "node:path";
 import { tryParseJson } from "../expression/json.ts";
 import type { FileTree } from "../manifest/file-tree.ts";
 import { formatDiagnostics, parseYamlFile } from "../manifest/loader.pack.ts";
@@ -12,7 +21,7 @@ import { reasonOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { parseOutside, z } from "../platform/outside-values.pack.ts";
 import { pack } from "../platform/packs.ts";
-import { replaceFile } from "../platform/replace-file.ts";
+import { draftBeside, syncToDisk, writeOutput } from "../ship/output-file.ts";
 import {
   generateKey,
   keyPath,
@@ -37,17 +46,40 @@ function onFile<T>(verb: string, file: string, work: () => T): T {
   }
 }
 
-function save(file: string, content: string, mode: number): void {
-  onFile("write", file, () => {
-    mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
-    replaceFile(file, content, mode);
-  });
+interface KeyFile {
+  file: string;
+  content: string;
+  mode: number;
 }
 
-function savePair(privateFile: string, publicFile: string, io: Io): void {
+/** Every file is written in full before an old one is touched, so a full disk cannot leave half of a pair. */
+function save(files: readonly KeyFile[], beforeReplacing?: () => void): void {
+  const drafts = new Map<string, string>();
+  try {
+    for (const { file, content, mode } of files) {
+      onFile("write", file, () => {
+        if (statSync(file, { throwIfNoEntry: false })?.isDirectory()) throw new Error("it is a directory");
+        mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
+        const draft = draftBeside(file, `-key${drafts.size}`);
+        drafts.set(draft, file);
+        writeFileSync(draft, content, { mode, flag: "wx" });
+        syncToDisk(draft);
+      });
+    }
+    beforeReplacing?.();
+    for (const [draft, file] of drafts) onFile("write", file, () => renameSync(draft, file));
+  } finally {
+    for (const draft of drafts.keys()) rmSync(draft, { force: true });
+  }
+}
+
+function savePair(privateFile: string, publicFile: string, io: Io, beforeReplacing?: () => void): void {
   const key = generateKey();
-  save(privateFile, toPem("PRIVATE", key), 0o600);
-  save(publicFile, toPem("PUBLIC", publicPart(key)), 0o644);
+  const pair = [
+    { file: privateFile, content: toPem("PRIVATE", key), mode: 0o600 },
+    { file: publicFile, content: toPem("PUBLIC", publicPart(key)), mode: 0o644 },
+  ];
+  save(pair, beforeReplacing);
   io.stdout(`Private key: ${privateFile}\nPublic key: ${publicFile}\n`);
 }
 
@@ -57,6 +89,8 @@ export function keygen(
 ): void {
   const privateFile = flags.private ?? keyPath(flags.org, io.env);
   const publicFile = flags.public ?? `${privateFile}.pub`;
+  if (resolve(privateFile) === resolve(publicFile))
+    throw new UserError(`The private and the public key cannot both be ${privateFile}`);
   const taken = [privateFile, publicFile].find(existsSync);
   if (taken && !flags.overwrite)
     throw new UserError(`${taken} exists already`, {
@@ -73,13 +107,16 @@ export function rotateKey(
   if (!privateFile) throw new UserError("Name the key with --org or --key");
   readKey("PRIVATE", privateFile);
   const stamp = new Date().toISOString().slice(0, 19).replace(/[-:]/g, "").replace("T", "-");
-  for (const file of backup ? [privateFile, `${privateFile}.pub`].filter(existsSync) : []) {
-    const kept = `${file}.backup-${stamp}`;
-    if (existsSync(kept)) throw new UserError(`${kept} exists already`, { hint: "Try again in a second." });
-    onFile("rename", file, () => renameSync(file, kept));
-    io.stdout(`Backup: ${kept}\n`);
-  }
-  savePair(privateFile, `${privateFile}.pub`, io);
+  const old = backup ? [privateFile, `${privateFile}.pub`].filter(existsSync) : [];
+  const backupOf = (file: string): string => `${file}.backup-${stamp}`;
+  const taken = old.map(backupOf).find(existsSync);
+  if (taken) throw new UserError(`${taken} exists already`, { hint: "Try again in a second." });
+  savePair(privateFile, `${privateFile}.pub`, io, () => {
+    for (const file of old) {
+      onFile("rename", file, () => renameSync(file, backupOf(file)));
+      io.stdout(`Backup: ${backupOf(file)}\n`);
+    }
+  });
 }
 
 /** Takes a URL, or a host with or without a port. */
@@ -93,7 +130,8 @@ function authorityOf(written: string): string {
 
 export function addTrust({ registry, publicKey }: { registry: string; publicKey: string }, io: Io): void {
   const authority = authorityOf(registry);
-  save(trustPath(authority, io.env), toPem("PUBLIC", readKey("PUBLIC", publicKey)), 0o644);
+  const content = toPem("PUBLIC", readKey("PUBLIC", publicKey));
+  save([{ file: trustPath(authority, io.env), content, mode: 0o644 }]);
   io.stdout(`Trusted: ${authority}\n`);
 }
 
@@ -190,14 +228,18 @@ export function verifyReceipt(
   io.stdout(`Message ID: ${messageId}\nStatus: ${execution.status}\nSignature: VALID\n`);
 }
 
-export function publish(
+export async function publish(
   project: { tree: FileTree; manifest?: string; name: string; version: string },
   flags: { dryRun?: boolean; output?: string },
   io: Io,
-): void {
+): Promise<void> {
   const { tree, name, version, manifest = findManifest(tree, "", MANIFEST_KINDS)?.path ?? "" } = project;
   const json = `${JSON.stringify({ name, version, hash: `sha256:${hashOf(tree.read(manifest), manifest, "sha256", io)}` }, null, 2)}\n`;
   const { output, dryRun } = flags;
-  if (output && !dryRun) onFile("write", output, () => writeFileSync(output, json));
-  io.stdout(output && !dryRun ? `Created: ${output}\n` : json);
+  if (!output || dryRun) return io.stdout(json);
+  // A device or a pipe has no old content to keep, and cannot be replaced.
+  if (existsSync(output) && !statSync(output).isFile())
+    onFile("write", output, () => writeFileSync(output, json));
+  else await writeOutput(output, async (draft) => writeFileSync(draft, json));
+  io.stdout(`Created: ${output}\n`);
 }

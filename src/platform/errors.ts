@@ -26,6 +26,8 @@ const SYSTEM_REASONS: Record<string, string> = {
   EROFS: "the file system is read-only",
   ENOSPC: "no space left on the disk",
   EDQUOT: "the disk quota is used up",
+  EFBIG: "the file is larger than the system allows",
+  EIO: "the device reported an error",
   EISDIR: "it is a directory",
   ENOTDIR: "a part of the path is not a directory",
   EEXIST: "it already exists",
@@ -39,8 +41,19 @@ export function reasonOf(error: unknown): string {
   return SYSTEM_REASONS[codeOf(error) ?? ""] ?? messageOf(error);
 }
 
+const DISK_FAILURES = new Set(["ENOSPC", "EDQUOT", "EFBIG", "EROFS", "EIO"]);
+
+/** Whether an error, or what caused it, is a disk that is full or takes no writes. */
+export function isDiskFailure(error: unknown): boolean {
+  return error instanceof Error && (DISK_FAILURES.has(codeOf(error) ?? "") || isDiskFailure(error.cause));
+}
+
 /** What the user is told of an error that ends a command. */
 export function describeError(error: unknown): string {
+  if (DISK_FAILURES.has(codeOf(error) ?? "")) {
+    const { dest, path = "a file" } = error as { dest?: string; path?: string };
+    return `Cannot write ${dest ?? path}: ${reasonOf(error)}`;
+  }
   const hint =
     error instanceof UserError ? error.hint : "This is a fault in kdeps. Run with --debug to see where.";
   return hint ? `${messageOf(error)}\n${hint}` : messageOf(error);

@@ -1,12 +1,14 @@
+import { codeOf, reasonOf } from "./errors.ts";
 import { createLogger, type Logger } from "./log.ts";
 import { Secrets } from "./secrets.ts";
+import { StandardStream } from "./standard-stream.ts";
 
 export type Environment = Record<string, string | undefined>;
 
 /** The process as commands and agents see it. Results go to `stdout`, and all else to `stderr`. */
 export interface Io {
   readonly env: Environment;
-  stdout(text: string): void;
+  stdout(content: string | Uint8Array): void;
   stderr(text: string): void;
   readonly log: Logger;
   readonly secrets: Secrets;
@@ -16,25 +18,16 @@ export interface Io {
   readonly color: boolean;
   /** Turns on the log's debug entries. */
   enableDebugLog(): void;
-  /** Waits until all that was written has left the process. */
-  flush(): Promise<void>;
+  /** Waits until all that was written has left the process. Gives false if any of it was lost. */
+  flush(): Promise<boolean>;
 }
 
 export function processIo(): Io {
   const env: Environment = { ...process.env };
   const secrets = new Secrets();
   secrets.addVariables(env);
-  const opened = new Set<NodeJS.WriteStream>();
-
-  function write(stream: NodeJS.WriteStream, text: string): void {
-    if (!opened.has(stream)) {
-      // A reader that went away, such as `head`, must not bring a server down.
-      opened.add(stream.on("error", () => {}));
-    }
-    stream.write(text);
-  }
-
-  const stderr = (text: string): void => write(process.stderr, text);
+  const [results, messages] = [new StandardStream("stdout"), new StandardStream("stderr")];
+  const stderr = (text: string): void => messages.write(text);
   const loggerWith = (debug: boolean): Logger =>
     createLogger({
       write: stderr,
@@ -50,7 +43,7 @@ export function processIo(): Io {
     secrets,
     log,
     stderr,
-    stdout: (text) => write(process.stdout, text),
+    stdout: (content) => results.write(content),
     get isTerminal() {
       return process.stderr.isTTY === true && env.TERM !== "dumb";
     },
@@ -60,7 +53,12 @@ export function processIo(): Io {
     enableDebugLog: () => Object.assign(log, loggerWith(true)),
     async flush() {
       log.flush();
-      for (const stream of opened) await new Promise((resolve) => stream.write("", resolve));
+      await results.flush();
+      // A reader that has seen enough, such as `head`, is not worth a message.
+      if (results.failure && codeOf(results.failure) !== "EPIPE")
+        log.error(`Cannot write to standard output: ${reasonOf(results.failure)}`);
+      await messages.flush();
+      return !results.failure && !messages.failure;
     },
   };
   return io;

@@ -2,11 +2,13 @@
 import {
   chmodSync,
   copyFileSync,
+  cpSync,
   existsSync,
   lstatSync,
   mkdirSync,
   readdirSync,
   readFileSync,
+  renameSync,
   rmSync,
   writeFileSync,
 } from "node:fs";
@@ -32,6 +34,7 @@ export interface Package {
 }
 
 const SOURCE = join(BOOKKEEPING, "source");
+const INCOMING = `.kdeps-incoming-${process.pid}`;
 const MOST_LISTED = 20;
 
 export function sourceOf(destination: string): string {
@@ -52,21 +55,46 @@ export function place(
       destination,
       "replace",
     );
-  const staging = join(dirname(destination), `.kdeps-install-${process.pid}`);
+  const scratch = join(dirname(destination), `.kdeps-install-${process.pid}`);
+  const [staging, fresh, source] = [join(scratch, "files"), join(scratch, "fresh"), join(scratch, "source")];
   try {
     const unpacked = stage(name, folder, staging, log);
-    mkdirSync(destination, { recursive: true });
-    for (const each of force ? readdirSync(destination) : [])
-      if (each !== ".env") rmSync(join(destination, each), { recursive: true });
-    writeFileSync(withFolder(join(destination, SOURCE)), ref);
+    writeFileSync(withFolder(source), ref);
+    // Without an earlier version to update, the whole folder is finished aside, its record too.
+    const home = previous ? destination : fresh;
+    mkdirSync(join(home, BOOKKEEPING), { recursive: true });
     const archive = sha256Of([Buffer.from(JSON.stringify([...unpacked.files]))]);
-    updateHome({ home: destination, agent: name, archive, staging, unpacked, previous, warn: log.warn });
+    updateHome({ home, agent: name, archive, staging, unpacked, previous, warn: log.warn });
+    move(source, join(home, SOURCE));
+    if (!previous) replaceContent(destination, fresh);
   } catch (error) {
     throw codeOf(error)
       ? new UserError(`Cannot install to ${destination}: ${reasonOf(error)}`, { cause: error })
       : error;
   } finally {
-    rmSync(staging, { recursive: true, force: true });
+    rmSync(scratch, { recursive: true, force: true });
+  }
+}
+
+/** The folder itself stays, since it may be a link or a volume. So the new files get there before the old go. */
+function replaceContent(destination: string, fresh: string): void {
+  const incoming = withFolder(join(destination, INCOMING));
+  try {
+    move(fresh, incoming);
+    for (const each of readdirSync(destination))
+      if (each !== ".env" && each !== INCOMING) rmSync(join(destination, each), { recursive: true });
+    for (const each of readdirSync(incoming)) renameSync(join(incoming, each), join(destination, each));
+  } finally {
+    rmSync(incoming, { recursive: true, force: true });
+  }
+}
+
+function move(from: string, to: string): void {
+  try {
+    renameSync(from, to);
+  } catch (error) {
+    if (codeOf(error) !== "EXDEV") throw error;
+    cpSync(from, to, { recursive: true });
   }
 }
 

@@ -1,6 +1,9 @@
 import {
+  closeSync,
   existsSync,
+  fsyncSync,
   mkdirSync,
+  openSync,
   readdirSync,
   realpathSync,
   renameSync,
@@ -11,7 +14,7 @@ import {
 import { hostname } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { crc32 } from "../platform/checksums.ts";
-import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
+import { codeOf, isDiskFailure, reasonOf, UserError } from "../platform/errors.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 let scratchCount = 0;
@@ -20,8 +23,22 @@ let scratchCount = 0;
 export function writeOutput(destination: string, write: (draft: string) => Promise<void>): Promise<void> {
   return withDraft(destination, "", async (draft, target) => {
     await write(draft);
+    if (existsSync(target)) syncToDisk(draft);
     renameSync(draft, target);
   });
+}
+
+/** Some file systems report a failed write only here, and until then a crash could leave neither version. */
+export function syncToDisk(file: string): void {
+  const fd = openSync(file, process.platform === "win32" ? "r+" : "r");
+  try {
+    fsyncSync(fd);
+  } catch (error) {
+    // Other errors say that this file system has no such call.
+    if (isDiskFailure(error)) throw error;
+  } finally {
+    closeSync(fd);
+  }
 }
 
 /** Lends the path of a hidden file or folder beside `destination`, which is gone afterwards. */
@@ -63,7 +80,9 @@ async function withDraft<T>(
   } catch (error) {
     if (error instanceof UserError || codeOf(error) === undefined) throw error;
     throw new UserError(`Cannot write ${shown}: ${reasonOf(error)}`, {
-      hint: "Choose another place with --output.",
+      hint: isDiskFailure(error)
+        ? "Make room there, or choose another place."
+        : "Choose another place with --output.",
       cause: error,
     });
   } finally {
