@@ -85,6 +85,9 @@ function createHost(
       const path = expandHome(written, environment);
       return isAbsolute(path) ? withFolder(path) : home.statePath(path, plan.directory);
     },
+    databasePath(written) {
+      return this.lastingPath(written);
+    },
     models: () =>
       shared.get(`models of ${plan.name}`, () =>
         modelFiles().localModels(

@@ -50,28 +50,53 @@ export function chooseState(host: AgentHost, home: Directories): StateStores {
   const sessionServer =
     memoryServer ??
     (wantsServer ? serverAt(connection ?? "", "settings.session.connection", host) : undefined);
+  warnOfUnusedSettings(host, memoryServer !== undefined);
   if (!sessionServer) return local;
   const openMemory = memoryServer && shared().sharedMemory(memoryServer, plan.name);
   return {
     async open(ticket): Promise<RunStores> {
       const [sessions, memory] = await Promise.all([
         shared().sharedSession(sessionServer, plan.name, lifetime, ticket),
-        openMemory?.(),
+        openMemory ? openMemory() : local.open(undefined),
       ]);
       return {
         session: sessions.session,
-        memory: memory?.memory ?? (await local.open(undefined)).memory,
-        commit: async () => void (await Promise.all([sessions.commit(), memory?.commit()])),
+        memory: memory.memory,
+        async commit() {
+          // Both end before either's failure is told, so that no write lands after the reply.
+          for (const outcome of await Promise.allSettled([sessions.commit(), memory.commit?.()]))
+            if (outcome.status === "rejected") throw outcome.reason;
+        },
       };
     },
   };
 }
 
+/** A setting that is passed over would leave the user believing that the data is somewhere else. */
+function warnOfUnusedSettings({ settings, variable, log }: AgentHost, hasStateUrl: boolean): void {
+  const { type = "sqlite", path, connection } = settings.session ?? {};
+  const warn = (setting: string, reason: string): void =>
+    log.warn(`${setting} has no effect, since ${reason}`);
+  if (hasStateUrl) {
+    const reason = "KDEPS_STATE_URL says where sessions and memory are kept";
+    if (variable("KDEPS_MEMORY_DB_PATH")) warn("KDEPS_MEMORY_DB_PATH", reason);
+    if (path) warn("settings.session.path", reason);
+    if (connection && connection !== variable("KDEPS_STATE_URL")) warn("settings.session.connection", reason);
+    return;
+  }
+  if (path && type !== "sqlite") warn("settings.session.path", `the session's type is ${type}`);
+  if (connection && (type === "sqlite" || type === "memory"))
+    warn("settings.session.connection", `the session's type is ${type}. Set type to redis or postgres`);
+}
+
 function besideWorkflow(path: string, host: AgentHost): StoreFile {
   const { directory } = host.plan;
   return {
-    find: () => join(host.existingDirectory(directory) ?? host.directory(), path),
-    make: () => host.lastingPath(path),
+    find() {
+      const folder = host.existingDirectory(directory);
+      return folder === undefined ? host.databasePath(path) : join(folder, path);
+    },
+    make: () => host.databasePath(path),
   };
 }
 
@@ -80,9 +105,10 @@ function serverAt(url: string, setting: string, host: AgentHost): StateServer {
     throw new UserError(`${setting} is empty`, {
       hint: "Give the server's URL there, or in KDEPS_STATE_URL.",
     });
+  host.secrets.add(/[?&]password=([^&]+)/.exec(url)?.[1]);
   return host.shared(
     `state server ${url}`,
-    () => shared().connectState(url, setting),
+    () => shared().connectState(url, setting, host.environment, host.log),
     (server) => server.close(),
   );
 }

@@ -37,6 +37,8 @@ export interface AgentHost {
   statePath(name: string): string;
   /** The absolute path of a file that is to be written and must last. A relative one starts at the workflow directory. */
   lastingPath(path: string): string;
+  /** As `lastingPath`, for a SQLite file. Two versions of a packaged agent that run at once get the same file. */
+  databasePath(path: string): string;
   models(): LocalModels;
   /** A private folder that is removed when the process ends. */
   scratch(): string;

@@ -1,7 +1,16 @@
 // Shared state in PostgreSQL. The 1 in each table's name is the format's version (docs/formats.md).
 import { randomUUID } from "node:crypto";
 import { postgresPool } from "../net/postgres.pack.ts";
-import type { Entries, StateServer } from "./shared-state.pack.ts";
+import { codeOf, messageOf, UserError } from "../platform/errors.ts";
+import type { Logger } from "../platform/log.ts";
+import { fromRows, namesOf, toColumns } from "./postgres-keys.ts";
+import type { StateServer } from "./shared-state.pack.ts";
+
+const UNDEFINED_TABLE = "42P01";
+const READ_ONLY = "25006";
+const REPLACE_EVERY_MS = 5000;
+/** As long as an exchange with the server may take. */
+const RETIRE_MS = 10_000;
 
 // The lock keeps replicas that start at once from making one table twice.
 const SCHEMA = `BEGIN; SELECT pg_advisory_xact_lock(hashtext('kdeps1'));
@@ -17,33 +26,65 @@ const WRITE_MEMORY = `WITH bumped AS (
 INSERT INTO kdeps1_memory SELECT workflow, key, value FROM bumped, unnest($2::text[], $3::text[]) AS entry (key, value)
 ON CONFLICT (workflow, key) DO UPDATE SET value = excluded.value`;
 
+// Each statement locks a session's rows in the order of their keys, so that two runs cannot deadlock.
 const WRITE_SESSION = `INSERT INTO kdeps1_sessions
 SELECT $1, $2, key, value, now() + $5 * interval '1 ms' FROM unnest($3::text[], $4::text[]) AS entry (key, value) ORDER BY key
 ON CONFLICT (workflow, session, key) DO UPDATE SET value = excluded.value, expires = excluded.expires`;
 
-const RENEW_SESSION =
-  "UPDATE kdeps1_sessions SET expires = now() + $4 * interval '1 ms' WHERE workflow = $1 AND session = $2 AND key = ANY ($3)";
+const RENEW_SESSION = `UPDATE kdeps1_sessions SET expires = now() + $4 * interval '1 ms' WHERE workflow = $1 AND session = $2
+AND key = ANY (ARRAY(
+  SELECT key FROM kdeps1_sessions WHERE workflow = $1 AND session = $2 AND key = ANY ($3) ORDER BY key FOR UPDATE))`;
+
+const removeExpired = (table: string): string =>
+  `DELETE FROM ${table} WHERE ctid = ANY (ARRAY(SELECT ctid FROM ${table} WHERE expires < now() FOR UPDATE SKIP LOCKED))`;
 
 const CLAIM = `INSERT INTO kdeps1_claims VALUES ($1, now() + $2 * interval '1 ms')
 ON CONFLICT (key) DO UPDATE SET expires = excluded.expires WHERE kdeps1_claims.expires < now() RETURNING key`;
 
-export function postgresState(url: string): StateServer {
-  const pool = postgresPool(url, {});
-  let hasTables = false;
+export function postgresState(url: string, log: Logger): StateServer {
+  let pool = postgresPool(url, {});
+  let nextReplacement = 0;
   const nextCleanup = { kdeps1_sessions: 0, kdeps1_claims: 0 };
 
-  const query = (signal: AbortSignal, text: string, ...values: unknown[]): Promise<string[][]> =>
+  // The tables are made only once one is found missing, since a role may have no right to make any.
+  const attempt = (signal: AbortSignal, text: string, values: unknown[]): Promise<string[][]> =>
     pool.use(signal, async (client) => {
-      if (!hasTables)
-        await client
-          .query(SCHEMA)
-          .catch((error: unknown) => client.query("ROLLBACK").then(() => Promise.reject(error)));
-      hasTables = true;
-      return (await client.query({ text, values, rowMode: "array" })).rows;
+      const run = async (): Promise<string[][]> =>
+        (await client.query({ text, values, rowMode: "array" })).rows;
+      try {
+        return await run();
+      } catch (error) {
+        if (codeOf(error) !== UNDEFINED_TABLE) throw error;
+      }
+      try {
+        await client.query(SCHEMA);
+      } catch (error) {
+        await client.query("ROLLBACK");
+        throw codeOf(error) === READ_ONLY ? error : cannotMakeTables(error);
+      }
+      return run();
     });
-  const entriesOf = async (rows: Promise<string[][]>): Promise<Entries> =>
-    new Map((await rows) as [string, string][]);
 
+  async function query(signal: AbortSignal, text: string, ...values: unknown[]): Promise<string[][]> {
+    const tried = pool;
+    try {
+      return await attempt(signal, text, values);
+    } catch (error) {
+      if (codeOf(error) !== READ_ONLY) throw error;
+      // After a failover the address leads to the new primary, while open connections still lead to the old one.
+      if (tried === pool) {
+        // A server that stays read-only must not be sent a new pool of connections by every run.
+        if (Date.now() < nextReplacement) throw error;
+        nextReplacement = Date.now() + REPLACE_EVERY_MS;
+        pool = postgresPool(url, {});
+        // Those who wait for one of its connections would wait for good if it were closed at once.
+        setTimeout(() => tried.close().catch(() => {}), RETIRE_MS).unref();
+      }
+      return attempt(signal, text, values);
+    }
+  }
+
+  /** Expired rows are never read, so a failure to remove them fails no run. */
   async function cleanUp(
     table: keyof typeof nextCleanup,
     interval: number,
@@ -51,7 +92,9 @@ export function postgresState(url: string): StateServer {
   ): Promise<void> {
     if (Date.now() < nextCleanup[table]) return;
     nextCleanup[table] = Date.now() + interval;
-    await query(signal, `DELETE FROM ${table} WHERE expires < now()`);
+    await query(signal, removeExpired(table)).catch((error: unknown) =>
+      log.warn(`Cannot remove the expired rows of ${table}: ${messageOf(error)}`),
+    );
   }
 
   return {
@@ -63,17 +106,17 @@ export function postgresState(url: string): StateServer {
       if (version === known) return { version };
       return {
         version,
-        entries: await entriesOf(
-          query(signal, "SELECT key, value FROM kdeps1_memory WHERE workflow = $1", space),
+        entries: fromRows(
+          await query(signal, "SELECT key, value FROM kdeps1_memory WHERE workflow = $1", space),
         ),
       };
     },
     async writeMemory(space, entries, signal) {
-      await query(signal, WRITE_MEMORY, space, [...entries.keys()], [...entries.values()], randomUUID());
+      await query(signal, WRITE_MEMORY, space, ...toColumns(entries), randomUUID());
     },
-    readSession: (space, id, signal) =>
-      entriesOf(
-        query(
+    readSession: async (space, id, signal) =>
+      fromRows(
+        await query(
           signal,
           "SELECT key, value FROM kdeps1_sessions WHERE workflow = $1 AND session = $2 AND expires > now()",
           space,
@@ -81,15 +124,22 @@ export function postgresState(url: string): StateServer {
         ),
       ),
     async writeSession(space, id, { entries, read }, { ttl, cleanupInterval }, signal) {
-      if (entries.size > 0)
-        await query(signal, WRITE_SESSION, space, id, [...entries.keys()], [...entries.values()], ttl);
-      if (read.length > 0) await query(signal, RENEW_SESSION, space, id, read, ttl);
+      // The values go last, so that nothing can fail the run once they are stored.
+      if (read.length > 0) await query(signal, RENEW_SESSION, space, id, read.flatMap(namesOf), ttl);
+      if (entries.size > 0) await query(signal, WRITE_SESSION, space, id, ...toColumns(entries), ttl);
       await cleanUp("kdeps1_sessions", cleanupInterval, signal);
     },
     async claim(key, ttl, signal) {
       await cleanUp("kdeps1_claims", ttl, signal);
       return (await query(signal, CLAIM, key, ttl)).length > 0;
     },
-    close: pool.close,
+    close: () => pool.close(),
   };
+}
+
+function cannotMakeTables(cause: unknown): UserError {
+  return new UserError(`its tables are missing, and cannot be made: ${messageOf(cause)}`, {
+    hint: "Run the agent once with a role that may create tables, then grant this role SELECT, INSERT, UPDATE and DELETE on those named kdeps1_*.",
+    cause,
+  });
 }

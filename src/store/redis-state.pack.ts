@@ -1,6 +1,9 @@
 // Shared state in Redis. The 1 in each key is the format's version (docs/formats.md).
 import { randomUUID } from "node:crypto";
+import { bytesOf } from "../expression/text.ts";
+import type { Bytes } from "../expression/values.ts";
 import { redisPool } from "../net/redis.pack.ts";
+import type { Environment } from "../platform/io.ts";
 import type { Entries, StateServer } from "./shared-state.pack.ts";
 
 const CONNECTIONS = 20;
@@ -30,8 +33,8 @@ end
 redis.call('PEXPIRE', KEYS[1], ARGV[1])
 redis.call('PEXPIRE', KEYS[2], ARGV[1])`;
 
-export function redisState(url: string): StateServer {
-  const { send, close } = redisPool(url, CONNECTIONS);
+export function redisState(url: string, env: Readonly<Environment>): StateServer {
+  const { send, close } = redisPool(url, CONNECTIONS, undefined, env);
   const memoryKeys = (space: string): [string, string] => [
     `kdeps:1:memory:{${space}}`,
     `kdeps:1:memory-version:{${space}}`,
@@ -69,6 +72,9 @@ export function redisState(url: string): StateServer {
 }
 
 function toEntries(reply: unknown): Entries {
-  const flat = reply as string[];
+  // A key with a NUL in it comes as bytes.
+  const flat = (reply as (string | Bytes)[]).map((part) =>
+    typeof part === "string" ? part : bytesOf(part).toString(),
+  );
   return new Map(flat.flatMap((key, index) => (index % 2 === 0 ? [[key, flat[index + 1] as string]] : [])));
 }

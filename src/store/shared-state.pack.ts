@@ -3,7 +3,9 @@
 
 import type { KeyValueStore } from "../expression/scope.ts";
 import type { Value } from "../expression/values.ts";
-import { messageOf, UserError } from "../platform/errors.ts";
+import { codeOf, messageOf, UserError } from "../platform/errors.ts";
+import type { Environment } from "../platform/io.ts";
+import type { Logger } from "../platform/log.ts";
 import { pack } from "../platform/packs.ts";
 import {
   ClientSession,
@@ -18,8 +20,10 @@ const redis = pack<typeof import("./redis-state.pack.ts")>("store/redis-state");
 const postgres = pack<typeof import("./postgres-state.pack.ts")>("store/postgres-state");
 
 const TIMEOUT_MS = 10_000;
+const NO_ANSWER = "it did not answer within 10s";
+const NO_ANSWER_TO_WRITE = `${NO_ANSWER}, so the run's writes may or may not have been stored`;
 
-/** Keys with their values as JSON. */
+/** Keys with their values as `toStored` writes them. */
 export type Entries = Map<string, string>;
 
 /** What a server must do. `space` is a workflow's name. */
@@ -45,22 +49,32 @@ export interface StateServer {
   close(): void | Promise<void>;
 }
 
-export function connectState(url: string, setting: string): StateServer {
-  if (/^rediss?:\/\//.test(url)) return redis().redisState(url);
-  if (/^postgres(?:ql)?:\/\//.test(url)) return postgres().postgresState(url);
+/** `setting` is where the URL was written. Nothing connects until it is needed. */
+export function connectState(
+  url: string,
+  setting: string,
+  env: Readonly<Environment>,
+  log: Logger,
+): StateServer {
+  try {
+    if (/^rediss?:\/\//.test(url)) return redis().redisState(url, env);
+    if (/^postgres(?:ql)?:\/\//.test(url)) return postgres().postgresState(url, log);
+  } catch (error) {
+    throw new UserError(`Cannot use ${setting}: ${messageOf(error)}`, { cause: error });
+  }
   throw new UserError(`${setting} must be a redis:// or postgres:// URL`);
 }
 
-/** Runs one exchange with the server, under a timeout. */
-export async function asking<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+/** Runs one exchange with the server, under a timeout. `late` is what the error says when that passes. */
+export async function asking<T>(work: (signal: AbortSignal) => Promise<T>, late = NO_ANSWER): Promise<T> {
   const controller = new AbortController();
-  const timer = setTimeout(() => controller.abort(new Error("it did not answer within 10s")), TIMEOUT_MS);
+  const timer = setTimeout(() => controller.abort(new Error(late)), TIMEOUT_MS);
   try {
     return await work(controller.signal);
   } catch (error) {
-    throw new UserError(`Cannot use the state server: ${messageOf(controller.signal.reason ?? error)}`, {
-      cause: error,
-    });
+    // Failing to reach each of a host's addresses gives an error with a code and no message.
+    const reason = messageOf(controller.signal.reason ?? error) || codeOf(error);
+    throw new UserError(`Cannot use the state server: ${reason}`, { cause: error });
   } finally {
     clearTimeout(timer);
   }
@@ -82,11 +96,13 @@ export function sharedMemory(
     return {
       memory: {
         address() {},
-        get: (key) => readStored(written.get(key) ?? entries.get(key)),
-        set: (key, value) => void written.set(key, toStored(value)),
+        get: (key) => readStored(written.get(asSent(key)) ?? entries.get(asSent(key))),
+        set: (key, value) => void written.set(asSent(key), toStored(value)),
       },
-      commit: async () =>
-        written.size > 0 ? asking((signal) => server.writeMemory(space, written, signal)) : undefined,
+      async commit() {
+        if (written.size > 0)
+          await asking((signal) => server.writeMemory(space, written, signal), NO_ANSWER_TO_WRITE);
+      },
     };
   };
 }
@@ -104,24 +120,32 @@ export async function sharedSession(
   const entries: Entries = new Map();
   const read = new Set<string>();
   const sessions: Sessions = {
-    get(_id, key) {
+    get(_id, name) {
+      const key = asSent(name);
       if (known.has(key)) read.add(key);
       return readStored(entries.get(key) ?? known.get(key));
     },
-    set: (_id, key, value) => void entries.set(key, toStored(value)),
+    set: (_id, key, value) => void entries.set(asSent(key), toStored(value)),
     all: () => [...new Map([...known, ...entries]).keys()].map((key) => [key, sessions.get("", key) ?? null]),
   };
   return {
     session: new ClientSession(ticket, sessions),
     async commit() {
       if (entries.size + read.size === 0) return;
-      await asking((signal) =>
-        server.writeSession(space, ticket.id as string, { entries, read: [...read] }, lifetime, signal),
+      const change = { entries, read: [...read].filter((key) => !entries.has(key)) };
+      await asking(
+        (signal) => server.writeSession(space, ticket.id as string, change, lifetime, signal),
+        entries.size > 0 ? NO_ANSWER_TO_WRITE : NO_ANSWER,
       );
     },
   };
 }
 
-function readStored(json: string | undefined): Value | undefined {
-  return json === undefined ? undefined : fromStored(json);
+/** A key as the server gives it back: half of a surrogate pair, as in a text that was cut, cannot be sent as UTF-8. */
+function asSent(key: string): string {
+  return key.toWellFormed();
+}
+
+function readStored(text: string | undefined): Value | undefined {
+  return text === undefined ? undefined : fromStored(text);
 }
