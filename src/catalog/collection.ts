@@ -1,9 +1,7 @@
 // The embedding component's store (docs/formats.md).
 import { randomUUID } from "node:crypto";
-import { storeAt } from "../actions/stores.ts";
-import type { AgentHost } from "../engine/host.ts";
 import { UserError } from "../platform/errors.ts";
-import type { Store } from "../store/sqlite-tables.pack.ts";
+import type { StoreKind, Tables } from "../store/sqlite-store.pack.ts";
 
 export type Hit = { id: string; text: string; score: number };
 
@@ -16,20 +14,23 @@ CREATE TABLE IF NOT EXISTS kdeps_collections (collection TEXT PRIMARY KEY, model
 CREATE VIRTUAL TABLE IF NOT EXISTS kdeps_words USING fts5 (id UNINDEXED, content, tokenize = 'porter unicode61');
 INSERT INTO kdeps_words SELECT id, content FROM docs WHERE id NOT IN (SELECT id FROM kdeps_words)`;
 
+export const COLLECTIONS: StoreKind = { name: "embedding", schema: SCHEMA };
+
 const MOST_WORDS = 200;
 
+/** One collection, within one read or one transaction of its store. */
 export class Collection {
   readonly #name: string;
-  readonly #store: Store;
+  readonly #tables: Tables;
 
-  constructor(name: string, path: string, host: AgentHost) {
+  constructor(name: string, tables: Tables) {
     this.#name = name;
-    this.#store = storeAt(path, "embedding", SCHEMA, host);
+    this.#tables = tables;
   }
 
   /** Vectors of two models cannot be compared. */
   requireModel(model: string): void {
-    const [[known] = []] = this.#store.query(
+    const [[known] = []] = this.#tables.query(
       "SELECT model FROM kdeps_collections WHERE collection = ?",
       this.#name,
     );
@@ -40,7 +41,7 @@ export class Collection {
   }
 
   find(text: string): string | undefined {
-    return this.#store.query(
+    return this.#tables.query(
       "SELECT id FROM docs WHERE collection = ? AND content = ?",
       this.#name,
       text,
@@ -53,26 +54,23 @@ export class Collection {
     model: string,
     onlyIfNew: boolean,
   ): { id: string; isNew: boolean } {
-    return this.#store.atomically(() => {
-      const known = onlyIfNew ? this.find(text) : undefined;
-      if (known) return { id: known, isNew: false };
-      const id = randomUUID();
-      this.#store.change("INSERT INTO docs VALUES (?, ?, ?)", id, this.#name, text);
-      this.#store.change("INSERT INTO kdeps_words VALUES (?, ?)", id, text);
-      if (vector.length > 0) this.#addVector(id, vector, model);
-      return { id, isNew: true };
-    });
+    const known = onlyIfNew ? this.find(text) : undefined;
+    if (known) return { id: known, isNew: false };
+    const id = randomUUID();
+    this.#tables.change("INSERT INTO docs VALUES (?, ?, ?)", id, this.#name, text);
+    this.#tables.change("INSERT INTO kdeps_words VALUES (?, ?)", id, text);
+    if (vector.length > 0) this.#addVector(id, vector, model);
+    return { id, isNew: true };
   }
 
   addVectors(vectors: readonly [string, readonly number[]][], model: string): void {
-    if (vectors.length > 0)
-      this.#store.atomically(() => vectors.map(([id, vector]) => this.#addVector(id, vector, model)));
+    for (const [id, vector] of vectors) this.#addVector(id, vector, model);
   }
 
   #addVector(id: string, vector: readonly number[], model: string): void {
     this.requireModel(model);
-    this.#store.change("INSERT OR IGNORE INTO kdeps_collections VALUES (?, ?)", this.#name, model);
-    this.#store.change(
+    this.#tables.change("INSERT OR IGNORE INTO kdeps_collections VALUES (?, ?)", this.#name, model);
+    this.#tables.change(
       "INSERT OR REPLACE INTO kdeps_vectors VALUES (?, ?)",
       id,
       Buffer.from(Float32Array.from(vector).buffer),
@@ -80,13 +78,10 @@ export class Collection {
   }
 
   delete(text: string): number {
-    const { atomically, change } = this.#store;
     const chosen = "FROM docs WHERE collection = ? AND content = ?";
-    return atomically(() => {
-      for (const table of ["kdeps_words", "kdeps_vectors"])
-        change(`DELETE FROM ${table} WHERE id IN (SELECT id ${chosen})`, this.#name, text);
-      return change(`DELETE ${chosen}`, this.#name, text);
-    });
+    for (const table of ["kdeps_words", "kdeps_vectors"])
+      this.#tables.change(`DELETE FROM ${table} WHERE id IN (SELECT id ${chosen})`, this.#name, text);
+    return this.#tables.change(`DELETE ${chosen}`, this.#name, text);
   }
 
   all(limit: number): Hit[] {
@@ -114,7 +109,7 @@ export class Collection {
   }
 
   byVector(query: readonly number[], limit: number): Hit[] {
-    const rows = this.#store.query(
+    const rows = this.#tables.query(
       "SELECT id, content, vector FROM docs JOIN kdeps_vectors USING (id) WHERE collection = ?",
       this.#name,
     );
@@ -127,7 +122,7 @@ export class Collection {
   }
 
   #hits(sql: string, ...params: (string | bigint)[]): Hit[] {
-    return this.#store
+    return this.#tables
       .query(sql, ...params)
       .map(([id, text, score]) => ({ id: id as string, text: text as string, score: Number(score) }));
   }

@@ -1,9 +1,10 @@
 import { BACKENDS, ollamaAddress, resolveEndpoint } from "../actions/chat/backends.ts";
 import type { Endpoint } from "../actions/chat/conversation.ts";
+import { useStore } from "../actions/stores.ts";
 import type { ValueMap } from "../expression/values.ts";
 import { pack } from "../platform/packs.ts";
 import type { CatalogCall, Work } from "./call.ts";
-import { Collection } from "./collection.ts";
+import { COLLECTIONS, Collection, type Hit } from "./collection.ts";
 
 const embeddings = pack<typeof import("../actions/chat/embeddings.pack.ts")>("actions/chat/embeddings");
 
@@ -20,39 +21,44 @@ export const work: Work = async (call): Promise<ValueMap> => {
   }
 
   const [name, dbPath] = [call.text("collection") || "default", call.text("dbPath")];
-  const collection = new Collection(
-    name,
-    dbPath ? host.lastingPath(dbPath) : host.statePath("embedding.db"),
-    host,
-  );
-  const about = { operation, collection: name };
-  if (operation === "delete") return { ...about, deleted: collection.delete(text) };
-  if (endpoint) collection.requireModel(endpoint.model);
+  const path = dbPath ? host.databasePath(dbPath) : host.statePath("embedding.db");
+  const model = endpoint?.model ?? "";
+  return useStore(path, COLLECTIONS, host, async (store): Promise<ValueMap> => {
+    const read = <T>(use: (collection: Collection) => T): Promise<T> =>
+      store.read((tables) => use(new Collection(name, tables)), context.signal);
+    const write = <T>(use: (collection: Collection) => T): Promise<T> =>
+      store.write((tables) => use(new Collection(name, tables)), context.signal);
 
-  if (operation === "search") {
-    const limit = call.integer("limit", { min: 0 }) || Number.MAX_SAFE_INTEGER;
-    let results =
-      text.trim() === "" ? collection.all(limit) : endpoint ? undefined : collection.byWords(text, limit);
-    if (!results) {
+    async function search(limit: number): Promise<Hit[]> {
+      if (text.trim() === "") return read((collection) => collection.all(limit));
+      if (!endpoint) return read((collection) => collection.byWords(text, limit));
       // Texts that were stored while there was no backend get their vectors now.
-      const bare = collection.withoutVectors();
+      const bare = await read((collection) => collection.withoutVectors());
       const [query = [], ...vectors] = await vectorsOf([text, ...bare.map((each) => each.text)]);
-      collection.addVectors(
-        bare.map(({ id }, index) => [id, vectors[index] ?? []]),
-        endpoint?.model ?? "",
-      );
-      results = collection.byVector(query, limit);
+      const made = bare.map(({ id }, index): [string, number[]] => [id, vectors[index] ?? []]);
+      if (made.length > 0) await write((collection) => collection.addVectors(made, model));
+      return read((collection) => collection.byVector(query, limit));
     }
-    return { ...about, results, count: results.length };
-  }
 
-  const known = operation === "upsert" ? collection.find(text) : undefined;
-  if (known) return { ...about, id: known, skipped: true };
-  const [vector = []] = endpoint ? await vectorsOf([text]) : [];
-  const { id, isNew } = collection.add(text, vector, endpoint?.model ?? "", operation === "upsert");
-  return operation === "index"
-    ? { ...about, id, dimensions: vector.length }
-    : { ...about, id, skipped: !isNew };
+    const about = { operation, collection: name };
+    if (operation === "delete")
+      return { ...about, deleted: await write((collection) => collection.delete(text)) };
+    if (endpoint) await read((collection) => collection.requireModel(model));
+    if (operation === "search") {
+      const results = await search(call.integer("limit", { min: 0 }) || Number.MAX_SAFE_INTEGER);
+      return { ...about, results, count: results.length };
+    }
+
+    const known = operation === "upsert" ? await read((collection) => collection.find(text)) : undefined;
+    if (known) return { ...about, id: known, skipped: true };
+    const [vector = []] = endpoint ? await vectorsOf([text]) : [];
+    const { id, isNew } = await write((collection) =>
+      collection.add(text, vector, model, operation === "upsert"),
+    );
+    return operation === "index"
+      ? { ...about, id, dimensions: vector.length }
+      : { ...about, id, skipped: !isNew };
+  });
 };
 
 /** Undefined when there is nothing to make vectors with. */

@@ -1,21 +1,24 @@
-// Memory and sessions in SQLite files, which are made on the first write and opened on the first need.
+// Memory and sessions in SQLite files, which are made on the first write.
 import { existsSync } from "node:fs";
-import type { KeyValueStore } from "../expression/scope.ts";
+import type { KeyValueStore, SessionStore } from "../expression/scope.ts";
+import type { Value } from "../expression/values.ts";
 import { messageOf } from "../platform/errors.ts";
-import type { Environment } from "../platform/io.ts";
 import type { Logger } from "../platform/log.ts";
 import { pack } from "../platform/packs.ts";
+import type { Batch } from "./backlog.ts";
+import type { MemoryTable, SessionTable, Table, TableOptions, TableUser } from "./sqlite-tables.pack.ts";
 import {
   ClientSession,
   PassingStore,
-  type SessionLifetime,
+  type RunStores,
   type Sessions,
+  type SessionTicket,
   type StateStores,
 } from "./state.ts";
 
 const tables = pack<typeof import("./sqlite-tables.pack.ts")>("store/sqlite-tables");
 
-// Every `get()` passes by these stores, so a file that was not there is not looked for again at once.
+// Every run and every `get()` passes by these stores, so a file that was not there is not looked for again at once.
 const RECHECK_MS = 1000;
 
 export interface StoreFile {
@@ -25,83 +28,164 @@ export interface StoreFile {
   make(): string;
 }
 
-export interface LocalOptions {
-  workflow: string;
+export interface LocalOptions extends TableOptions {
   memoryFile: StoreFile;
   /** Undefined keeps sessions in this process only. */
   sessionFile: StoreFile | undefined;
-  lifetime: SessionLifetime;
-  env: Readonly<Environment>;
-  log: Logger;
 }
 
+const IN_PROCESS: StoreFile = { find: () => undefined, make: () => ":memory:" };
+
 export function localState(options: LocalOptions): StateStores & { close(): void } {
-  const { workflow, memoryFile, sessionFile, lifetime, env, log } = options;
-  const memoryTable = new LazyTable(memoryFile, log, (path) => tables().openMemory(path, workflow, env));
-  const inProcess: StoreFile = { find: () => undefined, make: () => ":memory:" };
-  const sessionTable = new LazyTable(sessionFile ?? inProcess, log, (path) =>
-    tables().openSessions(path, workflow, lifetime, env),
-  );
-  const memory: KeyValueStore = {
-    address: () => void memoryTable.forReading(true),
-    get: (key) => memoryTable.forReading(false)?.get(key),
-    set: (key, value) => memoryTable.forWriting().set(key, value),
-  };
-  // Only a client with a cookie reads, and another instance may just have made the file for it.
-  const reading = (): Sessions | undefined => sessionTable.forReading(true);
-  const sessions: Sessions = {
-    get: (id, key) => reading()?.get(id, key),
-    all: (id) => reading()?.all(id) ?? [],
-    set: (id, key, value) => sessionTable.forWriting().set(id, key, value),
-  };
+  const { memoryFile, sessionFile = IN_PROCESS, log } = options;
+  const memory = new LazyTable(memoryFile, log, (path) => new (tables().MemoryTable)(path, options));
+  const sessions = new LazyTable(sessionFile, log, (path) => new (tables().SessionTable)(path, options));
   return {
-    open: (ticket) => ({
-      memory,
-      session: ticket ? new ClientSession(ticket, sessions) : new PassingStore(),
-    }),
+    open(ticket) {
+      // `get()` cannot wait for a file that is locked as a whole, so the run does before it starts.
+      const memoryOpens = memory.find(memory.isWanted)?.open();
+      // Only a client with a cookie reads, and another instance may just have made the file for it.
+      const sessionsOpen = ticket?.id === undefined ? undefined : sessions.find(true)?.open();
+      const run = new LocalRun(memory, sessions, ticket);
+      return memoryOpens || sessionsOpen ? Promise.all([memoryOpens, sessionsOpen]).then(() => run) : run;
+    },
     close() {
-      memoryTable.close();
-      sessionTable.close();
+      memory.table?.close();
+      sessions.table?.close();
     },
   };
 }
 
-class LazyTable<Table extends { close(): void }> {
-  readonly #file: StoreFile;
-  readonly #log: Logger;
-  readonly #open: (path: string) => Table;
-  #table: Table | undefined;
-  #nextLook = 0;
-  #hasWarned = false;
+class LocalRun implements RunStores, TableUser {
+  readonly memory: KeyValueStore;
+  readonly session: SessionStore;
+  commit: (() => Promise<void>) | undefined;
+  #batches: Set<Batch> | undefined;
 
-  constructor(file: StoreFile, log: Logger, open: (path: string) => Table) {
-    this.#file = file;
-    this.#log = log;
-    this.#open = open;
+  constructor(
+    memory: LazyTable<MemoryTable>,
+    sessions: LazyTable<SessionTable>,
+    ticket: SessionTicket | undefined,
+  ) {
+    this.memory = new RunMemory(memory, this);
+    this.session = ticket ? new ClientSession(ticket, new RunSessions(sessions, this)) : new PassingStore();
+  }
+
+  restsOn(batch: Batch | undefined): void {
+    if (!batch) return;
+    const batches = this.#batches ?? new Set();
+    this.#batches = batches.add(batch);
+    this.commit ??= async () => void (await Promise.all([...batches].map(({ saved }) => saved)));
+  }
+
+  /** Once a value that it saw has been lost, the run must neither go on from the older one nor store more. */
+  throwIfLost(): void {
+    if (this.#batches) for (const { failure } of this.#batches) if (failure) throw failure;
+  }
+}
+
+/** A table as one run uses it. */
+class RunTable<T extends Table> {
+  protected readonly run: LocalRun;
+  protected readonly lazy: LazyTable<T>;
+  readonly #hadFile: boolean;
+
+  constructor(lazy: LazyTable<T>, run: LocalRun) {
+    this.lazy = lazy;
+    this.run = run;
+    this.#hadFile = lazy.table !== undefined;
   }
 
   /** `isAddressed` is false for a `get()` that merely passes by. */
-  forReading(isAddressed: boolean): Table | undefined {
-    if (this.#table || (!isAddressed && Date.now() < this.#nextLook)) return this.#table;
+  protected read<R>(isAddressed: boolean, work: (table: T) => R): R | undefined {
+    this.run.throwIfLost();
+    const table = this.lazy.find(isAddressed);
+    try {
+      return table && work(table);
+    } catch (error) {
+      if (!table || table.isOpen) throw error;
+      // Another instance is making the file. It holds nothing from before this run began.
+      if (!this.#hadFile && table.isLockedOut(error)) return undefined;
+      if (isAddressed) throw error;
+      // A workflow that has no use for the store must not fail on it.
+      this.lazy.warnOnce(error);
+      return undefined;
+    }
+  }
+
+  protected forWriting(): T {
+    this.run.throwIfLost();
+    return this.lazy.make();
+  }
+}
+
+class RunMemory extends RunTable<MemoryTable> implements KeyValueStore {
+  #isAddressed = false;
+
+  address(): void {
+    this.#isAddressed = true;
+    this.lazy.isWanted = true;
+  }
+
+  get(key: string): Value | undefined {
+    return this.read(this.#isAddressed, (table) => table.get(key, this.run));
+  }
+
+  set(key: string, value: Value): void {
+    this.forWriting().set(key, value, this.run);
+  }
+}
+
+class RunSessions extends RunTable<SessionTable> implements Sessions {
+  get(id: string, key: string): Value | undefined {
+    return this.read(true, (table) => table.get(id, key, this.run));
+  }
+
+  set(id: string, key: string, value: Value): void {
+    this.forWriting().set(id, key, value, this.run);
+  }
+
+  all(id: string): [string, Value][] {
+    const saved = this.read(true, (table) => table.savedKeys(id)) ?? [];
+    return [...new Set([...saved, ...(this.lazy.table?.waitingKeys(id) ?? [])])].flatMap((key) => {
+      const value = this.get(id, key);
+      return value === undefined ? [] : [[key, value]];
+    });
+  }
+}
+
+class LazyTable<T extends Table> {
+  /** Undefined until there is a file. */
+  table: T | undefined;
+  /** Whether any run has asked for this store by name. */
+  isWanted = false;
+  readonly #file: StoreFile;
+  readonly #log: Logger;
+  readonly #create: (path: string) => T;
+  #nextLook = 0;
+  #hasWarned = false;
+
+  constructor(file: StoreFile, log: Logger, create: (path: string) => T) {
+    this.#file = file;
+    this.#log = log;
+    this.#create = create;
+  }
+
+  find(looksNow: boolean): T | undefined {
+    if (this.table || (!looksNow && Date.now() < this.#nextLook)) return this.table;
     this.#nextLook = Date.now() + RECHECK_MS;
     const path = this.#file.find();
-    try {
-      if (path !== undefined && existsSync(path)) this.#table = this.#open(path);
-    } catch (error) {
-      // A workflow that has no use for the store must not fail on it.
-      if (isAddressed) throw error;
-      if (!this.#hasWarned) this.#log.warn(messageOf(error));
-      this.#hasWarned = true;
-    }
-    return this.#table;
+    if (path !== undefined && existsSync(path)) this.table = this.#create(path);
+    return this.table;
   }
 
-  forWriting(): Table {
-    this.#table ??= this.#open(this.#file.make());
-    return this.#table;
+  make(): T {
+    this.table ??= this.#create(this.#file.make());
+    return this.table;
   }
 
-  close(): void {
-    this.#table?.close();
+  warnOnce(error: unknown): void {
+    if (!this.#hasWarned) this.#log.warn(messageOf(error));
+    this.#hasWarned = true;
   }
 }

@@ -14,7 +14,10 @@ export interface SessionTicket {
 export interface RunStores {
   memory: KeyValueStore;
   session: SessionStore;
-  /** Sends the run's writes to a server. Absent where each is safe at once. */
+  /**
+   * Resolves once the run's writes are safe. It is absent for as long as each was safe at once, so look for it when
+   * the run has ended, and not before.
+   */
   commit?(): Promise<void>;
 }
 
