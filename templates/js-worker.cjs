@@ -1,9 +1,17 @@
-// The thread in which `js` actions run, one at a time. Values travel as JSON, with big integers kept exact.
+// The thread in which `js` actions run, one at a time. src/actions/js-thread.ts is the other end.
+// Values travel as JSON, with big integers kept exact and bytes attached.
+const { AsyncLocalStorage } = require("node:async_hooks");
 const { isBuiltin } = require("node:module");
-const { parentPort } = require("node:worker_threads");
+const { setImmediate: nextTurn } = require("node:timers/promises");
+const { types } = require("node:util");
+const { parentPort, workerData: unread } = require("node:worker_threads");
 const { runInThisContext } = require("node:vm");
 
 const SCRIPT_NAME = "kdeps-script";
+const MOST_COMPILED = 1000;
+const MOST_UNREAD = 100;
+/** The job that started the code that is running. A timer or a promise may outlive its job. */
+const owners = new AsyncLocalStorage();
 /** @type {Map<string, Function>} */
 const compiled = new Map();
 
@@ -23,6 +31,8 @@ async function functionOf({ script = "", file }) {
     throw new Error("The file must default-export a function");
   }
   if (!compiled.has(script)) {
+    // set() can give a resource another script in every run.
+    if (compiled.size >= MOST_COMPILED) compiled.clear();
     compiled.set(
       script,
       runInThisContext(`(async function (input, require) {${script}\n})`, { filename: SCRIPT_NAME }),
@@ -40,18 +50,107 @@ function describe(error, file) {
   return `${error.name}: ${error.message}${line ? ` (line ${line}${place})` : ""}`;
 }
 
-const readBig = (_key, value, context) =>
-  typeof value === "number" && !Number.isSafeInteger(value) && /^-?\d+$/.test(context.source)
-    ? BigInt(context.source)
-    : value;
-const writeBig = (_key, value) => (typeof value === "bigint" ? JSON.rawJSON(String(value)) : value);
+function fromParcel({ json, mark, attachments }) {
+  return JSON.parse(json, (_key, value, context) => {
+    if (typeof value === "string" && value.startsWith(mark))
+      return Buffer.from(attachments[Number(value.slice(mark.length))].buffer);
+    const isBig = typeof value === "number" && !Number.isSafeInteger(value) && /^-?\d+$/.test(context.source);
+    return isBig ? BigInt(context.source) : value;
+  });
+}
 
-parentPort.on("message", async (job) => {
+function toParcel(result, mark) {
+  const attachments = [];
+  // Each is copied, since the script may keep its own.
+  const attach = (bytes) => `${mark}${attachments.push(new Uint8Array(bytes)) - 1}`;
+  function write(_key, value) {
+    if (typeof value === "bigint") return JSON.rawJSON(String(value));
+    if (typeof value !== "object") return value;
+    if (types.isUint8Array(value)) return attach(value);
+    if (types.isAnyArrayBuffer(value)) return attach(new Uint8Array(value));
+    // JSON would make an empty object of each of these.
+    if (types.isSet(value)) return [...value];
+    if (types.isMap(value)) return Object.fromEntries(value);
+    if (types.isPromise(value)) throw new Error("The result holds a promise. Await it, or use Promise.all");
+    return value;
+  }
+  // It would turn a Buffer into a list of numbers before `write` saw it.
+  const { toJSON } = Buffer.prototype;
+  Buffer.prototype.toJSON = undefined;
+  try {
+    return { json: JSON.stringify(result, write) ?? "null", mark, attachments };
+  } finally {
+    Buffer.prototype.toJSON = toJSON;
+  }
+}
+
+/** Sends what a script prints along with its result, so that none of it is still on its way when the run ends. */
+function print(chunk, ...rest) {
+  while (Atomics.load(unread, 0) >= MOST_UNREAD) Atomics.wait(unread, 0, MOST_UNREAD);
+  Atomics.add(unread, 0, 1);
+  parentPort.postMessage({ type: "printed", text: Buffer.from(chunk).toString() });
+  if (typeof rest.at(-1) === "function") process.nextTick(rest.at(-1));
+  return true;
+}
+
+/** An error that no script caught fails the job that caused it. If that job is over, no other is to blame. */
+function reportStray(error) {
+  const job = owners.getStore();
+  const about = { error: describe(error, job?.file), actionId: job?.actionId };
+  if (!job || job.isOver) parentPort.postMessage({ type: "late", ...about });
+  else {
+    job.isOver = true;
+    parentPort.postMessage({ type: "failure", ...about, isStillRunning: true });
+  }
+}
+
+/** @param {string} name A global function that takes a callback. */
+function catchStraysOf(name) {
+  const guarded = (callback) =>
+    function (...args) {
+      try {
+        callback.apply(this, args);
+      } catch (error) {
+        reportStray(error);
+      }
+    };
+  globalThis[name] = new Proxy(globalThis[name], {
+    apply: (schedule, self, [callback, ...rest]) => schedule.call(self, guarded(callback), ...rest),
+  });
+}
+
+async function perform(job, input) {
+  let message;
   try {
     const run = await functionOf(job);
-    const result = await run(JSON.parse(job.input, readBig), requireBuiltIn);
-    parentPort.postMessage({ json: JSON.stringify(result, writeBig) ?? "null" });
+    const result = await run(fromParcel(input), requireBuiltIn);
+    message = { type: "result", result: toParcel(result, input.mark) };
   } catch (error) {
-    parentPort.postMessage({ error: describe(error, job.file) });
+    message = { type: "failure", error: describe(error, job.file), isStillRunning: false };
   }
-});
+  if (job.isOver) return;
+  job.isOver = true;
+  // A rejection that the script has just left behind is reported first, since the process may end with this run.
+  await nextTurn();
+  parentPort.postMessage(
+    message,
+    message.result?.attachments.map(({ buffer }) => buffer),
+  );
+}
+
+const { exit } = process;
+process.exit = (code) => {
+  // By then the thread may be running another job.
+  if (owners.getStore()?.isOver) throw new Error("process.exit() was called after the script had returned");
+  exit(code);
+};
+process.stdout.write = print;
+process.stderr.write = print;
+if ("Deno" in globalThis) {
+  // Deno forgets the job before it reports the error of such a callback.
+  for (const name of ["setTimeout", "setInterval", "setImmediate", "queueMicrotask"]) catchStraysOf(name);
+  // Deno's own console writes past those streams.
+  globalThis.console = new (require("node:console").Console)(process.stdout, process.stderr);
+}
+process.on("uncaughtException", reportStray).on("unhandledRejection", reportStray);
+parentPort.on("message", ({ input, ...job }) => owners.run(job, perform, job, input));

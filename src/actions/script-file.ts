@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import type { ActionContext } from "../engine/action.ts";
+import { hasTemplate } from "../expression/template-scanner.ts";
 import type { JsonMap } from "../expression/values.ts";
 import type { BlockProblem } from "../manifest/action-definition.ts";
 import { UserError } from "../platform/errors.ts";
@@ -17,5 +18,22 @@ export function findScript(name: string, { host, scope }: ActionContext): string
 }
 
 export function checkScriptGiven({ script, scriptFile }: JsonMap): BlockProblem[] {
-  return script || scriptFile ? [] : [{ message: 'This action needs the key "script" or "scriptFile"' }];
+  if (!script && !scriptFile) return [{ message: 'This action needs the key "script" or "scriptFile"' }];
+  // A scriptFile that comes from a value may be empty, and then the script runs.
+  if (!script || !scriptFile || hasTemplate(String(scriptFile))) return [];
+  return [{ severity: "warning", path: ["script"], message: "script has no effect beside scriptFile" }];
+}
+
+/** The script's file, or undefined if `script` is source. A script that is only a file's name stands for that file. */
+export function scriptFileName(
+  script: string,
+  scriptFile: string | undefined,
+  fileName: RegExp,
+): string | undefined {
+  if (scriptFile) return scriptFile;
+  const trimmed = script.trim();
+  if (trimmed !== "") return fileName.test(trimmed) ? trimmed : undefined;
+  throw new UserError(
+    `There is nothing to run: ${scriptFile === undefined ? "script" : "scriptFile"} is empty`,
+  );
 }
