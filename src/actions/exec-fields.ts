@@ -3,26 +3,33 @@ import { compileText, compileValue, type Evaluator } from "../expression/compile
 import { compileFields } from "../expression/compile-fields.ts";
 import { atKey, ExpressionError } from "../expression/errors.ts";
 import { type CustomSite, custom, input, list, map, required, text } from "../expression/fields.ts";
+import { path } from "../expression/path-splice.ts";
 import { pythonSplicer } from "../expression/python-splice.ts";
 import { compileShellText, warningShellSplicer } from "../expression/shell/command.ts";
-import { type CodeWord, findCode } from "../expression/shell/interpreters.ts";
+import { type Code, type CodeWord, findCode } from "../expression/shell/interpreters.ts";
 import { refuseInCode } from "../expression/shell/plan.ts";
+import { scanShell } from "../expression/shell/scanner.ts";
 import { HOLE } from "../expression/shell/syntax.ts";
 import { compileCode, type Spliced, type Splicer } from "../expression/splice.ts";
 import { hasTemplate, scanTemplate } from "../expression/template-scanner.ts";
 import { toText } from "../expression/text.ts";
-import { isMap, type Json, setKey } from "../expression/values.ts";
+import { isMap, type Json, type JsonMap, setKey } from "../expression/values.ts";
+import { stdinField } from "./process-input.ts";
+import { stdoutField } from "./process-output.ts";
 
 type Warn = CustomSite["warn"];
 
 const plain = (value: string): Spliced => ({ text: value, shown: value });
 
+function hasArguments({ args = null }: JsonMap): boolean {
+  return args !== null && !(Array.isArray(args) && args.length === 0);
+}
+
 function compileCommand(
   written: Json,
   { block, warn }: CustomSite,
 ): Evaluator<Spliced & { isProgram: boolean }> {
-  const { args = null } = block;
-  const isProgram = args !== null && !(Array.isArray(args) && args.length === 0);
+  const isProgram = hasArguments(block);
   const evaluate = isProgram
     ? compileWord(toText(written), undefined, warn)
     : compileShellText(toText(written), warn);
@@ -76,6 +83,20 @@ function withHoles(source: string): string {
     .join("");
 }
 
+/** The program of a block that runs the block's standard input as code, such as a bare `sh` or `psql`. */
+function findInputReader(block: JsonMap): Code | undefined {
+  const [command = "", ...args] = [block.command ?? "", block.args ?? []]
+    .flat()
+    .map((word) => withHoles(toText(word as Json)));
+  if (hasArguments(block)) return findCode([command, ...args]).input;
+  const indexes = command.split(HOLE).map((_, index) => index);
+  const { commands } = scanShell(command, indexes);
+  return commands
+    .filter(({ inputs }) => inputs.length === 0)
+    .map(({ words }) => findCode(words.map(({ decoded }) => decoded)).input)
+    .find(Boolean);
+}
+
 /** Here, unlike elsewhere, keys are templates too. */
 function compileVariables(written: Json): Evaluator<Record<string, string>> {
   const values = compileFields({ env: map(text()) }, { env: written });
@@ -96,5 +117,7 @@ export const fields = {
   command: required(custom(text("Shell text; or, with args, the program to run."), compileCommand)),
   args: custom(list(input(), "The program's arguments. With these, no shell runs."), compileArguments),
   env: custom(map(text(), "Variables to add to the environment."), compileVariables),
-  workingDir: text("Where it runs; the workflow directory by default."),
+  stdin: stdinField(findInputReader),
+  stdout: stdoutField,
+  workingDir: path("Where it runs; the workflow directory by default."),
 };

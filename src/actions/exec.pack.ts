@@ -6,7 +6,7 @@ import type { Evaluated } from "../expression/fields.ts";
 import { tryParseJson } from "../expression/json.ts";
 import { withView } from "../expression/result-view.ts";
 import { findCode, isShell } from "../expression/shell/interpreters.ts";
-import type { ValueMap } from "../expression/values.ts";
+import { Bytes, type ValueMap } from "../expression/values.ts";
 import {
   findExecutable,
   type Invocation,
@@ -15,6 +15,7 @@ import {
   withLongScript,
 } from "../platform/child-process.ts";
 import { UserError } from "../platform/errors.ts";
+import { withRealPipes } from "../platform/real-pipes.ts";
 import { fields } from "./exec-fields.ts";
 import { type Program, runProgram } from "./process.ts";
 
@@ -38,29 +39,37 @@ async function execute(config: Config, context: ActionContext): Promise<ValueMap
     const cwd = workingDirectory(config, host);
     // Programs that are no shell trust PWD too.
     const env = { ...host.environment, PWD: cwd, ...config.env };
-    return { ...invocation(config, cwd, env), cwd, env };
+    const texts = words.map(({ text }) => text);
+    return { ...withRealPipes(invocation(config, cwd, env), texts), cwd, env };
   };
   const program = {
     subject: "command",
     shown: command,
     limitVariable: "KDEPS_EXEC_MAX_OUTPUT_BYTES",
+    stdout: config.stdout,
     prepare,
   };
   const { stdout, stderr } = await runProgram(program, context);
   return withView(
     { success: true, exitCode: 0, stdout, stderr, result: stdout, command, timedOut: false },
-    { text: () => withoutLastNewlines(stdout), fallThrough: () => tryParseJson(stdout) },
+    stdout instanceof Bytes
+      ? { text: () => stdout }
+      : { text: () => withoutLastNewlines(stdout), fallThrough: () => tryParseJson(stdout) },
   );
 }
 
-function invocation({ command, args }: Config, cwd: string, env: AgentHost["environment"]): Invocation {
+function invocation(
+  { command, args, stdin }: Config,
+  cwd: string,
+  env: AgentHost["environment"],
+): Invocation {
   const name = command.text;
   if (name.trim() === "") throw new UserError("the command is empty");
-  if (!command.isProgram) return shellCommand(name);
+  if (!command.isProgram) return shellCommand(name, stdin);
   const program =
     findExecutable(name, env, [cwd]) ?? (name === "sh" ? findExecutable(SYSTEM_SHELL, env) : "");
   if (!program) throw new UserError(whyNotFound(name, cwd));
-  const direct = { program, args: (args ?? []).map(({ text }) => text) };
+  const direct = { program, args: (args ?? []).map(({ text }) => text), input: stdin };
   const script = isShell(name) ? findCode([name, ...direct.args]).words[0] : undefined;
   return script ? withLongScript(direct, script.position - 1) : direct;
 }

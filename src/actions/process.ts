@@ -2,11 +2,14 @@
 
 import type { ActionContext } from "../engine/action.ts";
 import { RunError, type RunErrorOptions, toRunError } from "../engine/errors.ts";
+import type { ResourceScope } from "../engine/resource-scope.ts";
 import { formatMilliseconds } from "../expression/convert.ts";
 import type { ProcessStreams } from "../expression/scope.ts";
+import type { Bytes } from "../expression/values.ts";
 import { type ProcessOptions, type ProcessResult, runProcess } from "../platform/child-process.ts";
 import { UserError } from "../platform/errors.ts";
 import { describeExit } from "../platform/helper-program.ts";
+import { readOutput } from "./process-output.ts";
 import { outputLimit } from "./settings.ts";
 
 export interface Program {
@@ -15,16 +18,24 @@ export interface Program {
   /** The command as a failed result shows it. */
   shown: string;
   limitVariable: string;
+  /** What its output is to be taken for, if the author said. */
+  stdout: "text" | "bytes" | undefined;
   /** May throw a `UserError`, which then counts as a failure to start. */
   prepare(): Omit<ProcessOptions, "signal" | "maxOutputBytes">;
 }
 
 type Failure = RunErrorOptions & { message: string };
 
-const NOT_STARTED = { exitCode: -1, stdout: "", stderr: "" };
+interface Printed {
+  exitCode: number;
+  stdout: string | Bytes;
+  stderr: string | Bytes;
+}
+
+const NOT_STARTED: Printed = { exitCode: -1, stdout: "", stderr: "" };
 
 /** Gives the streams of a program that exited with 0. Any other end is a `RunError` that carries them. */
-export function runProgram(program: Program, context: ActionContext): Promise<ProcessStreams> {
+export function runProgram(program: Program, context: ActionContext): Promise<Printed> {
   const { host } = context;
   const limit = outputLimit(host, program.limitVariable);
 
@@ -60,8 +71,16 @@ export function runProgram(program: Program, context: ActionContext): Promise<Pr
       if (!(error instanceof UserError)) throw error;
       throw fail({ message: `${program.subject} failed: ${toRunError(error).message}`, cause: error });
     }
-    context.noteStreams(ended);
-    if (ended.exitCode !== 0) throw fail(explain(ended, signal), ended);
-    return ended;
+    const { content: stdout, isAltered } = readOutput(ended.stdout, program.stdout);
+    const printed = { exitCode: ended.exitCode, stdout, stderr: readOutput(ended.stderr).content };
+    context.noteStreams(printed as ProcessStreams);
+    if (ended.exitCode !== 0) throw fail(explain(ended, signal), printed);
+    if (isAltered && !program.stdout) {
+      const { actionId } = context.scope as ResourceScope;
+      host.log.warn(
+        `The output of "${actionId}" has bytes that are not UTF-8, which read as \ufffd. Set stdout: bytes to keep them, or stdout: text to accept this.`,
+      );
+    }
+    return printed;
   });
 }

@@ -1,8 +1,8 @@
 // Values entering Python source: as escapes inside a string literal, and as a literal of their own outside one.
 import { checkValueDepth } from "./limits.ts";
 import { type Encoder, joining, SpliceError, type Splicer } from "./splice.ts";
-import { asText, toText } from "./text.ts";
-import { isArray, isMap, isNumeric, type Value } from "./values.ts";
+import { asBytes, asText, bytesOf, toText } from "./text.ts";
+import { Bytes, isArray, isMap, isNumeric, type Value } from "./values.ts";
 
 interface Literal {
   quote: string;
@@ -18,8 +18,10 @@ const PREFIX = /(?<![\w\u0080-\uffff])(?:[rbuft]|r[bft]|[bft]r)$/i;
 const OPEN_ESCAPE = /\\(?:[0-7]{1,2}|x[\da-fA-F]?|u[\da-fA-F]{0,3}|U[\da-fA-F]{0,7}|N(?:\{[^}\0]*)?)?\0/y;
 const NAMED_ESCAPE = /\\N\{[^}\0]*\}/y;
 // Brackets and operators are escaped too, so that a value would be inert even outside its string.
-const ESCAPED = /[^\w .,:/@+-]/gu;
-const SHORT_ESCAPES: Record<string, string> = { "\n": "\\n", "\t": "\\t" };
+const PLAIN = Uint8Array.from({ length: 128 }, (_, code) =>
+  Number(/[\w .,:/@+-]/.test(String.fromCharCode(code))),
+);
+const HEX_DIGITS = Buffer.from("0123456789abcdef");
 const LINE_JOIN = "\\\n";
 
 export const pythonSplicer: Splicer = (literals) => joining(literals, pythonEncoders(literals));
@@ -166,7 +168,7 @@ class PythonScanner {
     const mark = quote.charAt(0);
     const before = this.#source.slice(Math.max(start, this.#at - 2), this.#at);
     const after = this.#source.slice(this.#at + 1, this.#at + 4);
-    const encode = bytes ? escapeBytes : escapeText;
+    const encode: Encoder = (value) => escapeText(bytes ? bytesOf(value).toString("latin1") : toText(value));
     const opensWithValue = this.#at === start;
     if (!raw) {
       // With nothing between them, the quotes on both sides could add up to three.
@@ -174,7 +176,7 @@ class PythonScanner {
         quote === mark
           ? opensWithValue && (after.startsWith(mark + mark) || after.startsWith(HOLE))
           : before.endsWith(mark) && (before + after).replaceAll(HOLE, mark).includes(quote);
-      return (value) => encode(toText(value)) || (joins ? LINE_JOIN : "");
+      return (value) => encode(value) || (joins ? LINE_JOIN : "");
     }
     if (quote !== mark && before.endsWith(mark)) {
       this.refuse(
@@ -188,7 +190,7 @@ class PythonScanner {
     if (quote === mark && after.startsWith(mark + mark)) {
       this.refuse("A value cannot end a raw Python string that another one touches", "Put a space between.");
     }
-    return (value) => `${quote} ${kind}"${encode(toText(value))}" ${reopen}`;
+    return (value) => `${quote} ${kind}"${encode(value)}" ${reopen}`;
   }
 
   #match(pattern: RegExp): string | undefined {
@@ -199,15 +201,24 @@ class PythonScanner {
 
 /** Pure ASCII, so that neither the locale nor a coding line changes what Python reads. */
 function escapeText(text: string): string {
-  return text.toWellFormed().replace(ESCAPED, (char) => {
-    const code = char.codePointAt(0) as number;
-    const [letter, width] = code < 0x100 ? ["x", 2] : code < 0x10000 ? ["u", 4] : ["U", 8];
-    return SHORT_ESCAPES[char] ?? `\\${letter}${code.toString(16).padStart(width, "0")}`;
-  });
-}
-
-function escapeBytes(text: string): string {
-  return escapeText(Buffer.from(text).toString("latin1"));
+  const source = text.toWellFormed();
+  // A value may have millions of characters to escape, and a string for each would hold up every other request.
+  const escaped = Buffer.allocUnsafe(source.length * 6);
+  let size = 0;
+  for (let at = 0; at < source.length; at++) {
+    const code = source.codePointAt(at) as number;
+    if (code < PLAIN.length && PLAIN[code]) {
+      escaped[size++] = code;
+      continue;
+    }
+    const digits = code < 0x100 ? 2 : code < 0x10000 ? 4 : 8;
+    escaped[size++] = "\\".charCodeAt(0);
+    escaped[size++] = (digits === 2 ? "x" : digits === 4 ? "u" : "U").charCodeAt(0);
+    for (let shift = 4 * (digits - 1); shift >= 0; shift -= 4)
+      escaped[size++] = HEX_DIGITS[(code >> shift) & 15] as number;
+    if (digits === 8) at++;
+  }
+  return escaped.toString("latin1", 0, size);
 }
 
 function pythonValue(value: Value, depth: number): string {
@@ -216,6 +227,9 @@ function pythonValue(value: Value, depth: number): string {
   if (typeof value === "number" && !Number.isFinite(value)) return `float("${value}")`;
   if (isNumeric(value)) return String(value);
   checkValueDepth(depth);
+  const bytes = depth === 0 ? asBytes(value) : value;
+  // Base64 is a third of the size of escapes.
+  if (bytes instanceof Bytes) return `__import__("binascii").a2b_base64("${bytes}")`;
   const text = depth === 0 ? asText(value) : undefined;
   if (text === undefined && isArray(value)) {
     return `[${value.map((element) => pythonValue(element, depth + 1)).join(", ")}]`;

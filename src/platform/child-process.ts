@@ -1,6 +1,7 @@
 import type { ChildProcess } from "node:child_process";
 import { accessSync, constants, statSync } from "node:fs";
 import { delimiter, isAbsolute, join, resolve } from "node:path";
+import type { Writable } from "node:stream";
 import { codeOf, reasonOf, UserError } from "./errors.ts";
 import { entryScript } from "./packs.ts";
 import { sea } from "./runtime.ts";
@@ -12,6 +13,8 @@ export interface Invocation {
   args: readonly string[];
   /** Standard input; empty when absent. */
   input?: string | Buffer;
+  /** What the program can read from descriptor 3. */
+  sideInput?: string;
   /** On Windows, joins the arguments without quoting them, as cmd.exe needs. */
   verbatim?: boolean;
 }
@@ -31,8 +34,8 @@ export interface ProcessResult {
   exitCode: number;
   /** The signal that ended it. */
   signal: string | undefined;
-  stdout: string;
-  stderr: string;
+  stdout: Buffer;
+  stderr: Buffer;
   /** Why it was killed from here. The streams then hold what came before. */
   stopped: "aborted" | "output-limit" | undefined;
 }
@@ -40,10 +43,12 @@ export interface ProcessResult {
 const WINDOWS = process.platform === "win32";
 export const SYSTEM_SHELL = "/bin/sh";
 const DEFAULT_PATH = "/usr/local/bin:/usr/bin:/bin";
-// Linux takes 128 KiB in one argument.
+// Linux's limit on one argument, and on one variable with its name.
+const LONGEST_ARGUMENT = 128 * 1024 - 1;
 const LONGEST_SCRIPT_ARGUMENT = 100_000;
 // `command -p` finds cat whatever PATH is. Reading to the end leaves the script an empty stdin.
 const RUN_STDIN = 'eval "$(command -p cat || cat || echo exit 127)"';
+const RUN_SIDE_INPUT = 'eval "$(command -p cat <&3 || cat <&3 || echo exit 127)" 3<&-';
 // A process that left the group can hold the pipes open for ever.
 const DRAIN_MS = 200;
 
@@ -54,8 +59,11 @@ const running = new Set<ChildProcess>();
  * output limit, and when this process exits. Rejects with a `UserError` only if the program cannot start.
  */
 export async function runProcess(options: ProcessOptions): Promise<ProcessResult> {
-  const { signal, input } = options;
-  if (signal.aborted) return { exitCode: -1, signal: undefined, stdout: "", stderr: "", stopped: "aborted" };
+  const { signal, input, sideInput } = options;
+  if (signal.aborted) {
+    const nothing = Buffer.alloc(0);
+    return { exitCode: -1, signal: undefined, stdout: nothing, stderr: nothing, stopped: "aborted" };
+  }
   const child = await start(options);
   const stdout: Buffer[] = [];
   const stderr: Buffer[] = [];
@@ -82,6 +90,7 @@ export async function runProcess(options: ProcessOptions): Promise<ProcessResult
   child.stderr?.on("data", (chunk: Buffer) => collect(stderr, chunk));
   // A program may end without reading its input.
   child.stdin?.on("error", () => {}).end(input);
+  (child.stdio[3] as Writable | undefined)?.on("error", () => {}).end(sideInput);
   if (signal.aborted) abort();
   else signal.addEventListener("abort", abort);
 
@@ -93,25 +102,28 @@ export async function runProcess(options: ProcessOptions): Promise<ProcessResult
   return {
     exitCode: stopped ? -1 : (child.exitCode ?? -1),
     signal: child.signalCode ?? undefined,
-    stdout: Buffer.concat(stdout).toString(),
-    stderr: Buffer.concat(stderr).toString(),
+    stdout: Buffer.concat(stdout),
+    stderr: Buffer.concat(stderr),
     stopped,
   };
 }
 
 /** How to run shell text of any length, with no need of PATH. */
-export function shellCommand(text: string, platform: string = process.platform): Invocation {
-  if (platform !== "win32") return withLongScript({ program: SYSTEM_SHELL, args: ["-c", text] }, 1);
+export function shellCommand(text: string, input?: Buffer): Invocation {
+  if (!WINDOWS) return withLongScript({ program: SYSTEM_SHELL, args: ["-c", text], input }, 1);
   const program = process.env.ComSpec ?? windowsTool("cmd.exe");
-  return { program, args: ["/D", "/S", "/C", `"${text}"`], verbatim: true };
+  return { program, args: ["/D", "/S", "/C", `"${text}"`], input, verbatim: true };
 }
 
-/** Moves a shell's `-c` script, the argument at `index`, to stdin if it is too long for an argument. */
+/** Moves a shell's `-c` script, the argument at `index`, to a pipe if it is too long for an argument. */
 export function withLongScript(shell: Invocation, index: number): Invocation {
   const script = shell.args[index] ?? "";
   // A NUL stays in the argument, where it is refused; a shell would drop it from its input in silence.
   if (Buffer.byteLength(script) <= LONGEST_SCRIPT_ARGUMENT || script.includes("\0")) return shell;
-  return { ...shell, args: shell.args.with(index, RUN_STDIN), input: script };
+  // Standard input is the first choice, since it is the one that every system passes on.
+  return shell.input === undefined
+    ? { ...shell, args: shell.args.with(index, RUN_STDIN), input: script }
+    : { ...shell, args: shell.args.with(index, RUN_SIDE_INPUT), sideInput: script };
 }
 
 /**
@@ -150,14 +162,19 @@ function isExecutable(path: string): boolean {
 }
 
 async function start(options: ProcessOptions): Promise<ChildProcess> {
-  const { program, args, cwd, env, input, verbatim } = options;
+  const { program, args, cwd, env, input, sideInput, verbatim } = options;
   const output = options.output === "stderr" ? 2 : (options.output ?? "pipe");
   refuseNul(options);
   try {
     const child = process.getBuiltinModule("node:child_process").spawn(program, args, {
       cwd,
       env,
-      stdio: [input === undefined ? "ignore" : "pipe", output, output],
+      stdio: [
+        input === undefined ? "ignore" : "pipe",
+        output,
+        output,
+        ...(sideInput ? ["pipe" as const] : []),
+      ],
       detached: !WINDOWS,
       windowsHide: true,
       windowsVerbatimArguments: verbatim,
@@ -179,13 +196,21 @@ function refuseNul({ args, env }: ProcessOptions): void {
   const name = Object.keys(env).find((key) => env[key]?.includes("\0"));
   if (argument < 0 && name === undefined) return;
   const holder = name === undefined ? `argument ${argument + 1}` : `the variable ${name}`;
-  throw new UserError(`${holder} holds a NUL character, which cannot be passed to a program`);
+  throw new UserError(`${holder} holds a NUL character, which can be passed to a program only in stdin`);
 }
 
-function whyNotStarted(error: unknown, { program, cwd }: ProcessOptions): string {
+function whatIsTooLong({ args, env }: ProcessOptions): string {
+  const isLong = (text: string): boolean => Buffer.byteLength(text) > LONGEST_ARGUMENT;
+  const name = Object.keys(env).find((key) => isLong(`${key}=${env[key]}`));
+  if (name !== undefined) return `the variable ${name} is`;
+  return args.some(isLong) ? "an argument is" : "the arguments and variables together are";
+}
+
+function whyNotStarted(error: unknown, options: ProcessOptions): string {
+  const { program, cwd } = options;
   const code = codeOf(error);
   if (code === "E2BIG" || (WINDOWS && code === "ENAMETOOLONG")) {
-    return "an argument or a variable is too long for the system; pass a large value on stdin or in a file";
+    return `${whatIsTooLong(options)} too long for the system; pass a large value in stdin, or in a file`;
   }
   if (WINDOWS && /\.(bat|cmd)$/i.test(program)) return "a batch file runs only through the shell";
   if (code === "ENOENT" && isExecutable(program) && statSync(cwd, { throwIfNoEntry: false })) {

@@ -3,13 +3,20 @@ import { UserError } from "./errors.ts";
 import type { Secrets } from "./secrets.ts";
 
 const QUOTED_STDERR = 4000;
+// See real-pipes.ts.
+const UNOPENED_STREAM = /^(?=.*No such device or address).*\/dev\/std/m;
 
 export function describeExit(ended: ProcessResult, secrets: Secrets): string {
-  const stderr = ended.stderr.trim();
+  const stderr = ended.stderr.toString().trim();
   const lines = [
     ended.signal ? `killed by ${ended.signal}` : `exit status ${ended.exitCode}`,
     (stderr.length > QUOTED_STDERR ? "..." : "") + secrets.redactEnd(stderr, QUOTED_STDERR),
-    stderr.includes("Argument list too long") ? "Pass a large value in a here-document or a pipe." : "",
+    stderr.includes("Argument list too long")
+      ? "Pass a large value in stdin, a here-document or a pipe."
+      : "",
+    UNOPENED_STREAM.test(stderr)
+      ? "To open a standard stream by name, name it in the command too, even in a comment."
+      : "",
   ];
   return lines.filter(Boolean).join("\n");
 }
@@ -27,7 +34,7 @@ export async function runStep(
     ...options,
     maxOutputBytes: 64 * 1024 * 1024,
   });
-  if (ended.exitCode === 0) return ended.stdout;
+  if (ended.exitCode === 0) return ended.stdout.toString();
   throw new UserError(
     `${what} ${ended.stopped === "aborted" ? "took more than 5 minutes" : `failed: ${describeExit(ended, secrets)}`}`,
   );

@@ -1,5 +1,6 @@
 // Python environments, each built once and kept under a name that its inputs decide.
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { delimiter, dirname, join, resolve } from "node:path";
 import type { AgentHost } from "../../engine/host.ts";
 import type { ComponentPlan } from "../../manifest/plan.ts";
@@ -7,6 +8,7 @@ import { sha256Of } from "../../platform/checksums.ts";
 import { findExecutable } from "../../platform/child-process.ts";
 import { messageOf, reasonOf, UserError } from "../../platform/errors.ts";
 import { waitForLock } from "../../platform/file-lock.ts";
+import { IdleTable } from "../../platform/idle-table.ts";
 import type { Environment } from "../../platform/io.ts";
 import { Once } from "../../platform/once.ts";
 import { Installer, type Needs, systemPython, venvPython } from "./installer.ts";
@@ -17,6 +19,15 @@ export interface Python {
   venv?: string;
 }
 
+/** The work done for one name, and whether a component has asked for packages in it. */
+interface Builds {
+  once: Once<Python>;
+  hasExtras: boolean;
+}
+
+const MOST_REMEMBERED = 100;
+// As long as a timer can wait. An entry is small, so only their number needs a limit.
+const REMEMBERED_MS = 2 ** 31 - 1;
 // Its number is the layout's version. It is written last, so a build that was killed is started anew.
 const READY = ".kdeps-ready-1";
 
@@ -24,22 +35,39 @@ const READY = ".kdeps-ready-1";
 export async function pythonFor(host: AgentHost, name = "", component?: ComponentPlan): Promise<Python> {
   const prebuilt = host.variable("KDEPS_PYTHON_VENV");
   if (prebuilt) return { program: venvPython(prebuilt), venv: prebuilt };
-  const builds = host.shared("python environments", () => new Once<Python>());
-  const extras = host.shared(`python extras ${host.plan.name}`, () => new Set<string>());
+  // The name may come from a request. What is forgotten here is found again on disk.
+  const known = host.shared(
+    `python environments ${host.plan.name}`,
+    () => new IdleTable<Builds>({ close() {}, mostIdle: MOST_REMEMBERED, idleMs: REMEMBERED_MS }),
+    (table) => table.close(),
+  );
+  return known.use(
+    name,
+    () => ({ once: new Once(), hasExtras: false }),
+    (builds) => prepare(builds, host, name, component),
+  );
+}
+
+async function prepare(
+  builds: Builds,
+  host: AgentHost,
+  name: string,
+  component?: ComponentPlan,
+): Promise<Python> {
+  const { once } = builds;
   const added = component?.setup.pythonPackages ?? [];
-  if (added.length > 0) extras.add(name);
+  builds.hasExtras ||= added.length > 0;
   // Without uv, an environment is made only once there is something to install.
-  const wantsVenv = extras.has(name);
-  const key = JSON.stringify([host.plan.name, name, wantsVenv]);
-  const python = await builds.run(key, () => build(host, name, wantsVenv));
+  const wantsVenv = builds.hasExtras;
+  const built = (): Promise<Python> => once.run(wantsVenv, () => build(host, name, wantsVenv));
+  let python = await built();
+  const withExtras = JSON.stringify(added);
   if (!existsSync(python.program)) {
-    builds.forget(key);
-    return builds.run(key, () => build(host, name, wantsVenv));
+    for (const key of [wantsVenv, withExtras]) once.forget(key);
+    python = await built();
   }
   if (added.length === 0) return python;
-  return builds.run(JSON.stringify([python.venv, added]), () =>
-    addPackages(python, component as ComponentPlan, host),
-  );
+  return once.run(withExtras, () => addPackages(python, component as ComponentPlan, host));
 }
 
 /** The agent's variables, with the environment switched on. */
@@ -83,7 +111,7 @@ async function build(host: AgentHost, name: string, wantsVenv: boolean): Promise
   const program = venvPython(venv);
   await unlessDone(venv, READY, async () => {
     host.log.info(`Building the Python environment ${venv}`);
-    rmSync(venv, { recursive: true, force: true });
+    await rm(venv, { recursive: true, force: true });
     await new Installer(venv, host).create(needs);
   });
   return { program, venv };

@@ -1,14 +1,19 @@
 import { defineAction } from "../../engine/action.ts";
 import { custom, list, text } from "../../expression/fields.ts";
 import { tryParseJson } from "../../expression/json.ts";
+import { path } from "../../expression/path-splice.ts";
 import { pythonSplicer } from "../../expression/python-splice.ts";
 import { compileCode } from "../../expression/splice.ts";
 import { toText } from "../../expression/text.ts";
 import { isMap } from "../../expression/values.ts";
 import { unlessCancelled } from "../../platform/once.ts";
+import { withRealPipes } from "../../platform/real-pipes.ts";
 import { type Program, runProgram } from "../process.ts";
-import { checkScriptGiven, findScript } from "../script-file.ts";
+import { stdinField } from "../process-input.ts";
+import { stdoutField } from "../process-output.ts";
+import { checkScriptGiven, findScript, scriptFileName } from "../script-file.ts";
 import { pythonFor, variablesOf } from "./environment.pack.ts";
+import { sourceInvocation } from "./invocation.ts";
 
 const FILE_NAME = /^[^\s()'"=]+\.py$/;
 
@@ -20,32 +25,39 @@ export const action = defineAction({
     script: custom(text("Python source, or the name of a .py file."), (written, { warn }) =>
       compileCode(toText(written), pythonSplicer, "script", warn),
     ),
-    scriptFile: text("A file to run. It is no template."),
+    scriptFile: path("A file to run. It is no template."),
     args: list(text(), "What the script finds from sys.argv[1] on."),
+    stdin: stdinField(),
+    stdout: stdoutField,
     venvName: text("Gives the script an environment of its own."),
   },
   check: checkScriptGiven,
   timeout: { defaultMs: 60_000, variable: "KDEPS_PYTHON_TIMEOUT" },
-  async run({ script, scriptFile, args = [], venvName }, context) {
+  async run({ script, scriptFile, args = [], stdin, stdout: wanted, venvName }, context) {
     const { host, scope } = context;
     const source = script?.text ?? "";
-    const name = scriptFile || (FILE_NAME.test(source.trim()) ? source.trim() : undefined);
+    const name = scriptFileName(source, scriptFile, FILE_NAME);
     const file = name && findScript(name, context);
     const python = await unlessCancelled(
       pythonFor(host, venvName, scope.component?.component.plan),
       context.signal,
     );
-    // Source goes in on stdin, where its size has no limit and `ps` does not show it.
-    const invocation = file ? { args: [file, ...args] } : { args: ["-", ...args], input: source };
+    const invocation = withRealPipes(
+      file
+        ? { program: python.program, args: [file, ...args], input: stdin }
+        : sourceInvocation(python.program, source, args, stdin),
+      [source, ...args],
+    );
     const env = { PYTHONUTF8: "1", PYTHONIOENCODING: "utf-8", ...variablesOf(python, host) };
     const program: Program = {
       subject: "python execution",
       shown: host.secrets.redact(["python", name ?? "-", ...args].join(" ")),
       limitVariable: "KDEPS_PYTHON_MAX_OUTPUT_BYTES",
-      prepare: () => ({ program: python.program, ...invocation, cwd: host.directory(), env }),
+      stdout: wanted,
+      prepare: () => ({ ...invocation, cwd: host.directory(), env }),
     };
     const { stdout } = await runProgram(program, context);
-    const json = tryParseJson(stdout);
+    const json = typeof stdout === "string" ? tryParseJson(stdout) : undefined;
     return isMap(json) ? json : stdout;
   },
 });

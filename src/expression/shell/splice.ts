@@ -167,7 +167,7 @@ function refuseNul(hole: Pick<Hole, "index">): never {
   refuse(
     hole,
     "A NUL character cannot be passed to a shell",
-    "Encode the value with toBase64(), and decode it in the command.",
+    "Pass the value in the exec action's stdin, or encode it with toBase64().",
   );
 }
 
