@@ -6,6 +6,15 @@ const SQLITE_BUSY = 5;
 
 /** Locks `path` against other processes; gives the function that unlocks it, or undefined after `waitMs`. */
 export function lockFile(path: string, waitMs: number): (() => void) | undefined {
+  return lockWith(path, `PRAGMA busy_timeout = ${waitMs}; PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE`);
+}
+
+/** A lock that any number of processes can hold at once, and that keeps `lockFile` out. It does not wait. */
+export function shareFile(path: string): (() => void) | undefined {
+  return lockWith(path, "BEGIN; SELECT 1 FROM sqlite_schema");
+}
+
+function lockWith(path: string, statements: string): (() => void) | undefined {
   const sqlite = process.getBuiltinModule("node:sqlite");
   if (!sqlite) {
     throw new UserError(`Cannot lock a file under Node ${process.versions.node}`, {
@@ -14,7 +23,7 @@ export function lockFile(path: string, waitMs: number): (() => void) | undefined
   }
   const database = new sqlite.DatabaseSync(path);
   try {
-    database.exec(`PRAGMA busy_timeout = ${waitMs}; PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE`);
+    database.exec(statements);
     return () => database.close();
   } catch (error) {
     database.close();

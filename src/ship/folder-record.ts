@@ -53,7 +53,11 @@ export function readRecord(home: string): HomeRecord | undefined {
 /** Call it with the home locked. */
 export function writeRecord(home: string, record: HomeRecord): void {
   const stored: StoredRecord = { format: RECORD_FORMAT, ...record, files: Object.fromEntries(record.files) };
-  const path = recordPath(home);
-  writeFileSync(`${path}.next`, JSON.stringify(stored), { flush: true });
+  writeBookkeeping(recordPath(home), stored);
+}
+
+/** Writes JSON whole or not at all. Call it with the home locked. */
+export function writeBookkeeping(path: string, content: object): void {
+  writeFileSync(`${path}.next`, JSON.stringify(content), { flush: true });
   renameSync(`${path}.next`, path);
 }

@@ -1,23 +1,19 @@
 // Moves an unpacked version into a home without touching what the agent wrote there. Every step is a rename
 // or a removal and can be repeated, so the next start finishes what a kill interrupts.
-import {
-  chmodSync,
-  closeSync,
-  copyFileSync,
-  lstatSync,
-  mkdirSync,
-  openSync,
-  renameSync,
-  rmdirSync,
-  rmSync,
-  type Stats,
-} from "node:fs";
-import { dirname, join } from "node:path";
-import { sha256Of } from "../platform/checksums.ts";
+import { chmodSync, lstatSync, rmdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import { codeOf } from "../platform/errors.ts";
-import { chunksOf } from "../platform/file-range.ts";
 import type { Unpacked, UnpackedFile } from "./archive.pack.ts";
 import { ancestorsOf, parentOf } from "./entry-path.ts";
+import {
+  contentHash,
+  hasLink,
+  hasPendingWrites,
+  isAsShipped,
+  makeDirectory,
+  move,
+  statsOf,
+} from "./folder-files.ts";
 import { BOOKKEEPING, type HomeRecord, writeRecord } from "./folder-record.ts";
 
 export interface Update {
@@ -49,8 +45,8 @@ export function updateHome(update: Update): HomeRecord {
   writeRecord(home, { agent, archive: null, files: either, directories: allDirectories });
 
   for (const [path, hashes] of before) {
-    if (!unpacked.files.has(path) && !hasLink(home, parentOf(path)))
-      removeUnchanged(join(home, path), hashes);
+    if (!unpacked.files.has(path) && !hasLink(home, parentOf(path)) && isAsShipped(join(home, path), hashes))
+      rmSync(join(home, path));
   }
   for (const path of oldDirectories.toSorted().reverse()) {
     if (!directories.has(path) && !hasLink(home, path)) removeIfEmpty(join(home, path));
@@ -79,6 +75,8 @@ export function isMissingFiles(home: string, { files, directories }: HomeRecord)
 
 function placeFile(update: Update, path: string, file: UnpackedFile, blocked: Set<string>): void {
   const { home, staging, previous, warn } = update;
+  // Only deleted files are being brought back. Reading a database that is in use would drop this process's locks on it.
+  if (previous?.archive === update.archive && statsOf(join(home, path))) return;
   const shipped = previous?.files.get(path) ?? [];
   const put = (name: string): boolean =>
     putUnlessChanged(join(staging, path), join(home, name), file, shipped);
@@ -117,77 +115,6 @@ function putUnlessChanged(
   if (stats && !(hash && shipped.includes(hash) && !hasPendingWrites(destination))) return false;
   move(staged, destination);
   return true;
-}
-
-function removeUnchanged(path: string, shipped: string[]): void {
-  const stats = statsOf(path);
-  const hash = stats && contentHash(path, stats);
-  if (hash && shipped.includes(hash) && !hasPendingWrites(path)) rmSync(path);
-}
-
-/** Undefined for what cannot be a shipped file: a folder, a link, or a file that was made unreadable. */
-function contentHash(path: string, stats: Stats): string | undefined {
-  if (!stats.isFile()) return undefined;
-  let fd: number | undefined;
-  try {
-    fd = openSync(path, "r");
-    return sha256Of(chunksOf({ fd, offset: 0, size: stats.size }));
-  } catch (error) {
-    if (codeOf(error) === "EACCES") return undefined;
-    throw error;
-  } finally {
-    if (fd !== undefined) closeSync(fd);
-  }
-}
-
-/** A SQLite file can be as it was shipped while the agent's changes wait in a log beside it. */
-function hasPendingWrites(path: string): boolean {
-  return ["-wal", "-journal"].some((suffix) => (statsOf(path + suffix)?.size ?? 0) > 0);
-}
-
-function statsOf(path: string): Stats | undefined {
-  try {
-    return lstatSync(path, { throwIfNoEntry: false });
-  } catch (error) {
-    if (codeOf(error) === "ENOTDIR" || codeOf(error) === "ENAMETOOLONG") return undefined;
-    throw error;
-  }
-}
-
-function move(from: string, to: string): void {
-  try {
-    renameSync(from, to);
-  } catch (error) {
-    if (codeOf(error) !== "EXDEV") throw error;
-    // A folder of the home is another volume. The name is fixed, so a kill leaves at most one such file.
-    const partial = join(dirname(to), `${BOOKKEEPING}.partial`);
-    try {
-      copyFileSync(from, partial);
-      renameSync(partial, to);
-    } finally {
-      rmSync(partial, { force: true });
-    }
-  }
-}
-
-/** Whether a folder, or one on the way to it, is a link, and so may lie outside the home. */
-function hasLink(home: string, folder: string): boolean {
-  return (
-    folder !== "" &&
-    [...ancestorsOf(folder), folder].some((each) => statsOf(join(home, each))?.isSymbolicLink())
-  );
-}
-
-/** False if something else has that name, or that of a folder on the way. */
-function makeDirectory(home: string, path: string): boolean {
-  if (hasLink(home, path)) return false;
-  try {
-    mkdirSync(join(home, path), { recursive: true });
-    return true;
-  } catch (error) {
-    if (["EEXIST", "ENOTDIR", "ENOENT"].includes(codeOf(error) ?? "")) return false;
-    throw error;
-  }
 }
 
 function removeIfEmpty(path: string): void {
