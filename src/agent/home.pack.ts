@@ -3,10 +3,20 @@ import { basename, dirname, join, parse, resolve } from "node:path";
 import type { Location } from "../manifest/plan.ts";
 import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
 import { type TemporaryFolder, temporaryFolder } from "../platform/temporary-folder.pack.ts";
-import { type Directories, defaultHome, type HomeOptions, type UnpackOptions } from "./home.ts";
+import {
+  type Directories,
+  defaultHome,
+  type Folders,
+  type HomeOptions,
+  packedParts,
+  type UnpackOptions,
+} from "./home.ts";
 import { HomeFolder } from "./home-folder.ts";
+import { ProjectFolders } from "./project-folders.ts";
+import { sharedDatabase } from "./side-folder.ts";
 
-export interface OpenHome extends Pick<Directories, "directory" | "statePath" | "close"> {
+export interface OpenHome
+  extends Pick<Directories, "ready" | "directory" | "statePath" | "databasePath" | "close"> {
   /** The temporary folder, once there is one. */
   temporaryPath(): string | undefined;
 }
@@ -43,26 +53,38 @@ export function createHome(options: HomeOptions, named: string | undefined): Ope
     top = new HomeFolder(path, name, archive, options);
     return top;
   };
-  const enter = packedFolders(options, (file, archives) => {
-    const packedName = nameInPlan(options.plan, archives) ?? parse(file).name;
+  const folders = new ProjectFolders(topFolder, options, (file, archives) => {
+    const packedName = (options.plan && nameInPlan(options.plan, archives)) ?? parse(file).name;
     return { path: join(dirname(file), `${encodeURIComponent(packedName)}.unpacked`), name: packedName };
   });
-  const directory = (location: Location): string => enter(location.base ?? topFolder().ensure(), location);
+  const writable = (folder: () => string, relative: string): string => {
+    if (failure) throw failure;
+    const path = resolve(folder(), relative);
+    try {
+      mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    } catch (error) {
+      throw unwritable(dirname(path), error);
+    }
+    return path;
+  };
+  const directory = (location: Location): string => folders.enter(location).files;
 
   return {
     directory,
+    ready: (plan) => folders.ready(plan),
     temporaryPath: () => temporary?.path,
-    statePath(relative, location) {
-      if (failure) throw failure;
-      const path = resolve(location ? directory(location) : topFolder().path, relative);
-      try {
-        mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-      } catch (error) {
-        throw unwritable(dirname(path), error);
-      }
-      return path;
+    statePath: (relative, location) =>
+      writable(() => (location ? directory(location) : topFolder().path), relative),
+    databasePath(relative, location) {
+      const own = writable(() => directory(location), relative);
+      const shared = writable(() => folders.enter(location).home, relative);
+      return own === shared ? own : sharedDatabase(own, shared);
     },
-    close: () => temporary?.remove(),
+    close() {
+      folders.close();
+      top?.close();
+      temporary?.remove();
+    },
   };
 }
 
@@ -70,44 +92,27 @@ export function createHome(options: HomeOptions, named: string | undefined): Ope
 export function temporaryDirectories(
   root: string,
   options: UnpackOptions,
-): Pick<Directories, "directory" | "close"> {
-  const temporary = temporaryFolder();
+): Pick<Directories, "ready" | "directory" | "close"> {
+  let temporary: TemporaryFolder | undefined;
   let count = 0;
-  const enter = packedFolders(options, (file) => ({
-    path: join(temporary.path, `${++count}-${parse(file).name}`),
-    name: basename(file),
-  }));
-  return { directory: (location) => enter(location.base ?? root, location), close: temporary.remove };
-}
-
-/** Gives the function that follows a location from a folder, unpacking each archive on the way to `place`. */
-function packedFolders(
-  options: UnpackOptions,
-  place: (file: string, archives: string[]) => { path: string; name: string },
-): (start: string, location: Location) => string {
-  const folders = new Map<string, HomeFolder>();
-  return (start, { archives, path }) => {
-    let current = start;
-    for (const [index, archive] of archives.entries()) {
-      const file = join(current, archive);
-      let folder = folders.get(file);
-      if (!folder) {
-        const { path: destination, name } = place(file, archives.slice(0, index + 1));
-        folder = new HomeFolder(destination, name, file, options);
-        folders.set(file, folder);
-      }
-      current = folder.ensure();
-    }
-    return join(current, path);
+  const folders = new ProjectFolders(root, options, (file) => {
+    temporary ??= temporaryFolder();
+    return { path: join(temporary.path, `${++count}-${parse(file).name}`), name: basename(file) };
+  });
+  return {
+    ready: (plan) => folders.ready(plan),
+    directory: (location) => folders.enter(location).files,
+    close() {
+      folders.close();
+      temporary?.remove();
+    },
   };
 }
 
 /** The name of the agent or component in an archive, unless another archive has one of that name. */
-function nameInPlan(plan: HomeOptions["plan"], archives: string[]): string | undefined {
+function nameInPlan(plan: Folders, archives: string[]): string | undefined {
   const isHere = (directory: Location): boolean => directory.archives.join("\0") === archives.join("\0");
-  const packed = [...(plan?.agents ?? []), ...(plan?.components ?? [])].filter(
-    ({ directory }) => directory.archives.length > 0,
-  );
+  const packed = packedParts(plan);
   const found = packed.find(({ directory }) => isHere(directory) && directory.path === "");
   const folderOf = ({ archives }: Location): string => dirname(archives.join("/"));
   const isShared = packed.some(

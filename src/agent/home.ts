@@ -1,9 +1,11 @@
-// Where a packaged agent's files and state are on disk. Nothing is unpacked, or loaded, until it is needed.
+// Where a packaged agent's files and state are on disk. A small archive is unpacked when its files are first
+// needed. Whatever may take long is done in the background from the start, and runs wait for it.
 
 import { accessSync, constants, existsSync, mkdtempSync, rmdirSync, statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import type { Location, Plan } from "../manifest/plan.ts";
 import { reasonOf, UserError } from "../platform/errors.ts";
+import { type FileRange, readRange } from "../platform/file-range.ts";
 import type { Logger } from "../platform/log.ts";
 import { pack } from "../platform/packs.ts";
 import { kdepsFolder, withFolder } from "../platform/user-directories.ts";
@@ -13,7 +15,24 @@ import type { OpenHome } from "./home.pack.ts";
 
 const homes = pack<typeof import("./home.pack.ts")>("agent/home");
 
+/** With this as its first argument, the program is the child process that unpacks an archive. */
+export const UNPACK_MODE = "--internal-unpack";
+
+/** Up to this size, unpacking takes too little time to hold anything up. */
+const LARGEST_SMALL_ARCHIVE = 4 << 20;
+const RECHECK_MS = 1000;
+/** Whoever changes a home holds this file's lock. */
+export const HOME_LOCK = ".kdeps-home/lock";
+
+/** The parts of a plan that have folders. */
+export type Folders = Pick<Plan, "agents" | "components">;
+
 export interface Directories {
+  /**
+   * Starts whatever `directory` would otherwise have to wait for, and gives a promise while that goes on. It never
+   * fails: `directory` does, for whoever needs the files.
+   */
+  ready(plan: Folders): Promise<void> | undefined;
   /** The absolute path of a file or folder of the project. Unpacks what it lies in, if need be. */
   directory(location: Location): string;
   /** As `directory`, but without unpacking: undefined for what is not on disk yet. */
@@ -27,9 +46,11 @@ export interface Directories {
    * `UserError` that names --data-dir and --ephemeral if a packaged agent's home cannot be written.
    */
   statePath(relative: string, location?: Location): string;
+  /** As `statePath`, for a SQLite file. Versions that run at once share it, though each has its own folder. */
+  databasePath(relative: string, location: Location): string;
   /** Where `statePath` would put a store, with nothing made. */
   findState(name: string): string | undefined;
-  /** Removes whatever was only temporary. */
+  /** Lets go of the home, and removes whatever was only temporary. */
   close(): void;
 }
 
@@ -42,7 +63,7 @@ export interface HomeOptions extends UnpackOptions {
   name: string;
   archive: ArchiveSource;
   /** Names the folders of packed agents and components, so that these stay when an archive is renamed. */
-  plan?: Pick<Plan, "agents" | "components">;
+  plan?: Folders;
   dataDir?: string;
   ephemeral?: boolean;
   env: Readonly<Record<string, string | undefined>>;
@@ -71,16 +92,40 @@ export function openHome(options: HomeOptions): Directories {
     const top = ephemeral ? home?.temporaryPath() : (named ?? findDefaultHome(options));
     return top && join(top, path);
   };
+  let mayWait = false;
+  let nextLook = 0;
   return {
+    ready(plan) {
+      if (!mayWait && Date.now() >= nextLook) {
+        nextLook = Date.now() + RECHECK_MS;
+        // A home that was ever unpacked to may be locked, or hold another version.
+        const lock = find(HOME_LOCK);
+        mayWait = isLarge(options.archive) || (lock !== undefined && existsSync(lock));
+      }
+      try {
+        return mayWait ? opened().ready(plan) : undefined;
+      } catch {
+        // Whoever needs the files is told why there is no place for them.
+        mayWait = false;
+        return undefined;
+      }
+    },
     isSource: false,
     archive: options.archive,
     directory: (location) => opened().directory(location),
     existing: ({ base, archives, path }) =>
       archives.length > 0 ? undefined : base ? join(base, path) : find(path),
     statePath: (relative, location) => opened().statePath(relative, location),
+    databasePath: (relative, location) => opened().databasePath(relative, location),
     findState: find,
     close: () => home?.close(),
   };
+}
+
+export function isLarge({ fd, offset, size }: FileRange): boolean {
+  // gzip ends in the unpacked size modulo 4 GiB, which no small archive can reach.
+  const end = readRange({ fd, offset: offset + Math.max(0, size - 4), size: 4 });
+  return size > LARGEST_SMALL_ARCHIVE / 2 || (end.length === 4 && end.readUInt32LE() > LARGEST_SMALL_ARCHIVE);
 }
 
 export function defaultHome({ name, env }: HomeOptions): string {
@@ -103,23 +148,36 @@ export function unpackedDirectories(
   options: UnpackOptions & Pick<HomeOptions, "env">,
 ): Directories {
   const top = resolve(root);
-  let packed: Pick<Directories, "directory" | "close"> | undefined;
+  let packed: Pick<Directories, "ready" | "directory" | "close"> | undefined;
+  let hasArchives: boolean | undefined;
   const existing = ({ base = top, archives, path }: Location): string | undefined =>
     archives.length === 0 ? join(base, path) : undefined;
-  const unpack = (location: Location): string => {
+  const opened = (): NonNullable<typeof packed> => {
     packed ??= homes().temporaryDirectories(top, options);
-    return packed.directory(location);
+    return packed;
   };
+  const directory = (location: Location): string => existing(location) ?? opened().directory(location);
   const findState = (name: string): string => join(kdepsFolder(options.env), name);
+  const statePath = (relative: string, location?: Location): string =>
+    withFolder(location ? resolve(directory(location), relative) : findState(relative));
   return {
     isSource: true,
     existing,
     findState,
-    directory: (location) => existing(location) ?? unpack(location),
-    statePath: (relative, location) =>
-      withFolder(location ? resolve(existing(location) ?? unpack(location), relative) : findState(relative)),
+    directory,
+    statePath,
+    databasePath: statePath,
+    ready(plan) {
+      hasArchives ??= packedParts(plan).length > 0;
+      return hasArchives ? opened().ready(plan) : undefined;
+    },
     close: () => packed?.close(),
   };
+}
+
+/** The agents and components that lie in archives of their own. */
+export function packedParts({ agents, components }: Folders): { name: string; directory: Location }[] {
+  return [...agents, ...components].filter(({ directory }) => directory.archives.length > 0);
 }
 
 function checkWritable(directory: string, setting: string): void {

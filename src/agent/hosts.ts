@@ -29,7 +29,7 @@ export interface Surroundings {
 
 /** Makes a plan's agents, ready to run: each has its environment, and its settings are evaluated. */
 export function prepareAgents(plan: Plan, surroundings: Surroundings): Map<string, WorkflowAgent> {
-  const { io } = surroundings;
+  const { io, home } = surroundings;
   const configure = readConfig(io);
   const hosts = plan.agents.map((workflow) => createHost(workflow, configure(workflow.name), surroundings));
   const agents = createAgents({ plan, hosts, actions, onEvent: surroundings.onEvent });
@@ -48,7 +48,9 @@ export function prepareAgents(plan: Plan, surroundings: Surroundings): Map<strin
       addVariables();
     }
     for (const late of workflow.lateSettings) if (!isVariable(late)) applyLateSetting(settings, late, scope);
-    host.state = chooseState(host, surroundings.home);
+    const state = chooseState(host, home);
+    // Nothing within a run can wait for its files, so the run does before it starts.
+    host.state = { open: (ticket) => home.ready(plan)?.then(() => state.open(ticket)) ?? state.open(ticket) };
   }
   // The process has one time zone, which is the entry agent's.
   const zone = hosts.find((host) => host.plan.name === plan.entry)?.variable("TZ");
@@ -67,6 +69,12 @@ function createHost(
 ): AgentHost & { environment: Environment; state: StateStores } {
   const environment = { ...io.env };
   for (const name in variables) environment[name] ||= variables[name];
+  const placedBy =
+    (place: Directories["databasePath"]) =>
+    (written: string): string => {
+      const path = expandHome(written, environment);
+      return isAbsolute(path) ? withFolder(path) : place(path, plan.directory);
+    };
   return {
     plan,
     environment,
@@ -81,13 +89,8 @@ function createHost(
     directory: (location = plan.directory) => home.directory(location),
     existingDirectory: (location) => home.existing(location),
     statePath: (name) => home.statePath(name),
-    lastingPath(written) {
-      const path = expandHome(written, environment);
-      return isAbsolute(path) ? withFolder(path) : home.statePath(path, plan.directory);
-    },
-    databasePath(written) {
-      return this.lastingPath(written);
-    },
+    lastingPath: placedBy(home.statePath),
+    databasePath: placedBy(home.databasePath),
     models: () =>
       shared.get(`models of ${plan.name}`, () =>
         modelFiles().localModels(

@@ -25,12 +25,13 @@ export interface Instance {
   stop(graceMs: number): Promise<void>;
 }
 
-/** Closes `home` if it fails. */
+/** Closes `home` if it fails. `stopped` ends a wait for the files. */
 export async function startInstance(
   plan: Plan,
   home: Directories,
   options: RunOptions,
   io: Io,
+  stopped?: Promise<void>,
 ): Promise<Instance> {
   const shared = new SharedValues();
   const servers: RunningServer[] = [];
@@ -43,6 +44,14 @@ export async function startInstance(
   }
 
   try {
+    const unpacking = home.ready(plan);
+    if (unpacking && !servesWithoutFiles(plan)) {
+      const interruption = stopped?.then(
+        () => new UserError("Stopped before the agent's files were unpacked"),
+      );
+      const interrupted = await (interruption ? Promise.race([unpacking, interruption]) : unpacking);
+      if (interrupted) throw interrupted;
+    }
     if (plan.templates.length > 0) templates().renderTemplates(plan.templates, home, io.env);
     const agents = prepareAgents(plan, { io, home, shared, onEvent: eventListener(options, io) });
     const entry = agents.get(plan.entry) as WorkflowAgent;
@@ -54,6 +63,17 @@ export async function startInstance(
     await stop(0);
     throw error;
   }
+}
+
+/** Whether it can listen and answer /health while its files are unpacked, with only its runs waiting. */
+function servesWithoutFiles({ templates, agents, entry }: Plan): boolean {
+  return (
+    templates.length === 0 &&
+    agents.every(
+      ({ name, settings }) =>
+        !settings.webServer && !settings.certFile && (name !== entry || settings.apiServer),
+    )
+  );
 }
 
 function checkOptions(entry: WorkflowAgent, options: RunOptions, { log }: Io): void {

@@ -36,6 +36,7 @@ export async function startPlan(plan: Plan, home: Directories, options: RunOptio
     home,
     options.selfTestOnly ? { port: 0, host: "127.0.0.1", ...options } : options,
     io,
+    stopped,
   );
   try {
     if (!hasServer(instance.entry)) return await runOnce(instance.entry, options, stopping, io);
