@@ -2,14 +2,15 @@ import type { Cancellation } from "../engine/cancellation.ts";
 import { NO_FIELDS, type WorkflowAgent } from "../engine/engine.ts";
 import { RunError } from "../engine/errors.ts";
 import { replyData } from "../engine/reply.ts";
-import type { RunInput } from "../engine/run-types.ts";
+import { contentTypeOf } from "../engine/response-headers.ts";
+import type { Reply, RunInput } from "../engine/run-types.ts";
 import { stringifyJson } from "../expression/json.ts";
-import type { InputSource } from "../expression/scope.ts";
-import { toText } from "../expression/text.ts";
-import { isMap } from "../expression/values.ts";
+import { asBytes, toText } from "../expression/text.ts";
+import { Bytes, isMap } from "../expression/values.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { pack } from "../platform/packs.ts";
+import type { FileInput } from "./file-source.pack.ts";
 import type { RunOptions } from "./run-options.ts";
 
 const fileSources = pack<typeof import("./file-source.pack.ts")>("agent/file-source");
@@ -21,24 +22,34 @@ export async function runOnce(
   cancellation: Cancellation,
   io: Io,
 ): Promise<void> {
-  const file = readsFile(agent) ? await fileSources().readInputSource(agent.host, options.file) : undefined;
+  const file = readsFile(agent)
+    ? await fileSources().readInputSource(agent.host, options.file, cancellation.signal)
+    : undefined;
   const reply = await Promise.try(() => agent.run({ ...inputOf(options, file), cancellation })).catch(
     (error: unknown) => {
       throw error instanceof RunError ? new UserError(error.describe(), { hint: fieldErrors(error) }) : error;
     },
   );
-  const data = replyData(reply.data);
-  const text = typeof data === "string" ? data : stringifyJson(data, { indent: 2 });
-  io.stdout(text.endsWith("\n") ? text : `${text}\n`);
+  io.stdout(printed(reply));
   if (!reply.success) throw new UserError("The workflow's apiResponse has success: false");
+}
+
+/** As over HTTP, bytes go out as they are under a Content-Type, and as base64 without one. */
+function printed({ data, headers }: Reply): string | Buffer {
+  const bytes = contentTypeOf(headers) === undefined ? undefined : asBytes(data);
+  if (bytes) return bytes.buffer;
+  const shown = data instanceof Bytes ? String(data) : replyData(data);
+  const text = typeof shown === "string" ? shown : stringifyJson(shown, { indent: 2 });
+  return text.endsWith("\n") ? text : `${text}\n`;
 }
 
 export function readsFile({ host }: WorkflowAgent): boolean {
   return host.settings.input?.sources?.includes("file") === true;
 }
 
-function inputOf({ input }: RunOptions, inputSource: InputSource | undefined): RunInput {
-  if (!input && !inputSource) return {};
+function inputOf({ input }: RunOptions, read: FileInput | undefined): RunInput {
+  if (!input && !read) return {};
+  const inputSource = read?.source;
   const file = inputSource && {
     path: inputSource.filePath,
     content: inputSource.fileContent,
@@ -55,6 +66,7 @@ function inputOf({ input }: RunOptions, inputSource: InputSource | undefined): R
     body: { ...Object.fromEntries(input ?? []), ...file },
     bodyIsForm: true,
     uploads: [],
+    rawBody: read && (() => read.bytes),
   };
   return { request, inputSource, isRouted: file !== undefined };
 }

@@ -1,9 +1,11 @@
 // What `file()` and `get()` may read: the workflow directory, and this request's uploads.
 import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
-import { isAbsolute, posix, relative, resolve, sep } from "node:path";
+import { basename, isAbsolute, posix, relative, resolve, sep } from "node:path";
+import { Bytes } from "../expression/bytes.ts";
+import { decodeContent } from "../expression/decode-content.ts";
 import type { FileAccess, Upload } from "../expression/scope.ts";
-import { decodeText } from "../platform/decode-text.ts";
 import { reasonOf } from "../platform/errors.ts";
+import { mediaTypeOf } from "../platform/media-types.ts";
 import { RunError } from "./errors.ts";
 
 const LARGEST_FILE = 64 * 1024 * 1024;
@@ -15,16 +17,20 @@ export function isWithin(directory: string, path: string): boolean {
 
 /** A file's bytes, under the same rules. */
 export function readWithin(directory: () => string, uploads: readonly Upload[], path: string): Buffer {
-  return fileAccess(directory, uploads).readBytes(path);
+  return fileAccess(directory, uploads).readBytes(path).buffer;
 }
 
-export function fileAccess(
-  directory: () => string,
-  uploads: readonly Upload[],
-): FileAccess & { readBytes(path: string): Buffer } {
+export function fileAccess(directory: () => string, uploads: readonly Upload[]): FileAccess {
+  const uploadAt = (path: string): Upload | undefined => uploads.find((upload) => upload.path === path);
+  const uploadTexts = new Map<Upload, string>();
+
   /** Undefined when nothing is there. Links are resolved first, since one may point outside. */
   function find(path: string): { real: string; stats: Stats } | undefined {
-    if (uploads.some((upload) => upload.path === path)) return { real: path, stats: statSync(path) };
+    if (uploadAt(path)) {
+      // A command may have moved it away.
+      const stats = statSync(path, { throwIfNoEntry: false });
+      return stats && { real: path, stats };
+    }
     const root = directory();
     const absolute = resolve(root, path);
     const real = isWithin(root, absolute) ? realPathOf(absolute) : absolute;
@@ -49,12 +55,16 @@ export function fileAccess(
       .map((name) => posix.join(folder, name));
   }
 
-  function readBytes(path: string): Buffer {
+  function readBytes(path: string): Bytes {
     const found = find(path);
     if (!found?.stats.isFile()) throw new RunError(`Cannot read "${path}": there is no such file`);
     if (found.stats.size > LARGEST_FILE) throw new RunError(`Cannot read "${path}": it is over 64 MiB`);
+    const upload = uploadAt(path);
+    const name = upload?.name || basename(path);
+    // An upload is called text/plain whenever nothing better is known of it.
+    const type = upload && upload.type !== "text/plain" ? upload.type : mediaTypeOf(name);
     try {
-      return readFileSync(found.real);
+      return new Bytes(readFileSync(found.real), { name, type });
     } catch (error) {
       throw new RunError(`Cannot read "${path}": ${reasonOf(error)}`, { cause: error });
     }
@@ -74,7 +84,15 @@ export function fileAccess(
       return paths.filter((path) => kind(path) === "file");
     },
     readBytes,
-    readText: (path) => decodeText(readBytes(path)),
+    read(path) {
+      const { buffer, origin } = readBytes(path);
+      const content = decodeContent(buffer, origin);
+      const upload = uploadAt(path);
+      if (upload && typeof content === "string" && content !== "") uploadTexts.set(upload, content);
+      return content;
+    },
+    uploadsBehind: (text) =>
+      uploads.filter((upload) => upload.path === text || uploadTexts.get(upload) === text),
   };
 }
 
@@ -87,7 +105,7 @@ function realPathOf(path: string): string | undefined {
 }
 
 /** `*` and `?` as in a shell. It goes back only to the latest `*`, so no pattern can make it slow. */
-function matchesName(pattern: string, name: string): boolean {
+export function matchesName(pattern: string, name: string): boolean {
   if (name.startsWith(".") && !pattern.startsWith(".")) return false;
   let at = 0;
   let star = -1;

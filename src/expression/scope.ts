@@ -1,4 +1,4 @@
-import type { Value, ValueMap } from "./values.ts";
+import type { Bytes, Value, ValueMap } from "./values.ts";
 
 /** Everything that an expression can see. The engine makes one for each resource that it runs. */
 export interface Scope {
@@ -70,6 +70,10 @@ export interface RequestData {
   /** True when the body's fields came from a form, and so are all text. */
   readonly bodyIsForm: boolean;
   readonly uploads: readonly Upload[];
+  /** The body's bytes as they were sent. Absent when there are none to have, as in a call from another agent. */
+  rawBody?(): Buffer;
+  /** Every value that a name has there, in order. Absent when no name can come twice. */
+  valuesOf?(place: "query" | "form" | "header", name: string): Value[];
 }
 
 export interface Upload {
@@ -84,7 +88,7 @@ export interface Upload {
 
 export interface InputSource {
   readonly filePath: string;
-  readonly fileContent: string;
+  readonly fileContent: string | Bytes;
 }
 
 export interface ComponentCall {
@@ -127,8 +131,13 @@ export interface SessionStore extends KeyValueStore {
 /** Reads within the workflow directory and this request's uploads. A path that leaves them throws. */
 export interface FileAccess {
   kind(path: string): "file" | "directory" | undefined;
-  readText(path: string): string;
-  /** The paths of a directory's files, in name order, in a form that `readText` takes. */
+  /** Text if the file holds text, decoded as its editor saved it, and else its bytes. */
+  read(path: string): string | Bytes;
+  /** The file's exact bytes, with its name and type. */
+  readBytes(path: string): Bytes;
+  /** The uploads that a text stands for, by being their path or what `read` gave for them. */
+  uploadsBehind(text: string): Upload[];
+  /** The paths of a directory's files, in name order, in a form that `read` takes. */
   list(directory: string): string[];
   /** The paths of the files that match a pattern, in name order. */
   glob(pattern: string): string[];

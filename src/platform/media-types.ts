@@ -1,4 +1,7 @@
 // The types that an agent is likely to be handed. The static server has the full list, in its own pack.
+
+export const UNKNOWN_TYPE = "application/octet-stream";
+
 const OFFICE = "application/vnd.openxmlformats-officedocument";
 const BY_EXTENSION = new Map(
   Object.entries({
@@ -6,6 +9,7 @@ const BY_EXTENSION = new Map(
     log: "text/plain",
     md: "text/markdown",
     csv: "text/csv",
+    tsv: "text/tab-separated-values",
     html: "text/html",
     htm: "text/html",
     css: "text/css",
@@ -59,5 +63,17 @@ export function mediaTypeOf(path: string): string | undefined {
 /** By the file's first bytes. */
 export function sniffMediaType(bytes: Buffer): string {
   const start = bytes.toString("latin1", 0, 512);
-  return SIGNATURES.find(([signature]) => signature.test(start))?.[1] ?? "application/octet-stream";
+  return SIGNATURES.find(([signature]) => signature.test(start))?.[1] ?? UNKNOWN_TYPE;
+}
+
+const TEXT_TYPE =
+  /^\s*(?:text\/|[^;]*[/+](?:(?:x-)?(?:nd)?json|xml|(?:x-)?yaml|javascript|csv|sql)\s*(?:;|$))/i;
+const BINARY_TYPE =
+  /^\s*(?:image|audio|video|font)\/|[/+-](?:pdf|g?zip|wasm|protobuf|msgpack|cbor)\b|openxml/i;
+
+/** Undefined for a type that says neither, such as `application/octet-stream`. */
+export function kindOfMedia(type: string = ""): "text" | "binary" | undefined {
+  if (TEXT_TYPE.test(type)) return "text";
+  if (BINARY_TYPE.test(type)) return "binary";
+  return /;\s*charset\s*=\s*"?(?!binary)\w/i.test(type) ? "text" : undefined;
 }

@@ -11,21 +11,23 @@ export function isFileName(text: string): boolean {
   return FILE_NAME.test(text);
 }
 
-/** `file(path, ...selectors)`. */
-export function readFiles({ run: { files } }: Scope, path: string, selectors: readonly string[]): Value {
-  if (!path.includes("*")) return files.kind(path) === "directory" ? files.list(path) : files.readText(path);
-  const [first = "all", second = "all"] = selectors;
+/** `file(path, ...selectors)`. A last selector of `bytes` turns decoding off. */
+export function readFiles({ run: { files } }: Scope, path: string, written: readonly string[]): Value {
+  const wantsBytes = written.at(-1) === "bytes";
+  const read = wantsBytes ? files.readBytes : files.read;
+  if (!path.includes("*")) return files.kind(path) === "directory" ? files.list(path) : read(path);
+  const [first = "all", second = "all"] = wantsBytes ? written.slice(0, -1) : written;
   const type = first.startsWith("mime:") ? first.slice("mime:".length) : undefined;
   const selector = type === undefined ? first : second;
   const paths = files.glob(path).filter((match) => type === undefined || isOfType(match, type));
   if (selector === "count") return paths.length;
-  if (selector === "all") return paths.map((match) => files.readText(match));
+  if (selector === "all") return paths.map(read);
   if (selector !== "first" && selector !== "last") {
-    throw new ArgumentError("the selector must be first, last, count, all or mime:<type>");
+    throw new ArgumentError("the selector must be first, last, count, all, bytes or mime:<type>");
   }
   const chosen = paths.at(selector === "first" ? 0 : -1);
   if (chosen === undefined) throw new ArgumentError(`no file matches "${path}"`);
-  return files.readText(chosen);
+  return read(chosen);
 }
 
 /** As `readFiles`, but undefined when nothing is there. */

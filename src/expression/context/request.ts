@@ -1,6 +1,7 @@
 // A request's parts by name. Each gives undefined for a name that is absent, or hidden by `validations`.
+import { textOrBytes } from "../bytes.ts";
 import type { Scope, Upload } from "../scope.ts";
-import { getKey, isMap, type Value } from "../values.ts";
+import { getKey, isArray, isMap, type Value } from "../values.ts";
 
 const NUMBERED = /^.*\[(\d+)\]$/;
 
@@ -24,6 +25,26 @@ export function header({ run, visibleHeaders }: Scope, name: string): string | u
   return (visibleHeaders?.has(lowerName) ?? true) ? run.request?.headers.get(lowerName) : undefined;
 }
 
+/** All the values of a parameter, from the place where `parameter` finds the first. A JSON array is its elements. */
+export function parameterValues(scope: Scope, name: string): readonly Value[] {
+  const { request } = scope.run;
+  const first = parameter(scope, name);
+  if (!request || first === undefined) return [];
+  if (request.pathParams.has(name)) return [first];
+  const place = request.query.has(name) ? "query" : request.bodyIsForm ? "form" : undefined;
+  return (place && request.valuesOf?.(place, name)) ?? (isArray(first) ? first : [first]);
+}
+
+export function headerValues(scope: Scope, name: string): readonly Value[] {
+  const first = header(scope, name);
+  return first === undefined ? [] : (scope.run.request?.valuesOf?.("header", name.toLowerCase()) ?? [first]);
+}
+
+/** Text or bytes; either way, hashing, writing or sending it gives exactly what the client sent. */
+export function rawBody({ run: { request } }: Scope): Value | undefined {
+  return request?.rawBody && textOrBytes(request.rawBody(), { type: request.headers.get("content-type") });
+}
+
 export function uploadsOf({ run }: Scope): readonly Upload[] {
   return run.request?.uploads ?? [];
 }
@@ -40,13 +61,13 @@ export function findUpload(scope: Scope, name: string): Upload | undefined {
   );
 }
 
-export function uploadContent(scope: Scope, name: string): string | undefined {
+export function uploadContent(scope: Scope, name: string): Value | undefined {
   const upload = findUpload(scope, name);
-  return upload && scope.run.files.readText(upload.path);
+  return upload && scope.run.files.read(upload.path);
 }
 
 /** A value of the input source, by any of its names. */
-export function inputSourceValue({ run: { inputSource } }: Scope, name: string): string | undefined {
+export function inputSourceValue({ run: { inputSource } }: Scope, name: string): Value | undefined {
   if (name === "inputFilePath") return inputSource?.filePath || undefined;
   return name === "file" || name === "inputFileContent" ? inputSource?.fileContent || undefined : undefined;
 }

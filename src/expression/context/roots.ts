@@ -1,12 +1,25 @@
 // The objects that every expression can name.
+
+import { ArgumentError } from "../errors.ts";
 import { type Builtin, type Builtins, byName, contextual, stringOf } from "../functions/builtin.ts";
+import { headerValuesIn } from "../reply-headers.ts";
 import { withView } from "../result-view.ts";
 import type { Namespace, ProcessStreams, Scope } from "../scope.ts";
 import { getKey, isMap, type Value, type ValueMap } from "../values.ts";
 import { environment, output } from "./get.ts";
 import { info } from "./info.ts";
 import { itemValue, loopValue } from "./iteration.ts";
-import { findUpload, header, inputSourceValue, parameter, uploadContent, uploadsOf } from "./request.ts";
+import {
+  findUpload,
+  header,
+  headerValues,
+  inputSourceValue,
+  parameter,
+  parameterValues,
+  rawBody,
+  uploadContent,
+  uploadsOf,
+} from "./request.ts";
 
 export interface Root {
   /** The object as a whole; absent for one that has only parts. */
@@ -36,6 +49,7 @@ const REQUEST_KEYS = ["method", "path", "IP", "ID", "body", "query", "headers"];
 function requestMember(scope: Scope, key: string): Value | undefined {
   const { request } = scope.run;
   if (key === "body") return request?.body;
+  if (key === "rawBody") return rawBody(scope);
   if (key === "query") return textMap(request?.query);
   if (key === "headers") return textMap(request?.headers, (name) => name.toLowerCase());
   return REQUEST_KEYS.includes(key) ? info(scope, key) : undefined;
@@ -48,12 +62,15 @@ function llmResponse(scope: Scope, id: string): Value | undefined {
   return own(own(result, "message"), "content") ?? own(result, "data") ?? result;
 }
 
-function responseHeader(scope: Scope, id: Value, name: Value): Value {
-  const headers = own(output(scope, stringOf(id)), "headers");
-  const wanted = stringOf(name).toLowerCase();
-  return (
-    Object.entries(isMap(headers) ? headers : {}).find(([key]) => key.toLowerCase() === wanted)?.[1] ?? null
-  );
+function responseHeaderValues(scope: Scope, id: Value, name: Value): readonly Value[] {
+  return headerValuesIn(own(output(scope, stringOf(id)), "headers"), stringOf(name));
+}
+
+function uploadedFile(scope: Scope, name: Value, form?: Value): Value {
+  if (form === undefined) return uploadContent(scope, stringOf(name)) ?? null;
+  if (form !== "bytes") throw new ArgumentError("the second argument can only be 'bytes'");
+  const upload = findUpload(scope, stringOf(name));
+  return upload ? scope.run.files.readBytes(upload.path) : null;
 }
 
 function stream(key: keyof ProcessStreams, otherwise: Value): Builtin {
@@ -81,9 +98,11 @@ export const ROOTS: ReadonlyMap<string, Root> = new Map(
       member: requestMember,
       methods: {
         params: byName(parameter),
+        paramValues: byName(parameterValues),
         header: byName(header),
+        headerValues: byName(headerValues),
         data: contextual(0, 0, body),
-        file: byName(uploadContent),
+        file: contextual(1, 2, uploadedFile),
         filepath: byName((scope, name) => findUpload(scope, name)?.path),
         filetype: byName((scope, name) => findUpload(scope, name)?.type),
         ...fixedMethods(info, ["filecount", "files", "filetypes"]),
@@ -113,7 +132,12 @@ export const ROOTS: ReadonlyMap<string, Root> = new Map(
         responseBody: byName(
           (scope, id) => own(output(scope, id), "data") ?? own(output(scope, id), "body") ?? "",
         ),
-        responseHeader: contextual(2, 2, responseHeader),
+        responseHeader: contextual(
+          2,
+          2,
+          (scope, id, name) => responseHeaderValues(scope, id, name)[0] ?? null,
+        ),
+        responseHeaderValues: contextual(2, 2, responseHeaderValues),
       },
     },
     exec: PROCESS,
