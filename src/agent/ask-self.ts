@@ -23,7 +23,8 @@ export async function askSelf(options: RequestOptions, isSecure: boolean, body?:
   const request = client.request({ ...options, agent: false, rejectUnauthorized: false });
   // Node leaves the length out of a GET.
   if (body !== undefined) request.setHeader("content-length", Buffer.byteLength(body));
-  request.end(body);
+  // A server may answer before it has read the body, and the failed rest of the sending is then no fault.
+  request.on("error", () => {}).end(body === undefined ? undefined : Buffer.from(body));
   const [reply] = (await once(request, "response")) as [IncomingMessage];
   return {
     status: reply.statusCode ?? 0,

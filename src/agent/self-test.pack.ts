@@ -5,6 +5,7 @@ import { stringifyJson, tryParseJson } from "../expression/json.ts";
 import { toText } from "../expression/text.ts";
 import { equals, getKey, isMap, type Value } from "../expression/values.ts";
 import type { Plan, SelfTest } from "../manifest/plan.ts";
+import { fromHeaderBytes, toHeaderBytes } from "../net/header-text.ts";
 import { reasonOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import type { Listener } from "../server/listen.ts";
@@ -89,7 +90,9 @@ async function problemsOf(
   try {
     const options = {
       method,
-      headers,
+      headers: Object.fromEntries(
+        Object.entries(headers).map(([name, value]) => [name, toHeaderBytes(value)]),
+      ),
       signal,
       path: target,
       host: reachableHost(address.host),
@@ -114,7 +117,8 @@ function* mismatches(
     yield `the status is ${reply.status}, not ${status ?? "a success"}: ${reply.body.slice(0, SHOWN)}`;
   }
   for (const [name, wanted] of Object.entries(headers)) {
-    const value = reply.headers[name.toLowerCase()]?.toString();
+    const sent = reply.headers[name.toLowerCase()]?.toString();
+    const value = sent && fromHeaderBytes(sent);
     if (!value?.includes(wanted)) yield `the header ${name} is ${shown(value)}, which lacks ${shown(wanted)}`;
   }
   if (body.contains !== undefined && !reply.body.includes(body.contains))

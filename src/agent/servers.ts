@@ -22,26 +22,27 @@ export async function startServers(
   options: RunOptions,
   started: RunningServer[],
 ): Promise<void> {
+  const all = [...agents];
   const owners = new Map<number, string>();
   if (hasServer(entry)) {
     const port = options.port ?? portVariable(entry.host);
     const urn = entry.host.settings.apiServer && entry.host.variable("KDEPS_FEDERATION_URN");
     const extension = urn ? federation().federationRoutes(urn, entry, stateServer(entry.host)) : undefined;
-    started.push(await listen(entry, options, port, extension));
+    started.push(await listen(entry, all, options, port, extension));
     // The manifest's port counts as taken even when it is overridden: another agent must not turn up on it.
     const written = portOf(entry.host.settings) ?? DEFAULT_PORT;
     for (const taken of [written, port ?? written]) owners.set(taken, entry.host.plan.name);
   }
   if (options.entryOnly) return;
 
-  for (const agent of agents) {
+  for (const agent of all) {
     const { plan, settings, log } = agent.host;
     const port = portOf(settings);
     if (agent === entry || port === undefined) continue;
     const owner = owners.get(port);
     if (owner === undefined) {
       owners.set(port, plan.name);
-      started.push(await listen(agent, options, port));
+      started.push(await listen(agent, all, options, port));
     } else {
       log.warn(
         `Port ${port} belongs to "${owner}", so "${plan.name}" is reachable only through agent: calls`,
@@ -59,8 +60,20 @@ export function portVariable(host: AgentHost): number | undefined {
   throw new UserError(`KDEPS_PORT must be a number from 1 to 65535, not "${text}"`);
 }
 
+function databaseSourcesOf(agent: WorkflowAgent): unknown {
+  const { plan, settings, config, environment } = agent.host;
+  return [
+    plan.resources,
+    plan.uses.map((index) => agent.component(index).plan),
+    settings,
+    config,
+    environment,
+  ];
+}
+
 async function listen(
   agent: WorkflowAgent,
+  all: readonly WorkflowAgent[],
   options: RunOptions,
   port?: number,
   extension?: Extension,
@@ -79,6 +92,7 @@ async function listen(
     scratch,
     extension,
     env: environment,
+    databaseSources: () => all.map(databaseSourcesOf),
     scope: () => agent.startUpScope(),
   });
   for (const { address, paths, isLoopbackByDefault } of server.listeners) {

@@ -19,8 +19,8 @@ export interface Reply {
   /** As evaluated. `replyData` gives the form that goes into an envelope. */
   data: Value;
   statusCode?: number;
-  /** Checked: no name or value can break a header line. */
-  headers?: Record<string, string>;
+  /** Checked: no name or value can break a header line. A list is one header for each element. */
+  headers?: Record<string, string | string[]>;
   model?: string;
   backend?: string;
   /** True when the `apiResponse` itself set `model` or `backend`. */

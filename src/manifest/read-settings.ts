@@ -40,6 +40,13 @@ export function readSettings(
       `A ${sessionType} session needs session.connection or KDEPS_STATE_URL`,
     );
   }
+  if (nodeAt(node, "session", "connection") && /^(?:|sqlite|memory)$/i.test(sessionType)) {
+    report.warn(
+      nodeAt(node, "session", "connection"),
+      "session.connection has no effect, since sessions are kept on this machine",
+      "Set session.type to redis or postgres.",
+    );
+  }
   const lock = nodeAt(node, "agentSettings", "lockFile");
   if (textAt(lock) && !textAt(node, "agentSettings", "pyprojectFile")) {
     report.warn(
@@ -94,6 +101,11 @@ function checkRoutes(routes: Node | undefined, report: Reporter): void {
     const type = scalarAt(route, "serverType");
     if (type?.text.toLowerCase() === "app" && !scalarAt(route, "appPort")) {
       report.error(type, 'An app route needs the key "appPort"', "It is the port on which the app listens.");
+    }
+    for (const key of type?.text.toLowerCase() === "static" ? ["headers", "appPort"] : []) {
+      const entry = entryAt(route, key);
+      if (entry)
+        report.warn(entry.key, `${key} has no effect on a static route`, "It is for serverType: app.");
     }
   }
 }

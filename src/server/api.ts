@@ -5,7 +5,7 @@ import type { ApiServerSettings, ListenerSettings } from "../manifest/plan.ts";
 import type { Logger } from "../platform/log.ts";
 import { pack } from "../platform/packs.ts";
 import type { SessionTicket } from "../store/state.ts";
-import { type ClientResolver, createClientResolver } from "./client.ts";
+import { type ClientResolver, createClientResolver, peerOf } from "./client.ts";
 import { type CorsHeaders, createCors } from "./cors.ts";
 import { type Exchange, JSON_HEADERS } from "./exchange.ts";
 import { AT_CAPACITY, Limits } from "./limits.ts";
@@ -16,14 +16,7 @@ import { badRequest, NOT_FOUND, Refusal, SHUTTING_DOWN } from "./refusal.ts";
 import { type Admission, requestData } from "./request-data.ts";
 import { parseTarget } from "./request-target.ts";
 import type { Responder } from "./responder.ts";
-import {
-  createRouter,
-  HEALTH_METHODS,
-  HEALTH_PATH,
-  type RouteMatch,
-  type Router,
-  warnOfHiddenRoutes,
-} from "./router.ts";
+import { createRouter, HEALTH_PATH, type RouteMatch, type Router, warnOfHiddenRoutes } from "./router.ts";
 import { setSessionCookie, ticketOf } from "./session-cookie.ts";
 import { createTokenCheck, type TokenCheck, UNAUTHORIZED } from "./token.ts";
 import type { Traffic } from "./traffic.ts";
@@ -43,7 +36,9 @@ export interface ApiOptions {
   /** Undefined on a listener that has only web routes. */
   settings: ApiServerSettings | undefined;
   limits: ListenerSettings;
-  web: WebRoutes | undefined;
+  web?: WebRoutes;
+  /** For the web routes, if they share the listener but have limits of their own. */
+  webLimits?: ListenerSettings;
   /** Paths that something else than the workflow answers, and that need no token. */
   extension: Extension | undefined;
   sessionTtl: number | undefined;
@@ -71,6 +66,7 @@ export class Api {
   readonly #guardsOrigin: boolean;
   readonly #checkToken: TokenCheck | undefined;
   readonly #limits: Limits;
+  readonly #webLimits: Limits;
   readonly #route: Router;
 
   constructor(options: ApiOptions) {
@@ -85,6 +81,7 @@ export class Api {
     this.#guardsOrigin = settings?.cors === undefined && token === undefined;
     this.#checkToken = token === undefined ? undefined : createTokenCheck(token);
     this.#limits = new Limits(options.limits, log);
+    this.#webLimits = options.webLimits ? new Limits(options.webLimits, log) : this.#limits;
     this.#route = createRouter(settings?.routes ?? []);
     warnOfHiddenRoutes(settings?.routes ?? [], log);
   }
@@ -104,25 +101,26 @@ export class Api {
   /** The web route that a WebSocket upgrade may go to, or why it may not. */
   admitUpgrade(request: IncomingMessage): WebMatch | Refusal {
     const { path } = parseTarget(request.url ?? "");
+    const client = this.#clientOf(peerOf(request.socket), request.headers);
     const web =
       path !== undefined && this.#route("GET", path) === NOT_FOUND
-        ? this.#options.web?.match(path)
+        ? this.#options.web?.match(path, client)
         : undefined;
     if (!web) return NOT_FOUND;
     if (this.#checkToken && !this.#checkToken(request.headers, true)) return UNAUTHORIZED;
-    const { verifiedIp } = this.#clientOf(request.socket.remoteAddress ?? "", request.headers);
-    return this.#limits.check(request.headers, verifiedIp, performance.now()) ?? web;
+    return this.#webLimits.check(request.headers, client.verifiedIp, performance.now()) ?? web;
   }
 
   #passToWeb(exchange: Exchange, web: WebMatch): void {
-    this.#limits.running++;
-    exchange.response.once("close", () => this.#limits.running--);
-    web.serve(exchange, this.#limits.maxBodyBytes);
+    const limits = this.#webLimits;
+    limits.running++;
+    exchange.whenOver(() => limits.running--);
+    web.serve(exchange, limits.maxBodyBytes);
   }
 
   /** Judges a request by its head. Undefined means that it has been answered. */
   #admit(exchange: Exchange): Admission | Refusal | undefined {
-    const { method } = exchange;
+    const method = exchange.method === "HEAD" ? "GET" : exchange.method;
     const { headers } = exchange.request;
     const { path } = exchange.target;
     const { settings, web: webRoutes, extension, isLoopback, traffic } = this.#options;
@@ -131,7 +129,7 @@ export class Api {
     const match = path === undefined ? BAD_PATH : this.#route(method, path);
     const isExtension = path !== undefined && extension?.covers(method, path) === true;
     const isUnclaimed = match === NOT_FOUND || (!settings && path === HEALTH_PATH);
-    const web = isUnclaimed && !isExtension ? webRoutes?.match(path as string) : undefined;
+    const web = isUnclaimed && !isExtension ? webRoutes?.match(path as string, client) : undefined;
 
     if (!web && this.#guardsOrigin && isFromForeignPage(headers, client.viaTrustedProxy || !isLoopback)) {
       return FOREIGN_PAGE;
@@ -143,7 +141,7 @@ export class Api {
       return undefined;
     }
     // Ahead of the limits, or a busy agent would fail its probes and be restarted.
-    if (settings && path === HEALTH_PATH && HEALTH_METHODS.includes(method)) {
+    if (settings && path === HEALTH_PATH && method === "GET") {
       exchange.send(200, JSON_HEADERS, this.#health);
       return undefined;
     }
@@ -151,9 +149,15 @@ export class Api {
     const route = web || isExtension ? OPEN_ROUTE : match;
     const isRouted = !(route instanceof Refusal);
     if (this.#checkToken && !this.#checkToken(headers, isRouted && route.isPublic)) return UNAUTHORIZED;
-    const overLimit = this.#limits.check(headers, client.verifiedIp, exchange.startedAt);
+    const overLimit = (web ? this.#webLimits : this.#limits).check(
+      headers,
+      client.verifiedIp,
+      exchange.startedAt,
+    );
     if (overLimit) return overLimit;
-    return isRouted ? { path: path as string, client, pathParams: route.params, web, isExtension } : route;
+    return isRouted
+      ? { method, path: path as string, client, pathParams: route.params, web, isExtension }
+      : route;
   }
 
   #receive(exchange: Exchange, admission: Admission): void {
@@ -210,7 +214,7 @@ export class Api {
     const { run, responder, extension, sessionTtl } = this.#options;
     if (admission.isExtension)
       return extension?.answer(exchange, admission, (received ?? Buffer.alloc(0)) as Buffer);
-    const body = bodyOf(exchange, received);
+    const body = bodyOf(exchange, admission, received);
     if (body instanceof Refusal) return exchange.refuse(body);
     const input = {
       request: requestData(exchange, admission, body),
@@ -224,8 +228,12 @@ export class Api {
   }
 }
 
-function bodyOf(exchange: Exchange, received: Buffer | Body | undefined): Body | Refusal {
+function bodyOf(
+  exchange: Exchange,
+  { method }: Admission,
+  received: Buffer | Body | undefined,
+): Body | Refusal {
   if (received && !Buffer.isBuffer(received)) return received;
-  if (!received?.length) return emptyBody(exchange.method);
+  if (!received?.length) return emptyBody(method);
   return parseBody(received, exchange.request.headers["content-type"] ?? "");
 }

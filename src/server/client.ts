@@ -1,8 +1,9 @@
 import type { IncomingHttpHeaders } from "node:http";
+import type { Socket } from "node:net";
 import type { Logger } from "../platform/log.ts";
 import { pack } from "../platform/packs.ts";
 
-export const networks = pack<typeof import("./networks.pack.ts")>("server/networks");
+export const networks = pack<typeof import("../net/networks.pack.ts")>("net/networks");
 
 export interface Client {
   /** The address that the workflow sees. */
@@ -16,6 +17,11 @@ export type ClientResolver = (peer: string, headers: IncomingHttpHeaders) => Cli
 
 // Bounds the work that one header can ask for.
 const MOST_HOPS = 32;
+
+/** The address at the other end. A listener on both families sees an IPv4 one in IPv6's form. */
+export function peerOf({ remoteAddress = "" }: Socket): string {
+  return remoteAddress.replace(/^::ffff:(?=\d+\.)/, "");
+}
 
 export function createClientResolver(trustedProxies: readonly string[], log: Logger): ClientResolver {
   const trusted = trustedProxies.flatMap((entry) => {

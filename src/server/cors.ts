@@ -7,7 +7,15 @@ import type { HeaderList } from "./refusal.ts";
 export type CorsHeaders = (origin: string | undefined) => HeaderList;
 
 const DEFAULT_METHODS = ["GET", "POST", "PUT", "DELETE", "PATCH", "OPTIONS"];
-const DEFAULT_HEADERS = ["Content-Type", "Authorization", "Accept", "X-Requested-With", "X-Session-Id"];
+const DEFAULT_HEADERS = [
+  "Content-Type",
+  "Authorization",
+  "Accept",
+  "X-Requested-With",
+  "X-Session-Id",
+  "X-Api-Key",
+  "X-Request-ID",
+];
 
 /** Undefined when CORS is turned off. */
 export function createCors(settings: CorsSettings, log: Logger): CorsHeaders | undefined {

@@ -51,6 +51,8 @@ export class Exchange {
   status: number | undefined;
   readonly #listener: ListenerState;
   #awaitsContinue: boolean;
+  #whenOver: (() => void)[] | undefined;
+  #isOver = false;
 
   constructor(
     request: IncomingMessage,
@@ -88,6 +90,23 @@ export class Exchange {
     this.#awaitsContinue = false;
   }
 
+  /** Calls back when the reply has left or the client has. A pipelined reply's own "close" misses the second. */
+  whenOver(callback: () => void): void {
+    if (this.#isOver) return void callback();
+    this.#whenOver ??= [];
+    this.#whenOver.push(callback);
+  }
+
+  markOver(): void {
+    this.#isOver = true;
+    if (this.#whenOver) for (const callback of this.#whenOver.splice(0)) callback();
+  }
+
+  /** Ends the connection if the client stops reading this reply. */
+  cutOffIfUnread(): void {
+    this.response.setTimeout(this.#listener.idleMs);
+  }
+
   refuse({ status, code, message, headers }: Refusal): void {
     if (code === undefined) {
       this.send(status, ["Content-Type", "text/plain; charset=utf-8", ...headers], message);
@@ -97,12 +116,12 @@ export class Exchange {
   }
 
   /** Sends the reply, unless one has been sent. A header in `overrides` replaces any of the same name. */
-  send(status: number, headers: HeaderList, text: string, overrides?: HeaderList): void {
+  send(status: number, headers: HeaderList, content: string | Buffer, overrides?: HeaderList): void {
     if (this.status !== undefined || this.response.headersSent) return;
     const { request, response } = this;
     const hasContent = status !== 204 && status !== 205 && status !== 304;
     // Text is written together with the head and in its own encoding, which would garble non-ASCII headers.
-    const body = !hasContent ? "" : overrides ? Buffer.from(text) : text;
+    const body = !hasContent ? "" : overrides && typeof content === "string" ? Buffer.from(content) : content;
     const length = Buffer.byteLength(body);
 
     let all = this.headers.concat(headers);
@@ -118,7 +137,7 @@ export class Exchange {
       this.#listener.endSoon(response, body);
     } else {
       // node:http takes an ended reply's connection for idle, and would cut it when the server stops.
-      response.setTimeout(this.#listener.idleMs);
+      this.cutOffIfUnread();
       response.write(body, () => response.end());
     }
   }

@@ -1,6 +1,6 @@
 import type { Server, ServerOptions } from "node:http";
 import type { Scope } from "../expression/scope.ts";
-import type { ApiServerSettings, Settings } from "../manifest/plan.ts";
+import type { ApiServerSettings, ListenerSettings, Settings } from "../manifest/plan.ts";
 import { reasonOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
 import type { Logger } from "../platform/log.ts";
@@ -43,6 +43,8 @@ export interface StartOptions {
   env: Readonly<Environment>;
   /** Where a web route's command is evaluated. */
   scope(): Scope;
+  /** All that may name one of the project's databases, which are never served. */
+  databaseSources(): unknown;
   scratch(): string;
   extension?: Extension;
   timeouts?: Partial<Timeouts>;
@@ -80,7 +82,11 @@ export async function startServer(options: StartOptions): Promise<RunningServer>
     const limits = apiServer ?? webServer ?? {};
     const port = options.port ?? portOf(options.settings) ?? DEFAULT_PORT;
     listeners.push(
-      await openListener(options, port, { settings: apiServer, limits, web: isApart ? undefined : web }),
+      await openListener(options, port, {
+        settings: apiServer,
+        limits,
+        ...(!isApart && { web, webLimits: sharedWebLimits(options) }),
+      }),
     );
     if (isApart)
       listeners.push(
@@ -98,6 +104,21 @@ export async function startServer(options: StartOptions): Promise<RunningServer>
   return { listeners, stop };
 }
 
+/** On the API's port, the web routes are under the API's limits, but for those that `webServer` sets. */
+function sharedWebLimits({
+  settings: { apiServer, webServer },
+  host,
+  log,
+}: StartOptions): ListenerSettings | undefined {
+  if (!apiServer || !webServer) return undefined;
+  if (!host && apiServer.hostIp && webServer.hostIp && apiServer.hostIp !== webServer.hostIp)
+    log.warn(
+      "settings.webServer.hostIp has no effect on the API's port. Give each server a portNum of its own.",
+    );
+  const hasOwn = (webServer.rateLimit ?? webServer.maxBodyBytes ?? webServer.maxConcurrent) !== undefined;
+  return hasOwn ? { ...apiServer, ...webServer } : undefined;
+}
+
 /** The port of the API server, or else of the web server, if one is written. */
 export function portOf({ apiServer, webServer }: Settings): number | undefined {
   return apiServer?.portNum ?? webServer?.portNum;
@@ -106,7 +127,7 @@ export function portOf({ apiServer, webServer }: Settings): number | undefined {
 async function openListener(
   options: StartOptions,
   port: number,
-  serves: Pick<ApiOptions, "settings" | "limits" | "web">,
+  serves: Pick<ApiOptions, "settings" | "limits" | "web" | "webLimits">,
 ): Promise<Listener> {
   const { workflow, settings, run, variable, log, secrets, scratch, extension } = options;
   const token = findToken(settings.apiServer, options);

@@ -1,12 +1,15 @@
 import type { RequestData } from "../expression/scope.ts";
+import { fromHeaderBytes } from "../net/header-text.ts";
 import type { Client } from "./client.ts";
 import type { Exchange } from "./exchange.ts";
-import { fromHeaderBytes } from "./header-text.ts";
+import { type Field, fieldText, parseFields, valuesNamed } from "./form-fields.ts";
 import type { Body } from "./parse-body.ts";
 import type { WebMatch } from "./web.pack.ts";
 
 /** What is known of a request once it has been let in. */
 export interface Admission {
+  /** A HEAD is run as a GET, whose reply then goes without its body. */
+  method: string;
   path: string;
   client: Client;
   pathParams: ReadonlyMap<string, string>;
@@ -14,41 +17,36 @@ export interface Admission {
   isExtension: boolean;
 }
 
-const NEEDS_DECODING = /[%+?]/;
-
 /** The request as a workflow sees it. */
 export function requestData(
-  exchange: Exchange,
-  { path, client, pathParams }: Admission,
-  body: Body,
+  { id, target, request: { rawHeaders } }: Exchange,
+  { method, path, client, pathParams }: Admission,
+  { value, fields, uploads = [], raw }: Body,
 ): RequestData {
+  const query = parseFields(target.query, fieldText);
   return {
-    id: exchange.id,
-    method: exchange.method,
+    id,
+    method,
     path,
     ip: client.ip,
     pathParams,
-    query: parseQuery(exchange.target.query),
-    headers: firstHeaders(exchange.request.rawHeaders),
-    body: body.value,
-    bodyIsForm: body.isForm,
-    uploads: body.uploads ?? [],
+    query: firstOfEach(query),
+    headers: firstHeaders(rawHeaders),
+    body: value,
+    bodyIsForm: fields !== undefined,
+    uploads,
+    rawBody: raw,
+    valuesOf: (place, name) =>
+      place === "header"
+        ? headerValues(rawHeaders, name)
+        : valuesNamed(name, place === "query" ? query : (fields ?? [])),
   };
 }
 
-function parseQuery(text: string): Map<string, string> {
-  const query = new Map<string, string>();
-  if (text === "") return query;
-  if (NEEDS_DECODING.test(text)) {
-    for (const [name, value] of new URLSearchParams(text)) if (!query.has(name)) query.set(name, value);
-    return query;
-  }
-  for (const pair of text.split("&")) {
-    const mark = pair.indexOf("=");
-    const name = mark < 0 ? pair : pair.slice(0, mark);
-    if (pair && !query.has(name)) query.set(name, mark < 0 ? "" : pair.slice(mark + 1));
-  }
-  return query;
+function firstOfEach(fields: readonly Field<string>[]): Map<string, string> {
+  const first = new Map<string, string>();
+  for (const [name, value] of fields) if (!first.has(name)) first.set(name, value);
+  return first;
 }
 
 // `request.headers` joins repeated values with commas.
@@ -59,4 +57,8 @@ function firstHeaders(raw: readonly string[]): Map<string, string> {
     if (!headers.has(name)) headers.set(name, fromHeaderBytes(raw[at + 1] as string));
   }
   return headers;
+}
+
+function headerValues(raw: readonly string[], name: string): string[] {
+  return raw.filter((_, at) => at % 2 === 1 && raw[at - 1]?.toLowerCase() === name).map(fromHeaderBytes);
 }

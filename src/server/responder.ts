@@ -1,15 +1,17 @@
 import { RunError } from "../engine/errors.ts";
 import { replyData } from "../engine/reply.ts";
+import { contentTypeOf } from "../engine/response-headers.ts";
 import type { Reply } from "../engine/run-types.ts";
-import { stringifyJson } from "../expression/json.ts";
+import { asBytes } from "../expression/text.ts";
 import { isArray, isMap, type Value, type ValueMap } from "../expression/values.ts";
+import { bodyText, withCharset } from "../net/encode-body.ts";
 import { messageOf } from "../platform/errors.ts";
 import type { Logger } from "../platform/log.ts";
+import { UNKNOWN_TYPE } from "../platform/media-types.ts";
 import type { Secrets } from "../platform/secrets.ts";
 import { errorEnvelope, metaOf, successEnvelope } from "./envelope.ts";
 import { type Exchange, JSON_HEADERS } from "./exchange.ts";
-import { toHeaderBytes } from "./header-text.ts";
-import type { HeaderList } from "./refusal.ts";
+import { headerList, headersOfBytes } from "./written-headers.ts";
 
 export interface ResponderOptions {
   /** Whether every success carries `meta`. */
@@ -20,10 +22,6 @@ export interface ResponderOptions {
   secrets: Secrets;
 }
 
-// These say where a reply ends or which request it answers, and a workflow that relays another
-// server's headers would get them wrong.
-const SERVER_OWNED =
-  /^(?:content-(?:length|encoding)|transfer-encoding|trailer|connection|keep-alive|upgrade|x-request-id)$/i;
 const RESOURCE_FAILED = { code: "RESOURCE_FAILED", message: "API response indicated failure" };
 
 /** Turns the end of a run into an HTTP reply. */
@@ -39,23 +37,25 @@ export class Responder {
     const status = reply.statusCode ?? (reply.success ? 200 : 500);
     if (!isFinalStatus(status))
       throw new RunError(`apiResponse.statusCode must be 200 to 599, not ${status}`);
-    const written = reply.headers && Object.entries(reply.headers);
-    const type = written?.findLast(([name]) => isContentType(name))?.[1];
+    const { success, data, headers } = reply;
+    const type = contentTypeOf(headers);
 
-    if (!reply.success) {
-      const body = errorEnvelope(exchange, RESOURCE_FAILED, replyData(reply.data));
-      exchange.send(
-        status,
-        JSON_HEADERS,
-        body,
-        headerList(written?.filter(([name]) => !isContentType(name))),
-      );
-    } else if (type === undefined || /^\s*application\/json/i.test(type)) {
-      const body = successEnvelope(replyData(reply.data), this.#meta(exchange, reply));
-      exchange.send(status, JSON_HEADERS, body, headerList(written));
+    if (!success) {
+      const body = errorEnvelope(exchange, RESOURCE_FAILED, replyData(data));
+      exchange.send(status, JSON_HEADERS, body, headerList(headers));
+    } else if (type === undefined || (/^\s*application\/json/i.test(type) && !asBytes(data))) {
+      const body = successEnvelope(replyData(data), this.#meta(exchange, reply));
+      exchange.send(status, JSON_HEADERS, body, headerList(headers, type && withCharset(type, body)));
     } else {
-      const body = typeof reply.data === "string" ? reply.data : stringifyJson(reply.data);
-      exchange.send(status, [], body, headerList(written));
+      const bytes = asBytes(data);
+      if (bytes) {
+        const label = type || bytes.origin.type || UNKNOWN_TYPE;
+        exchange.send(status, headersOfBytes(bytes, headers), bytes.buffer, headerList(headers, label));
+      } else {
+        const label = type || (typeof data === "string" ? "text/plain" : "application/json");
+        const text = bodyText(data, label);
+        exchange.send(status, [], text, headerList(headers, withCharset(label, text)));
+      }
     }
   }
 
@@ -113,20 +113,4 @@ export class Responder {
 // After a 1xx a client goes on waiting for the real reply.
 function isFinalStatus(status: number): boolean {
   return Number.isInteger(status) && status >= 200 && status <= 599;
-}
-
-function isContentType(name: string): boolean {
-  return name.toLowerCase() === "content-type";
-}
-
-function headerList(written: [string, string][] | undefined): HeaderList | undefined {
-  return written?.flatMap(([name, text]) => {
-    if (SERVER_OWNED.test(name)) return [];
-    const { validateHeaderName, validateHeaderValue } = process.getBuiltinModule("node:http");
-    const value = toHeaderBytes(text);
-    // A head that fails half-way through being written would leave its status on the 500 that follows.
-    validateHeaderName(name);
-    validateHeaderValue(name, value);
-    return [name, value];
-  });
 }

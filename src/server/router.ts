@@ -5,7 +5,7 @@ import { methodNotAllowed, NOT_FOUND, type Refusal } from "./refusal.ts";
 import { canonicalPath, decodeSegment } from "./request-target.ts";
 
 export const HEALTH_PATH = "/health";
-export const HEALTH_METHODS: readonly string[] = ["GET", "HEAD"];
+const HEALTH_METHODS: readonly string[] = ["GET", "HEAD"];
 
 export interface RouteMatch {
   params: ReadonlyMap<string, string>;

@@ -2,6 +2,7 @@ import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import { codeOf } from "../platform/errors.ts";
 import type { Logger } from "../platform/log.ts";
+import { peerOf } from "./client.ts";
 import { Exchange, type ListenerState } from "./exchange.ts";
 import { SHUTTING_DOWN } from "./refusal.ts";
 
@@ -86,7 +87,7 @@ export class Traffic implements ListenerState {
   // A pipelined reply that is waiting its turn hears nothing of a disconnect, so the socket is watched.
   #follow(socket: Socket): Connection {
     const connection: Connection = {
-      peer: (socket.remoteAddress ?? "").replace(/^::ffff:(?=\d+\.)/, ""),
+      peer: peerOf(socket),
       open: [],
     };
     this.#connections.set(socket, connection);
@@ -106,6 +107,7 @@ export class Traffic implements ListenerState {
     const at = open.indexOf(exchange);
     if (at < 0) return;
     open.splice(at, 1);
+    exchange.markOver();
     const { id, method, target, status = exchange.response.statusCode, startedAt } = exchange;
     const ms = Math.round((performance.now() - startedAt) * 10) / 10;
     this.#log.request({ id, method, path: target.rawPath, status, ms });

@@ -1,24 +1,33 @@
 // A multipart body: its files go to a private folder as they arrive, and are removed after the reply.
-import { createWriteStream, mkdtempSync } from "node:fs";
+import { mkdirSync, mkdtempSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import type { IncomingMessage } from "node:http";
 import { join } from "node:path";
 import type { Readable } from "node:stream";
-import { pipeline } from "node:stream/promises";
+import { buffer } from "node:stream/consumers";
 import { createGunzip } from "node:zlib";
 import { Busboy, type BusboyHeaders } from "@fastify/busboy";
+import { decodeContent } from "../expression/decode-content.ts";
 import type { Upload } from "../expression/scope.ts";
-import { setKey, type ValueMap } from "../expression/values.ts";
 import { codeOf, messageOf, reasonOf, UserError } from "../platform/errors.ts";
-import { extensionOf, mediaTypeOf, sniffMediaType } from "../platform/media-types.ts";
+import { BodyCopy } from "./body-copy.ts";
+import { type Field, firstValues } from "./form-fields.ts";
 import type { Body } from "./parse-body.ts";
 import { isGzip, overLimit } from "./read-body.ts";
 import { badRequest, Refusal } from "./refusal.ts";
+import { safeFileName, saveUpload } from "./upload-file.ts";
 
 const MOST_PARTS = 1000;
-const UNKNOWN_TYPE = "application/octet-stream";
 
-/** Gives the body, or its refusal, to `use`. `parent` is asked for when the first file comes. */
+interface Part {
+  field: string;
+  /** Undefined for a plain field. */
+  name: string | undefined;
+  type: string;
+  stream: Readable;
+}
+
+/** Gives the body, or its refusal, to `use`. `parent` is asked for only when something must go to disk. */
 export async function withUploads(
   request: IncomingMessage,
   limit: number,
@@ -26,36 +35,64 @@ export async function withUploads(
   use: (body: Body | Refusal) => Promise<void> | void,
 ): Promise<void> {
   let folder: string | undefined;
-  const saving: Promise<Upload>[] = [];
-  const pathFor = (name: string): string => {
+  const inFolder = (name: string): string => {
     folder ??= mkdtempSync(join(parent(), "upload-"));
-    // Only the extension is the client's, since programs tell a file's kind by it.
-    return join(folder, `${saving.length}.${extensionOf(name).slice(0, 16) || "bin"}`);
+    return join(folder, name);
   };
+  const saving: Promise<Upload>[] = [];
+  const reading: Promise<Field>[] = [];
+  const copy = new BodyCopy(() => inFolder("body"));
+  const copied = new Promise((resolve) => copy.once("close", resolve));
+
+  function take(part: Part): Promise<unknown> {
+    const { field, name, type, stream } = part;
+    if (name === undefined) return kept(reading, readField(part));
+    // Each file has a folder of its own, since two may have one name.
+    const own = inFolder(String(saving.length));
+    mkdirSync(own);
+    return kept(saving, saveUpload(stream, { field, name, type, path: join(own, safeFileName(name)) }));
+  }
+
   try {
-    const fields = await receive(request, limit, (field, stream, name, type) => {
-      const saved = save(stream, { field, name, type, path: pathFor(name) });
-      saving.push(saved);
-      return saved;
-    });
-    await use(
-      fields instanceof Refusal
-        ? fields
-        : { value: fields, isForm: true, uploads: await Promise.all(saving) },
-    );
+    const refusal = await receive(request, limit, copy, take);
+    if (refusal) return await use(refusal);
+    const [fields, files] = await Promise.all([Promise.all(reading), Promise.all(saving), copied]);
+    // A browser sends a file input that was left empty as a part with no name and no content.
+    const uploads = files.filter(({ name, size }) => name !== "" || size > 0);
+    await use({ value: firstValues(fields), fields, uploads, raw: () => copy.content() });
   } finally {
-    await Promise.allSettled(saving);
+    copy.destroy();
+    await Promise.allSettled([...saving, copied]);
     if (folder) await rm(folder, { recursive: true, force: true });
   }
 }
 
-type OnFile = (field: string, stream: Readable, name: string, type: string) => Promise<unknown>;
+function kept<T>(list: T[], entry: T): T {
+  list.push(entry);
+  return entry;
+}
 
-function receive(request: IncomingMessage, limit: number, onFile: OnFile): Promise<ValueMap | Refusal> {
+async function readField({ field, type, stream }: Part): Promise<Field> {
+  const bytes = await buffer(stream);
+  const content = decodeContent(bytes, { type });
+  // In a field, unlike a file, a leading U+FEFF is a character that the user sent.
+  const startsWithMark = typeof content === "string" && bytes.toString("utf8", 0, 3) === "\ufeff";
+  return [field, startsWithMark ? `\ufeff${content}` : content];
+}
+
+/** Hands each part to `take`, and ends when all of them have been taken in, or with the reason why not. */
+function receive(
+  request: IncomingMessage,
+  limit: number,
+  copy: BodyCopy,
+  take: (part: Part) => Promise<unknown>,
+): Promise<Refusal | undefined> {
   return new Promise((resolve, reject) => {
-    const fields: ValueMap = {};
-    const files: Readable[] = [];
+    const streams: Readable[] = [];
+    const taken: Promise<unknown>[] = [];
     const source = isGzip(request.headers) ? request.pipe(createGunzip()) : request;
+    // The parser can finish before the body does, at its last boundary.
+    const ended = new Promise((end) => source.once("end", end));
     let isOver = false;
     let size = 0;
 
@@ -63,7 +100,7 @@ function receive(request: IncomingMessage, limit: number, onFile: OnFile): Promi
       isOver = true;
       request.unpipe();
       source.unpipe();
-      for (const file of files) file.destroy();
+      for (const stream of streams) stream.destroy();
       outcome();
     }
     const refuse = (why: unknown): void =>
@@ -76,46 +113,31 @@ function receive(request: IncomingMessage, limit: number, onFile: OnFile): Promi
     try {
       const parser = new Busboy({
         headers: request.headers as BusboyHeaders,
-        isPartAFile: (_field, _type, name) => name !== undefined,
-        limits: { fieldSize: limit, parts: MOST_PARTS },
+        // The parser would decode a plain field as UTF-8, whatever is in it.
+        isPartAFile: () => true,
+        limits: { parts: MOST_PARTS },
       });
-      parser.on("field", (name, value) => Object.hasOwn(fields, name) || setKey(fields, name, value));
-      parser.on("file", (field, stream, name, _encoding, type) => {
-        stream.on("error", refuse);
-        // A browser sends a file input that was left empty as a part with no name.
-        if (isOver || !name) return void stream.resume();
-        files.push(stream);
-        try {
-          onFile(field, stream, name, type).catch(fail);
-        } catch (error) {
-          fail(error);
-        }
+      parser.on("file", (field = "", stream, name, _encoding, type) => {
+        // A full disk shows here too, and is no fault of the client's.
+        stream.on("error", fail);
+        if (isOver) return void stream.resume();
+        streams.push(stream);
+        taken.push(Promise.try(take, { field, name, type, stream }).catch(fail));
       });
       parser.on("partsLimit", () => refuse(`it has more than ${MOST_PARTS} parts`));
-      parser.on("error", refuse).on("finish", () => resolve(fields));
+      parser.on("error", refuse).on("finish", () => {
+        source.unpipe(parser).resume();
+        void Promise.all([ended, ...taken]).then(() => resolve(undefined));
+      });
       source.on("data", (chunk: Buffer) => {
         size += chunk.length;
         if (size > limit && !isOver) refuse(overLimit(limit));
       });
       request.on("error", refuse);
       source.on("error", refuse).pipe(parser);
+      source.pipe(copy);
     } catch (error) {
       refuse(error);
     }
   });
-}
-
-async function save(stream: Readable, upload: Omit<Upload, "size">): Promise<Upload> {
-  let start: Buffer | undefined;
-  const file = createWriteStream(upload.path, { mode: 0o600 });
-  stream.once("data", (chunk: Buffer) => {
-    start = chunk;
-  });
-  await pipeline(stream, file);
-  // The parser reports text/plain for a part that names no type.
-  const isNamed = upload.type !== UNKNOWN_TYPE && upload.type !== "text/plain";
-  const sniffed = sniffMediaType(start ?? Buffer.alloc(0));
-  const isVague = sniffed === "application/zip" || (sniffed === "text/plain" && upload.type === UNKNOWN_TYPE);
-  const type = isNamed ? upload.type : ((isVague ? mediaTypeOf(upload.name) : undefined) ?? sniffed);
-  return { ...upload, type, size: file.bytesWritten };
 }

@@ -6,38 +6,51 @@ import {
   request as sendRequest,
 } from "node:http";
 import { type Duplex, pipeline } from "node:stream";
-import type { WebRoute } from "../manifest/plan.ts";
 import type { Exchange } from "./exchange.ts";
-import { toHeaderBytes } from "./header-text.ts";
+import { type App, headersForApp, headersForClient } from "./proxy-headers.ts";
 import { overLimit } from "./read-body.ts";
 import { Refusal } from "./refusal.ts";
 import { parseTarget } from "./request-target.ts";
 
+/** Where one request goes. */
+export interface Passage {
+  app: App;
+  /** The path below the route's, percent-encoded. */
+  rest: string;
+  /** The one that the client used. */
+  scheme: string;
+}
+
 const HEAD_TIMEOUT_MS = 30_000;
-const HOP_BY_HOP =
-  /^(?:connection|keep-alive|proxy-(?:connection|auth\w+)|te|trailer|transfer-encoding|upgrade|expect)$/i;
 const NO_APP = new Refusal(502, undefined, "Failed to reach app");
 const NO_WEB_SOCKET = new Refusal(502, undefined, "Failed to connect to WebSocket");
 
-export function proxyRequest(route: WebRoute, rest: string, exchange: Exchange, maxBodyBytes: number): void {
+export function proxyRequest(passage: Passage, exchange: Exchange, maxBodyBytes: number): void {
   const { request, response } = exchange;
-  const framing = request.headers["transfer-encoding"] ? { "transfer-encoding": "chunked" } : {};
-  const upstream = open(route, rest, request, { ...framing, "x-request-id": exchange.id });
-  upstream.on("error", () =>
-    response.headersSent ? exchange.status === undefined && response.destroy() : exchange.refuse(NO_APP),
-  );
+  const { host, "transfer-encoding": isChunked } = request.headers;
+  const framing = isChunked ? { "transfer-encoding": "chunked" } : {};
+  const upstream = open(passage, request, { ...framing, "x-request-id": exchange.id });
+  // Every failure ends in "close", and so does a switch of protocols that nobody asked for.
+  upstream
+    .on("error", () => {})
+    .on("close", () => {
+      // An app may answer without reading the whole body, and the client may not listen until it has sent all.
+      request.unpipe(upstream).resume();
+      exchange.refuse(NO_APP);
+    });
   upstream.on("response", (reply) => {
-    if (response.headersSent) return;
-    const headers = reply.rawHeaders.filter((_, at, raw) => !HOP_BY_HOP.test(raw[at - (at % 2)] as string));
+    const { statusCode = 0 } = reply;
+    if (response.headersSent || statusCode < 200) return void upstream.destroy();
+    const headers = headersForClient(passage.app, reply, host ? `${passage.scheme}://${host}` : "");
     response.writeHead(
-      reply.statusCode ?? 502,
+      statusCode,
       reply.headers["x-request-id"] ? headers : [...headers, "X-Request-ID", exchange.id],
     );
     // An event stream's head must not wait for its first event.
     response.flushHeaders();
     pipeline(reply, response, () => {});
   });
-  response.once("close", () => upstream.destroy());
+  exchange.whenOver(() => upstream.destroy());
 
   let size = 0;
   exchange.inviteBody();
@@ -52,13 +65,12 @@ export function proxyRequest(route: WebRoute, rest: string, exchange: Exchange, 
 }
 
 export function proxyWebSocket(
-  route: WebRoute,
-  rest: string,
+  passage: Passage,
   request: IncomingMessage,
   socket: Duplex,
   head: Buffer,
 ): void {
-  const upstream = open(route, rest, request, { connection: "Upgrade", upgrade: "websocket" });
+  const upstream = open(passage, request, { connection: "Upgrade", upgrade: "websocket" });
   const refuse = (): void => refuseUpgrade(socket, NO_WEB_SOCKET);
   upstream.on("error", refuse).on("response", refuse);
   upstream.on("upgrade", (reply, app, appHead) => {
@@ -81,29 +93,17 @@ export function refuseUpgrade(socket: Duplex, { status, message }: Refusal): voi
 }
 
 function open(
-  { appPort: port, headers: added = {} }: WebRoute,
-  rest: string,
+  { app, rest, scheme }: Passage,
   request: IncomingMessage,
   extra: OutgoingHttpHeaders,
 ): ClientRequest {
   const { query } = parseTarget(request.url ?? "");
-  const { host = "", "x-forwarded-for": earlier } = request.headers;
-  const headers: OutgoingHttpHeaders = {
-    ...Object.fromEntries(Object.entries(request.headers).filter(([name]) => !HOP_BY_HOP.test(name))),
-    "x-forwarded-for": [earlier, request.socket.remoteAddress].filter(Boolean).join(", "),
-    "x-forwarded-host": host,
-    host: `127.0.0.1:${port}`,
-    ...extra,
-    ...Object.fromEntries(
-      Object.entries(added).map(([name, value]) => [name.toLowerCase(), toHeaderBytes(value)]),
-    ),
-  };
   const upstream = sendRequest({
     host: "127.0.0.1",
-    port,
+    port: app.port,
     method: request.method,
     path: (rest || "/") + (query && `?${query}`),
-    headers,
+    headers: headersForApp(app, request, scheme, extra),
   });
   const timer = setTimeout(() => upstream.destroy(new Error("no reply")), HEAD_TIMEOUT_MS);
   for (const event of ["response", "upgrade", "close"]) upstream.once(event, () => clearTimeout(timer));

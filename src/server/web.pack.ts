@@ -7,12 +7,15 @@ import { compileShellText } from "../expression/shell/command.ts";
 import type { WebRoute } from "../manifest/plan.ts";
 import { runProcess, shellCommand } from "../platform/child-process.ts";
 import { messageOf } from "../platform/errors.ts";
+import type { Client } from "./client.ts";
+import { createDatabaseTest } from "./database-files.ts";
 import type { Exchange } from "./exchange.ts";
 import type { StartOptions } from "./listen.ts";
+import { routeHeaders, schemeOf } from "./proxy-headers.ts";
 import { NOT_FOUND, Refusal } from "./refusal.ts";
 import { canonicalPath, decodeSegment } from "./request-target.ts";
 import { RESERVED_PREFIX } from "./router.ts";
-import { proxyRequest, proxyWebSocket, refuseUpgrade } from "./web-proxy.ts";
+import { type Passage, proxyRequest, proxyWebSocket, refuseUpgrade } from "./web-proxy.ts";
 import { serveFile } from "./web-static.ts";
 
 export interface WebMatch {
@@ -22,7 +25,7 @@ export interface WebMatch {
 
 export interface WebRoutes {
   /** The longest route that covers a canonical path. */
-  match(path: string): WebMatch | undefined;
+  match(path: string, client: Client): WebMatch | undefined;
   startApps(): void;
   /** Stops the apps and all that they started. */
   close(): Promise<void>;
@@ -30,12 +33,18 @@ export interface WebRoutes {
 
 export function createWebRoutes(
   routes: readonly WebRoute[],
-  { directory, env, log, scope }: StartOptions,
+  { directory, env, log, scope, settings, databaseSources }: StartOptions,
 ): WebRoutes {
   const prefixed = routes
-    .map((route) => ({ route, prefix: (canonicalPath(route.path) ?? route.path).replace(/\/\*?$/, "") }))
+    .map((route) => ({
+      route,
+      prefix: (canonicalPath(route.path) ?? route.path).replace(/\/\*?$/, ""),
+      added: routeHeaders(route),
+    }))
     .sort((a, b) => b.prefix.length - a.prefix.length);
   const folderOf = ({ publicPath = "" }: WebRoute): string => resolve(directory(), publicPath);
+  const isDatabase = createDatabaseTest(databaseSources);
+  const listsProxies = [settings.apiServer, settings.webServer].some((each) => each?.trustedProxies?.length);
   const stopping = new AbortController();
   const apps: Promise<void>[] = [];
 
@@ -56,21 +65,33 @@ export function createWebRoutes(
   }
 
   return {
-    match(path) {
+    match(path, { viaTrustedProxy }) {
       const found = path.startsWith(RESERVED_PREFIX)
         ? undefined
         : prefixed.find(({ prefix }) => `${path}/`.startsWith(`${prefix}/`));
       if (!found) return undefined;
-      const { route, prefix } = found;
+      const { route, prefix, added } = found;
       const rest = encodePath(path.slice(prefix.length));
       if (route.serverType === "app") {
+        const passageOf = (request: IncomingMessage): Passage => ({
+          app: { port: route.appPort, prefix: encodePath(prefix), added },
+          rest,
+          // An app behind an unlisted proxy that ends TLS would otherwise redirect to HTTPS for ever.
+          scheme: schemeOf(request, viaTrustedProxy || !listsProxies),
+        });
         return {
-          serve: (exchange, maxBodyBytes) => proxyRequest(route, rest, exchange, maxBodyBytes),
-          relay: (request, socket, head) => proxyWebSocket(route, rest, request, socket, head),
+          serve: (exchange, maxBodyBytes) =>
+            proxyRequest(passageOf(exchange.request), exchange, maxBodyBytes),
+          relay: (request, socket, head) => proxyWebSocket(passageOf(request), request, socket, head),
         };
       }
       return {
-        serve: (exchange) => serveFile(folderOf(route), encodePath(prefix), rest, exchange),
+        serve: (exchange) =>
+          serveFile(
+            { root: folderOf(route), project: directory(), prefix: encodePath(prefix), isDatabase },
+            rest,
+            exchange,
+          ),
         relay: (_request, socket) => refuseUpgrade(socket, NOT_FOUND),
       };
     },

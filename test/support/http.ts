@@ -2,10 +2,11 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import http from "node:http";
 import https from "node:https";
+import { createServer } from "node:net";
 import { join } from "node:path";
 import { eventually, folder } from "./sandbox.ts";
 
-/** One request, with its path sent exactly as given. Gives `{ status, headers, text, json }`. */
+/** One request, with its path sent exactly as given. Gives `{ status, headers, headerLists, bytes, text, json }`. */
 export function send(url, path = "/", { body, json, ...options } = {}) {
   const headers = { ...(json !== undefined && { "content-type": "application/json" }), ...options.headers };
   const method = body === undefined && json === undefined ? "GET" : "POST";
@@ -15,11 +16,14 @@ export function send(url, path = "/", { body, json, ...options } = {}) {
       url,
       { path, method, agent: false, ...options, headers },
       async (reply) => {
-        const text = Buffer.concat(await reply.toArray().catch((error) => reject(error) ?? [])).toString();
+        const bytes = Buffer.concat(await reply.toArray().catch((error) => reject(error) ?? []));
+        const text = bytes.toString();
         const isJson = reply.headers["content-type"]?.startsWith("application/json") && text;
         resolve({
           status: reply.statusCode,
           headers: reply.headers,
+          headerLists: reply.headersDistinct,
+          bytes,
           text,
           json: isJson ? JSON.parse(text) : undefined,
         });
@@ -56,6 +60,27 @@ export async function standIn(t, handle, tls) {
   t.after(() => server.close().closeAllConnections());
   const { port } = server.address();
   return { server, requests, port, url: `${tls ? "https" : "http"}://127.0.0.1:${port}` };
+}
+
+/** A server on loopback that need not keep to HTTP. `handle` gets the path of a connection's first request, and the socket. */
+export async function rawStandIn(t, handle) {
+  const sockets = [];
+  const server = createServer((socket) => {
+    sockets.push(socket.on("error", () => {}));
+    socket.once("data", (head) => handle(head.toString("latin1").split(" ")[1], socket));
+  });
+  await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
+  t.after(() => {
+    server.close();
+    for (const socket of sockets) socket.destroy();
+  });
+  const { port } = server.address();
+  return { port, url: `http://127.0.0.1:${port}` };
+}
+
+/** A multipart body's parts, as Node's own parser reads them. */
+export function partsOf({ bytes, headers }) {
+  return new Response(bytes, { headers: { "content-type": headers["content-type"] } }).formData();
 }
 
 /** A throwaway self-signed certificate for 127.0.0.1: its files, and their contents. */

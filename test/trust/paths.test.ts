@@ -92,7 +92,7 @@ test("file(), an upload's name and the static server stay within their folders",
     headers: { "content-type": "multipart/form-data; boundary=b" },
   });
   assert.deepEqual(
-    [/\/upload-\w+\/0\.txt$/.test(json.data), existsSync(join(root, "new.txt"))],
+    [/\/upload-\w+\/0\/new\.txt$/.test(json.data), existsSync(join(root, "new.txt"))],
     [true, false],
   );
 });

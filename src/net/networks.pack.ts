@@ -1,4 +1,4 @@
-// Address arithmetic, which only `trustedProxies` and `rateLimit` need.
+// Address arithmetic, which only `trustedProxies`, `rateLimit` and `NO_PROXY` need.
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
 
