@@ -1,19 +1,12 @@
-import { readFileSync } from "node:fs";
-import { reasonOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
+import { readPem } from "./read-pem.ts";
 
 /** As PEM: Node's own, the system's, and those that the environment names. */
 export function trustedAuthorities(env: Readonly<Environment>): string[] {
   const tls = process.getBuiltinModule("node:tls");
   const extra = ["NODE_EXTRA_CA_CERTS", "SSL_CERT_FILE"].flatMap((variable) => {
     const file = env[variable];
-    try {
-      return file ? readFileSync(file, "utf8") : [];
-    } catch (error) {
-      throw new UserError(`Cannot read ${file}, which ${variable} names: ${reasonOf(error)}`, {
-        cause: error,
-      });
-    }
+    return file ? readPem(file, variable) : [];
   });
   return [...new Set([...tls.rootCertificates, ...systemAuthorities(tls)]), ...extra];
 }

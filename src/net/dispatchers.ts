@@ -7,6 +7,7 @@ import { pack } from "../platform/packs.ts";
 import { trustedAuthorities } from "./authorities.ts";
 
 const addresses = pack<typeof import("./public-addresses.pack.ts")>("net/public-addresses");
+const networks = pack<typeof import("./networks.pack.ts")>("net/networks");
 
 /** Certificates and keys are PEM text. */
 export interface TlsOptions {
@@ -24,25 +25,37 @@ export interface Route {
   publicOnly?: boolean;
 }
 
+interface Way extends Route {
+  isSecure: boolean;
+  /** Whether the proxy variables do not apply. */
+  isDirect: boolean;
+}
+
 const MOST_KEPT = 64;
 const CONNECT_MS = 30_000;
 
 export class Dispatchers {
   readonly #env: Readonly<Environment>;
   readonly #kept = new Map<string, Dispatcher>();
+  /** The entries of NO_PROXY such as 10.0.0.0/8. undici reads its names and single addresses, but not these. */
+  readonly #directNetworks: ((ip: string) => boolean)[];
 
   constructor(env: Readonly<Environment>) {
     this.#env = env;
+    this.#directNetworks = (this.#variable("NO_PROXY").match(/[^\s,]+\/\d+/g) ?? []).flatMap(
+      (entry) => networks().parseNetwork(entry.replace(/[[\]]/g, "")) ?? [],
+    );
   }
 
   async for(url: URL, { proxy, tls, publicOnly }: Route): Promise<Dispatcher> {
     if (publicOnly) await addresses().requirePublic(url.hostname);
     const isSecure = url.protocol === "https:";
-    const key =
-      proxy || tls || publicOnly ? JSON.stringify([isSecure, proxy, tls, publicOnly]) : url.protocol;
+    const isDirect = this.#directNetworks.some((contains) => contains(url.hostname.replace(/[[\]]/g, "")));
+    const way = { isSecure, isDirect, proxy, tls, publicOnly };
+    const key = proxy || tls || publicOnly || isDirect ? JSON.stringify(way) : url.protocol;
     let dispatcher = this.#kept.get(key);
     if (!dispatcher) {
-      dispatcher = this.#create(isSecure, { proxy, tls, publicOnly });
+      dispatcher = this.#create(way);
       const [oldest] = this.#kept.size >= MOST_KEPT ? this.#kept : [];
       if (oldest && this.#kept.delete(oldest[0])) void oldest[1].close();
       this.#kept.set(key, dispatcher);
@@ -54,10 +67,14 @@ export class Dispatchers {
     await Promise.all([...this.#kept.values()].map((dispatcher) => dispatcher.destroy()));
   }
 
-  #create(isSecure: boolean, { proxy, tls = {}, publicOnly }: Route): Dispatcher {
-    const env = this.#env;
-    const fromEnv = (name: string): string => env[name] || env[name.toLowerCase()] || "";
-    const via = proxy || fromEnv(isSecure ? "HTTPS_PROXY" : "HTTP_PROXY") || fromEnv("ALL_PROXY");
+  #variable(name: string): string {
+    return this.#env[name] || this.#env[name.toLowerCase()] || "";
+  }
+
+  #create({ isSecure, isDirect, proxy, tls = {}, publicOnly }: Way): Dispatcher {
+    const fromVariables =
+      this.#variable(isSecure ? "HTTPS_PROXY" : "HTTP_PROXY") || this.#variable("ALL_PROXY");
+    const via = proxy || (isDirect ? "" : fromVariables);
     const secure = isSecure || via.startsWith("https:") ? this.#tlsOptions(tls) : {};
     // The caller's deadline is the only one: a model may think for longer than any default.
     const options = { headersTimeout: 0, bodyTimeout: 0, connectTimeout: CONNECT_MS, allowH2: false };
@@ -67,7 +84,7 @@ export class Dispatchers {
 
     const uri = via.includes("://") ? via : `http://${via}`;
     if (!URL.canParse(uri)) throw new UserError("The proxy's address is not a URL");
-    const noProxy = proxy ? "" : `localhost,127.0.0.1,[::1],${fromEnv("NO_PROXY")}`;
+    const noProxy = proxy ? "" : `localhost,127.0.0.1,[::1],${this.#variable("NO_PROXY")}`;
     return new EnvHttpProxyAgent({
       ...options,
       connect,

@@ -1,12 +1,14 @@
 // All outgoing HTTP, under one policy for proxies, certificates, redirects and size.
 import { STATUS_CODES } from "node:http";
-import { pipeline, type Readable } from "node:stream";
+import { Readable } from "node:stream";
 import type { Dispatcher } from "undici";
 import { codeOf, messageOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
 import { buildInfo } from "../platform/packs.ts";
+import { decompressed } from "./decompress.ts";
 import { Dispatchers, type Route } from "./dispatchers.ts";
 import { HEADER_NAME } from "./header-name.ts";
+import { fromHeaderBytes, toHeaderBytes } from "./header-text.ts";
 
 export { decodeBody } from "./decode-body.ts";
 export type { TlsOptions } from "./dispatchers.ts";
@@ -31,6 +33,8 @@ export interface HttpResponse {
   statusText: string;
   /** Names are in lower case; each has its first value. */
   headers: Record<string, string | undefined>;
+  /** Every value of each. */
+  headerLists: ReadonlyMap<string, readonly string[]>;
   /** After redirects. */
   url: string;
   /** Decompressed. It must be read, or the request aborted. */
@@ -58,10 +62,12 @@ export class NetworkError extends UserError {
 
 export const OUTPUT_LIMIT = 64 * 1024 * 1024;
 const MOST_REDIRECTS = 10;
+const PIECE_BYTES = 64 * 1024;
 const CREDENTIAL = /auth|cookie|token|key|secret|signature|password/i;
 const REASONS: Record<string, string> = {
   ECONNREFUSED: "the connection was refused",
   ECONNRESET: "the connection was cut",
+  EPIPE: "the connection was cut",
   UND_ERR_SOCKET: "the connection was cut",
   ENOTFOUND: "the host name is unknown",
   EAI_AGAIN: "the host name cannot be looked up",
@@ -119,8 +125,7 @@ export class HttpClient {
         origin: url.origin,
         path: url.pathname + url.search,
         method,
-        headers,
-        body,
+        ...inPieces(body, headers),
         signal,
       });
     } catch (error) {
@@ -128,6 +133,22 @@ export class HttpClient {
       throw error instanceof UserError ? error : new NetworkError(url, error);
     }
   }
+}
+
+/**
+ * undici takes a whole body for sent as soon as it is queued. If the server then answered without reading it, the
+ * next request would wait behind the rest for ever. Given pieces, undici knows to drop such a connection.
+ */
+function inPieces(
+  body: HttpRequest["body"],
+  headers: HttpRequest["headers"],
+): Pick<Dispatcher.RequestOptions, "body" | "headers"> {
+  if (body === undefined || body.length <= PIECE_BYTES) return { body, headers };
+  const bytes = typeof body === "string" ? Buffer.from(body) : body;
+  const pieces = Array.from({ length: Math.ceil(bytes.length / PIECE_BYTES) }, (_, at) =>
+    bytes.subarray(at * PIECE_BYTES, (at + 1) * PIECE_BYTES),
+  );
+  return { body: Readable.from(pieces), headers: { ...headers, "content-length": String(bytes.length) } };
 }
 
 function parseUrl(text: string, base?: URL): URL {
@@ -142,19 +163,21 @@ function parseUrl(text: string, base?: URL): URL {
 function withDefaults(written: Record<string, string>, url: URL): Record<string, string> {
   const headers: Record<string, string> = Object.assign(Object.create(null), {
     "user-agent": `KDeps/${buildInfo.version}`,
-    "accept-encoding": "gzip, deflate, br",
+    // A range of compressed data could not be decompressed.
+    "accept-encoding": Object.keys(written).some((name) => /^range$/i.test(name))
+      ? "identity"
+      : "gzip, deflate, br",
   });
   if (url.username || url.password) {
-    headers.authorization = basicAuthorization(
-      decodeURIComponent(url.username),
-      decodeURIComponent(url.password),
-    );
+    // Unlike decodeURIComponent, this lets a lone % stand for itself.
+    const { unescape: percentDecode } = process.getBuiltinModule("node:querystring");
+    headers.authorization = basicAuthorization(percentDecode(url.username), percentDecode(url.password));
   }
   for (const [name, value] of Object.entries(written)) {
     if (!HEADER_NAME.test(name)) throw new UserError(`${JSON.stringify(name)} is not a header name`);
     if (/[^\t -~\u0080-\uffff]/.test(value))
       throw new UserError(`The header "${name}" cannot hold a line break or another control character`);
-    headers[name.toLowerCase()] = /[^ -~]/.test(value) ? Buffer.from(value).toString("latin1") : value;
+    headers[name.toLowerCase()] = toHeaderBytes(value);
   }
   return without(headers, (name) => name === "content-length" || name === "transfer-encoding");
 }
@@ -167,23 +190,18 @@ function without(headers: Record<string, string>, drops: (name: string) => boole
   return Object.fromEntries(Object.entries(headers).filter(([name]) => !drops(name)));
 }
 
-function toResponse(
-  reply: Dispatcher.ResponseData,
-  url: URL,
-  { limit, signal, method }: HttpRequest,
-): HttpResponse {
-  const headers = Object.fromEntries(
-    Object.entries(reply.headers).map(([name, value]) => [name, Array.isArray(value) ? value[0] : value]),
+function toResponse(reply: Dispatcher.ResponseData, url: URL, { limit, signal }: HttpRequest): HttpResponse {
+  const headerLists = new Map(
+    Object.entries(reply.headers).map(([name, value = ""]) => [name, [value].flat().map(fromHeaderBytes)]),
   );
+  const headers = Object.fromEntries([...headerLists].map(([name, [first]]) => [name, first]));
   const { bytes: most = OUTPUT_LIMIT, setting } = limit ?? {};
   // A body that nobody reads ends with the request's abort, which is no fault.
   reply.body.on("error", () => {});
   async function* read(): AsyncGenerator<Buffer> {
     let size = 0;
     try {
-      for await (const chunk of method === "HEAD"
-        ? reply.body
-        : decompressed(reply.body, headers["content-encoding"])) {
+      for await (const chunk of decompressed(reply.body, headerLists.get("content-encoding") ?? [])) {
         size += chunk.length;
         if (size > most)
           throw new UserError(
@@ -194,6 +212,9 @@ function toResponse(
     } catch (error) {
       signal.throwIfAborted();
       throw error instanceof UserError ? error : new NetworkError(url, error);
+    } finally {
+      // A decoder that is given up on may be waiting for more, and would keep the connection open.
+      if (!reply.body.readableEnded) reply.body.destroy();
     }
   }
   const body = read();
@@ -203,26 +224,9 @@ function toResponse(
     status,
     statusText,
     headers,
+    headerLists,
     url: url.href,
     body,
     bytes: async () => Buffer.concat(await Array.fromAsync(body)),
   };
-}
-
-function decompressed(body: Readable, encoding = ""): Readable {
-  if (encoding === "") return body;
-  const zlib = process.getBuiltinModule("node:zlib");
-  const decoders: Record<string, (() => NodeJS.ReadWriteStream) | undefined> = {
-    gzip: zlib.createUnzip,
-    "x-gzip": zlib.createUnzip,
-    deflate: zlib.createUnzip,
-    br: zlib.createBrotliDecompress,
-    zstd: zlib.createZstdDecompress,
-  };
-  const names = encoding
-    .toLowerCase()
-    .split(/\s*,\s*/)
-    .filter((name) => Object.hasOwn(decoders, name));
-  const stages = names.reverse().flatMap((name) => decoders[name]?.() ?? []);
-  return stages.length === 0 ? body : (pipeline([body, ...stages], () => {}) as unknown as Readable);
 }

@@ -25,6 +25,10 @@ import { url } from "./client.ts";
 
 export const FORM_TYPE = /^\s*application\/x-www-form-urlencoded/i;
 export const AUTH_TYPE = choice(["basic", "bearer", "oauth2", "api_key"], "How to log in.");
+export const RETRY_ON = list(
+  integer("", { min: 100, max: 599 }),
+  "The statuses to retry; 429 and 5xx by default.",
+);
 const WRITTEN_JSON = /^\s*(?:\{\s*"|\[\s*(?:["[\d]|\{\s*"))/;
 
 /** Text that is written by hand in the body's own syntax has its values escaped for that syntax. */
@@ -50,9 +54,14 @@ export const fields = {
   method: choice(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"], "GET by default."),
   headers: map(text(), "Headers to send."),
   data: custom<Value>(
-    value("The body. Text is sent as it is, and anything else as JSON or a form."),
+    value("The body. Text and bytes are sent as they are, and anything else as JSON or a form."),
     compileData,
   ),
+  responseType: choice(
+    ["auto", "text", "bytes"],
+    "What the reply's body is read as. With auto, the default, it is text unless it is binary.",
+  ),
+  failOn: list(text(), "Statuses such as 404, or classes such as 5xx, that fail instead of being a result."),
   auth: object(
     {
       type: required(AUTH_TYPE),
@@ -72,7 +81,7 @@ export const fields = {
       maxAttempts: integer("All attempts, the first included; 1 by default.", { min: 0 }),
       backoff: duration("The wait after attempt n is n times this; 1s by default."),
       maxBackoff: duration("The longest wait."),
-      retryOn: list(integer("", { min: 100, max: 599 }), "The statuses to retry; 429 and 5xx by default."),
+      retryOn: RETRY_ON,
     },
     "Tries again after a network error or some statuses.",
   ),

@@ -1,59 +1,70 @@
 import { type ActionContext, defineAction } from "../../engine/action.ts";
 import { RunError } from "../../engine/errors.ts";
+import { convert } from "../../expression/compile-fields.ts";
 import { duration, integer } from "../../expression/fields.ts";
-import { tryParseJson } from "../../expression/json.ts";
-import { withView } from "../../expression/result-view.ts";
-import type { ValueMap } from "../../expression/values.ts";
 import type { HttpRequest } from "../../net/http.pack.ts";
 import { sha256Of } from "../../platform/checksums.ts";
 import { setting } from "../settings.ts";
 import { ReplyCache } from "./cache.ts";
 import { http, httpOf } from "./client.ts";
-import { type Config, fields } from "./fields.ts";
+import { checkFailOn, failingOn } from "./fail-on.ts";
+import { type Config, fields, RETRY_ON } from "./fields.ts";
 import { buildRequest } from "./request.ts";
+import { type Result, resultOf } from "./result.ts";
 
 type Request = Omit<HttpRequest, "signal">;
-type Result = ValueMap & { statusCode: number; body: string };
 
-/** Sends a request, and gives the reply whatever its status. */
+/** Sends a request, and gives the reply whatever its status, unless `failOn` lists that. */
 export const action = defineAction({
   key: "httpClient",
-  description: "Sends an HTTP request. Any status is a result; only getting no reply fails.",
+  description: "Sends an HTTP request. Any status is a result, unless failOn lists it.",
   fields,
+  check: checkFailOn,
   timeout: { defaultMs: 30_000, variable: "KDEPS_HTTP_TIMEOUT" },
   async run(config, context) {
-    const { host } = context;
-    const request = buildRequest(config, host);
-    if (!config.cache || config.cache.enabled === false) return sendWithRetries(request, config, context);
-
-    const cache = host.shared("http cache", () => new ReplyCache<Result>());
-    const { method, url, headers, body, tls } = request;
-    const key = sha256Of([
-      Buffer.from(JSON.stringify([host.plan.name, config.cache.key || [method, url, headers, body, tls]])),
-    ]);
-    const kept = cache.get(key, Date.now());
-    if (kept) return kept;
-    const result = await sendWithRetries(request, config, context);
-    const expires = Date.now() + (config.cache.ttl || Number.POSITIVE_INFINITY);
-    if (result.statusCode >= 200 && result.statusCode < 300)
-      cache.set(key, result, result.body.length, expires);
-    return result;
+    const judge = failingOn(config.failOn ?? [], config.url);
+    const send = config.cache && config.cache.enabled !== false ? sendUnlessCached : sendWithRetries;
+    return judge(await send(buildRequest(config, context), config, context));
   },
 });
 
+async function sendUnlessCached(request: Request, config: Config, context: ActionContext): Promise<Result> {
+  const { host } = context;
+  const cache = host.shared("http cache", () => new ReplyCache<Result>());
+  const { body = "", ...head } = request;
+  const { key: chosenKey, ttl } = config.cache ?? {};
+  const about = Buffer.from(JSON.stringify([host.plan.name, config.responseType, chosenKey || head]));
+  const key = sha256Of(chosenKey ? [about] : [about, typeof body === "string" ? Buffer.from(body) : body]);
+  const kept = cache.get(key, Date.now());
+  if (kept) return kept;
+  const result = await sendWithRetries(request, config, context);
+  const { length } = typeof result.body === "string" ? result.body : result.body.buffer;
+  if (result.statusCode >= 200 && result.statusCode < 300)
+    cache.set(key, result, length, Date.now() + (ttl || Number.POSITIVE_INFINITY));
+  return result;
+}
+
 async function sendWithRetries(
   request: Request,
-  { retry = {} }: Config,
+  { retry = {}, responseType }: Config,
   context: ActionContext,
 ): Promise<Result> {
   const { host } = context;
   const attempts = retry.maxAttempts ?? setting(host, "KDEPS_HTTP_RETRY_MAX_ATTEMPTS", integer()) ?? 1;
-  const statuses = retry.retryOn ?? host.variable("KDEPS_HTTP_RETRY_ON")?.split(",").map(Number);
+  const statuses =
+    retry.retryOn ??
+    (convert(
+      RETRY_ON,
+      host.variable("KDEPS_HTTP_RETRY_ON")?.match(/[^,\s]+/g) ?? [],
+      "KDEPS_HTTP_RETRY_ON",
+    ) as number[]);
   const isRetried = (status: number): boolean =>
-    statuses?.length ? statuses.includes(status) : status === 429 || status >= 500;
+    statuses.length > 0 ? statuses.includes(status) : status === 429 || status >= 500;
   for (let attempt = 1; ; attempt++) {
     try {
-      const result = await context.withDeadline((signal) => send({ ...request, signal }, context));
+      const result = await context.withDeadline(async (signal) =>
+        resultOf(await httpOf(host).send({ ...request, signal }), responseType),
+      );
       if (attempt >= attempts || !isRetried(result.statusCode)) return result;
     } catch (error) {
       const mayPass =
@@ -67,24 +78,4 @@ async function sendWithRetries(
       Number.POSITIVE_INFINITY;
     await context.sleep(Math.min(attempt * backoff, longest));
   }
-}
-
-async function send(request: HttpRequest, { host }: ActionContext): Promise<Result> {
-  const reply = await httpOf(host).send(request);
-  const body = http().decodeBody(await reply.bytes(), reply.headers["content-type"]);
-  const data = tryParseJson(body);
-  const headers = Object.fromEntries(
-    Object.entries(reply.headers).map(([name, value = ""]) => [
-      name.replace(/(?<=^|-)[a-z]/g, (letter) => letter.toUpperCase()),
-      value,
-    ]),
-  );
-  const result = {
-    statusCode: reply.status,
-    status: `${reply.status} ${reply.statusText}`.trim(),
-    headers,
-    body,
-    ...(data !== undefined && { data }),
-  };
-  return withView(result, { text: () => body, fallThrough: () => data });
 }

@@ -1,0 +1,53 @@
+// From a reply to the result of `httpClient`.
+import { Bytes, type Origin } from "../../expression/bytes.ts";
+import { decodeContent } from "../../expression/decode-content.ts";
+import { tryParseJson } from "../../expression/json.ts";
+import { headerMap } from "../../expression/reply-headers.ts";
+import { withView } from "../../expression/result-view.ts";
+import type { ValueMap } from "../../expression/values.ts";
+import type { HttpResponse } from "../../net/http.pack.ts";
+import { http } from "./client.ts";
+import type { Config } from "./fields.ts";
+
+export type Result = ValueMap & { statusCode: number; status: string; body: string | Bytes };
+
+export async function resultOf(reply: HttpResponse, wanted: Config["responseType"]): Promise<Result> {
+  const body = bodyOf(
+    await reply.bytes(),
+    { name: fileNameOf(reply), type: reply.headers["content-type"] },
+    wanted,
+  );
+  const data = typeof body === "string" ? tryParseJson(body) : undefined;
+  const result = {
+    statusCode: reply.status,
+    status: `${reply.status} ${reply.statusText}`.trim(),
+    headers: headerMap(reply.headerLists),
+    body,
+    ...(data !== undefined && { data }),
+  };
+  return withView(result, { text: () => body, fallThrough: () => data });
+}
+
+function bodyOf(content: Buffer, origin: Origin, wanted: Config["responseType"]): string | Bytes {
+  if (wanted === "bytes") return new Bytes(content, origin);
+  const decode = (bytes: Buffer): string => http().decodeBody(bytes, origin.type);
+  return wanted === "text" ? decode(content) : decodeContent(content, origin, decode);
+}
+
+/** What a browser would save it as: the name in Content-Disposition, or else the end of the URL. */
+function fileNameOf({ headers, url }: HttpResponse): string | undefined {
+  const { unescape: percentDecode } = process.getBuiltinModule("node:querystring");
+  const disposition = headers["content-disposition"] ?? "";
+  const [, quoted, bare] = /;\s*filename\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^;\s]+))/i.exec(disposition) ?? [];
+  const encoded = /;\s*filename\*\s*=\s*utf-8'[^']*'([^;\s]+)/i.exec(disposition)?.[1];
+  const path =
+    (encoded && percentDecode(encoded)) ||
+    quoted?.replaceAll('\\"', '"') ||
+    bare ||
+    percentDecode(new URL(url).pathname);
+  const name = path
+    .split(/[/\\]/)
+    .at(-1)
+    ?.replace(/\p{Cc}/gu, "");
+  return name && name !== "." && name !== ".." ? name : undefined;
+}
