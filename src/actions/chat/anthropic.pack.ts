@@ -1,8 +1,8 @@
 // Anthropic's Messages protocol.
 import Anthropic from "@anthropic-ai/sdk";
-import type { AgentHost } from "../../engine/host.ts";
 import { tryParseJson } from "../../expression/json.ts";
 import type { Value } from "../../expression/values.ts";
+import { withClient } from "./clients.ts";
 import {
   type Conversation,
   type Endpoint,
@@ -30,17 +30,19 @@ export const complete: Provider = (conversation, endpoint, context) =>
     };
     const body = requestOf(conversation, endpoint) as Anthropic.MessageCreateParams;
     return exchange.through(async () => {
-      const reply = await clientOf(endpoint, host).messages.create(body, {
-        ...callOptions(exchange),
-        headers,
-      });
+      const reply = await withClient(
+        host,
+        `anthropic ${endpoint.baseUrl}`,
+        () => createClient(endpoint),
+        (client) => client.messages.create(body, { ...callOptions(exchange), headers }),
+      );
       const { content, stop_reason } = reply as Anthropic.Message;
       if (!conversation.streaming) return toTurn(content as unknown as Block[], stop_reason);
       return toTurn(...(await joinEvents(reply as AsyncIterable<Anthropic.RawMessageStreamEvent>, endpoint)));
     });
   });
 
-function clientOf({ baseUrl }: Endpoint, host: AgentHost): Anthropic {
+function createClient({ baseUrl }: Endpoint): Anthropic {
   // The client adds the `/v1` itself. The key goes with each call.
   const options = {
     baseURL: baseUrl.replace(/\/v1$/, ""),
@@ -49,7 +51,7 @@ function clientOf({ baseUrl }: Endpoint, host: AgentHost): Anthropic {
     logLevel: "off",
     streamIdleTimeout: null,
   } as const;
-  return host.shared(`anthropic ${baseUrl}`, () => new Anthropic(options));
+  return new Anthropic(options);
 }
 
 function requestOf({ messages, tools, sampling, streaming }: Conversation, { model }: Endpoint): object {

@@ -1,5 +1,6 @@
 import {
   boolean,
+  content,
   type Evaluated,
   input,
   integer,
@@ -58,7 +59,7 @@ export const fields = {
     "More messages.",
   ),
   messages: input("The history: a list of role and content, or its JSON text."),
-  files: list(text(), "Images: uploads by name, or paths."),
+  files: list(content(), "Images: bytes, uploads by name, or paths."),
   jsonResponse: boolean("Asks for a JSON object, and gives it parsed."),
   jsonResponseKeys: list(text(), "The keys to ask for, and to keep."),
   jsonSchema: input("A JSON Schema for the answer. It implies jsonResponse."),

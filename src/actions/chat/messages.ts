@@ -6,7 +6,7 @@ import { findUpload, uploadsOf } from "../../expression/context/request.ts";
 import { stringifyJson, tryParseJson } from "../../expression/json.ts";
 import { asArray } from "../../expression/members.ts";
 import { toText } from "../../expression/text.ts";
-import { isMap, type Value } from "../../expression/values.ts";
+import { Bytes, isMap, type Value } from "../../expression/values.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import { mediaTypeOf, sniffMediaType } from "../../platform/media-types.ts";
 import type { Conversation, Image, Message } from "./conversation.ts";
@@ -25,7 +25,7 @@ export function openingMessages(config: Config, json: Conversation["json"], cont
       name,
     }),
   );
-  const images = config.files?.map((name) => readImage(name, context));
+  const images = config.files?.map((file, index) => imageOf(file, index, context));
   const history = historyOf(config.messages ?? null);
   const prompt: Plain = { role: roleOf(config.role || "user", "role"), content: config.prompt ?? "", images };
   const system = [config.system, json && jsonInstruction(config, json)].map(
@@ -71,23 +71,28 @@ function historyOf(value: Value): Plain[] {
   });
 }
 
-function readImage(name: string, { scope, host }: ActionContext): Image {
+function imageOf(file: string | Bytes, index: number, context: ActionContext): Image {
+  const { buffer, origin } = typeof file === "string" ? readImage(file, context) : file;
+  const type = [sniffMediaType(buffer), origin.type, mediaTypeOf(origin.name ?? "")].find((each) =>
+    IMAGE_TYPE.test(each ?? ""),
+  );
+  const shown = typeof file === "string" ? JSON.stringify(file) : `files[${index}]`;
+  if (!type) throw new UserError(`${shown} is not a JPEG, PNG, GIF or WebP image`);
+  return { type, base64: buffer.toString("base64") };
+}
+
+function readImage(name: string, { scope, host }: ActionContext): Bytes {
   const upload = uploadsOf(scope).find(({ path }) => path === name) ?? findUpload(scope, name);
   const path = upload?.path ?? resolve(host.directory(), name);
-  let bytes: Buffer;
   try {
     const stats = statSync(path);
     if (!stats.isFile() || stats.size > LARGEST_IMAGE) throw new Error("it is no file of up to 64 MiB");
-    bytes = readFileSync(path);
+    return new Bytes(readFileSync(path), upload ?? { name });
   } catch (error) {
+    // The name is cut short, since it may be the whole text of a file that is no image.
     throw new UserError(
-      `Cannot read the image ${JSON.stringify(name)}: it is no upload, and ${reasonOf(error)}`,
+      `Cannot read the image ${JSON.stringify(name.slice(0, 200))}: it is no upload, and ${reasonOf(error)}`,
       { cause: error },
     );
   }
-  const type = [sniffMediaType(bytes), upload?.type, mediaTypeOf(upload?.name ?? name)].find((each) =>
-    IMAGE_TYPE.test(each ?? ""),
-  );
-  if (!type) throw new UserError(`${JSON.stringify(name)} is not a JPEG, PNG, GIF or WebP image`);
-  return { type, base64: bytes.toString("base64") };
 }

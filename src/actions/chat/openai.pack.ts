@@ -2,9 +2,10 @@
 
 import OpenAI from "openai";
 import type { ActionContext } from "../../engine/action.ts";
-import type { AgentHost } from "../../engine/host.ts";
 import { isMap, type Value } from "../../expression/values.ts";
 import { UserError } from "../../platform/errors.ts";
+import { ReplyCache } from "../http/cache.ts";
+import { withClient } from "./clients.ts";
 import {
   asFunctions,
   type Conversation,
@@ -39,8 +40,8 @@ const STRICT = /^(?:openai|google|groq|mistral|xai|deepseek)$/;
 /** Some servers, such as llama-cpp-python's, know a schema only as part of `json_object`. */
 export const complete: Provider = async (conversation, endpoint, context) => {
   if (!isMap(conversation.json) || endpoint.isHosted) return ask(conversation, endpoint, context);
-  const older = context.host.shared("servers without json_schema", () => new Set<string>());
-  if (!older.has(endpoint.baseUrl)) {
+  const older = context.host.shared("servers without json_schema", () => new ReplyCache<true>());
+  if (!older.get(endpoint.baseUrl, Date.now())) {
     try {
       return await ask(conversation, endpoint, context);
     } catch (error) {
@@ -51,7 +52,7 @@ export const complete: Provider = async (conversation, endpoint, context) => {
   const turn = await ask(conversation, endpoint, context, {
     response_format: { type: "json_object", schema: conversation.json },
   });
-  older.add(endpoint.baseUrl);
+  older.set(endpoint.baseUrl, true, endpoint.baseUrl.length, Number.POSITIVE_INFINITY);
   return turn;
 };
 
@@ -70,10 +71,12 @@ const ask = (
       ...overrides,
     } as unknown as OpenAI.ChatCompletionCreateParams;
     return exchange.through(async () => {
-      const reply = await clientOf(endpoint, host).chat.completions.create(body, {
-        ...callOptions(exchange),
-        headers,
-      });
+      const reply = await withClient(
+        host,
+        `openai ${endpoint.baseUrl}`,
+        () => createClient(endpoint),
+        (client) => client.chat.completions.create(body, { ...callOptions(exchange), headers }),
+      );
       if (conversation.streaming)
         return toTurn(...(await joinChunks(reply as AsyncIterable<Reply>, exchange, endpoint)));
       const { choices, error } = reply as Reply;
@@ -86,7 +89,7 @@ const ask = (
     });
   });
 
-function clientOf({ baseUrl: baseURL }: Endpoint, host: AgentHost): OpenAI {
+function createClient({ baseUrl: baseURL }: Endpoint): OpenAI {
   // The key goes with each call. The nulls keep the client from sending OpenAI's variables to another provider.
   const options = {
     baseURL,
@@ -96,7 +99,7 @@ function clientOf({ baseUrl: baseURL }: Endpoint, host: AgentHost): OpenAI {
     fetch: fetchByExchange,
     logLevel: "off",
   } as const;
-  return host.shared(`openai ${baseURL}`, () => new OpenAI(options));
+  return new OpenAI(options);
 }
 
 function requestOf(

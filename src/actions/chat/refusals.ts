@@ -1,6 +1,7 @@
 // What to make of a model that refuses a setting, or stops with nothing said.
 import type { ActionContext } from "../../engine/action.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
+import { ReplyCache } from "../http/cache.ts";
 import { providerOf } from "./backends.ts";
 import type { Conversation, Endpoint, Sampling, Turn } from "./conversation.ts";
 
@@ -24,9 +25,9 @@ export async function askModel(
   context: ActionContext,
 ): Promise<Turn> {
   const { host } = context;
-  const refused = host.shared("refused sampling keys", () => new Map<string, Sampling>());
+  const refused = host.shared("refused sampling keys", () => new ReplyCache<Sampling>());
   const model = `${endpoint.baseUrl} ${endpoint.model}`;
-  const sampling = { ...conversation.sampling, ...refused.get(model) };
+  const sampling = { ...conversation.sampling, ...refused.get(model, Date.now()) };
   try {
     return withSomethingSaid(
       await providerOf(endpoint)({ ...conversation, sampling }, endpoint, context),
@@ -39,8 +40,9 @@ export async function askModel(
       isRefusal && NAMES.find(([each, name]) => sampling[each] !== undefined && name.test(reason))?.[0];
     if (!key) throw error;
     host.log.warn(`The model "${endpoint.model}" does not take ${key}, so it is left out`);
-    refused.set(model, { ...refused.get(model), [key]: undefined });
-    return askModel(conversation, endpoint, context);
+    const leftOut = { ...refused.get(model, Date.now()), [key]: undefined };
+    refused.set(model, leftOut, model.length, Number.POSITIVE_INFINITY);
+    return askModel({ ...conversation, sampling: { ...sampling, ...leftOut } }, endpoint, context);
   }
 }
 
