@@ -47,6 +47,7 @@ function compileField(field: Field, written: Json, name: string, site: CustomSit
   const child = (of: Field, key: string | number, value: Json): Evaluator<unknown> =>
     atKey(key, () => compileField(of, value, name, { ...site, warn: within(key, site.warn) }));
 
+  if (field.refine) return field.refine(written, site);
   if (field.type === "custom") return field.compile(written, site);
   if (field.type === "any") return compileValue(written, field.kind);
   if (field.type === "list" && Array.isArray(written)) {

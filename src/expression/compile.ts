@@ -8,8 +8,8 @@ import { checkTextLength } from "./limits.ts";
 import { parse } from "./parser.ts";
 import type { Scope } from "./scope.ts";
 import type { Syntax } from "./syntax.ts";
-import { compileTemplate, type Parts, quoting, type Template } from "./template.ts";
-import { hasTemplate } from "./template-scanner.ts";
+import { compileTemplate, quoting, type Template } from "./template.ts";
+import { hasTemplate, withoutBreaks } from "./template-scanner.ts";
 import { asBytes, toText } from "./text.ts";
 import { type Bytes, isTruthy, type Json, setKey, type Value, type ValueMap } from "./values.ts";
 
@@ -67,7 +67,10 @@ export function compileValue(
 }
 
 /** Joins a template's parts, each value written by `encode`. */
-export function joinParts({ literals, values }: Parts, encode: (value: Value) => string): string {
+export function joinParts(
+  { literals, values }: { literals: readonly string[]; values: readonly Value[] },
+  encode: (value: Value) => string,
+): string {
   let text = literals[0] as string;
   for (const [index, value] of values.entries()) {
     text += encode(value) + literals[index + 1];
@@ -81,7 +84,7 @@ function inScope(evaluate: Compiled): Evaluator {
 }
 
 function compileExpression(source: string): Evaluator {
-  return inScope(quoting(source, new Compiler().compile(parse(source))));
+  return inScope(quoting(source, new Compiler().compile(parse(withoutBreaks(source)))));
 }
 
 function typed(template: Template): Evaluator {
@@ -97,6 +100,16 @@ function asText({ flat, parts }: Template): Evaluator<string> {
     checkTextLength(text.length);
     return text;
   };
+}
+
+/** Whether text with no `{{ }}` would be evaluated, in a field that takes a template or an expression. */
+export function readsAsExpression(source: string): boolean {
+  try {
+    return !hasTemplate(source) && guessExpression(source) !== undefined;
+  } catch (error) {
+    if (error instanceof ExpressionError) return true;
+    throw error;
+  }
 }
 
 /** A value that is written without `{{ }}` is an expression only where it could hardly be meant as text. */

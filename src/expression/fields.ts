@@ -35,6 +35,8 @@ export type CustomCompiler<T> = (written: Json, site: CustomSite) => (scope: Sco
 export type Field<T = unknown> = Shape & {
   description: string;
   required?: boolean;
+  /** Compiles what the author wrote, in place of the shape's usual way. See `refined`. */
+  refine?: CustomCompiler<unknown>;
   /** Never set: it only carries the evaluated type. */
   evaluated?: () => T;
 };
@@ -107,6 +109,15 @@ export const custom = <T>(written: Field, compile: CustomCompiler<T>): Field<T> 
   written,
   compile,
   description: written.description,
+});
+
+/**
+ * As `custom`, but the field still takes a value from `set()` or from a list that one `{{ }}` supplies. Such a value
+ * is converted as `field` says, so the action must accept both types.
+ */
+export const refined = <T, U>(field: Field<T>, refine: CustomCompiler<U>): Field<T | U> => ({
+  ...field,
+  refine,
 });
 
 export const required = <T>(field: Field<T>): Field<T> & { required: true } => ({ ...field, required: true });

@@ -13,6 +13,12 @@ import type { Value } from "./values.ts";
  */
 export type Splicer = (literals: readonly string[]) => (values: readonly Value[]) => string;
 
+/** As a `Splicer`, for a format that also looks at how each block is written, or at the run. */
+export type Format = (
+  literals: readonly string[],
+  blocks: readonly Block[],
+) => (values: readonly Value[], scope: Scope) => string;
+
 /** Writes one value for the place where it stands. */
 export type Encoder = (value: Value) => string;
 
@@ -23,6 +29,51 @@ export function joining(literals: readonly string[], encoders: readonly Encoder[
       (text, encode, index) => text + encode(values[index] as Value) + literals[index + 1],
       literals[0] as string,
     );
+}
+
+/** The literal parts with a text between each two. */
+export function interleave(literals: readonly string[], texts: readonly string[]): string {
+  return joinParts({ literals, values: texts }, toText);
+}
+
+/** Stands for each value in `outlineOf`'s result. */
+export const HOLE = "\0";
+
+/** The author's text with a `HOLE` for each value, so that one scan can find the places of all. */
+export function outlineOf(literals: readonly string[]): string {
+  return literals.map((text) => text.replaceAll(HOLE, "\ufffd")).join(HOLE);
+}
+
+/** `format`, where a block that gives the author's own text counts as literal text if that matches `pattern`. */
+export function withOwnText(pattern: RegExp, format: Format): Format {
+  return (literals, blocks) => {
+    const usual = format(literals, blocks);
+    return (values, scope) => {
+      const merged = [literals[0] as string];
+      const others: number[] = [];
+      for (const [index, block] of blocks.entries()) {
+        const text = block.isOwnText ? toText(values[index] as Value) : undefined;
+        if (text !== undefined && pattern.test(text)) merged[others.length] += text + literals[index + 1];
+        else merged[others.push(index)] = literals[index + 1] as string;
+      }
+      if (others.length === blocks.length) return usual(values, scope);
+      const pick = <T>(all: readonly T[]): T[] => others.map((index) => all[index] as T);
+      return renumbering(
+        (index) => others[index] as number,
+        () => format(merged, pick(blocks))(pick(values), scope),
+      );
+    };
+  };
+}
+
+/** For work on some of a template's values: gives a `SpliceError` the number that its value has among all. */
+export function renumbering<T>(numberOf: (index: number) => number, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof SpliceError)) throw error;
+    throw new SpliceError(error.message, { hint: error.hint, index: numberOf(error.index) });
+  }
 }
 
 /** A value that cannot be carried safely in the place where its block stands. */
@@ -63,7 +114,7 @@ export function compileSplice(source: string, splicer: Splicer): Evaluator<Splic
  */
 export function compileParts<T>(
   source: string,
-  prepare: (literals: readonly string[]) => (parts: Parts, scope: Scope) => T,
+  prepare: (literals: readonly string[], blocks: readonly Block[]) => (parts: Parts, scope: Scope) => T,
 ): Evaluator<T> {
   const template = compileTemplate(source);
   const literals = [""];
@@ -72,18 +123,28 @@ export function compileParts<T>(
     if (typeof piece === "object" && !piece.isRaw) literals[blocks.push(piece)] = "";
     else literals[blocks.length] += typeof piece === "string" ? piece : SOME_CODE;
   }
-  const prepared = template.flat && locating(source, blocks, false, () => prepare(literals));
+  const prepared = template.flat && locating(source, blocks, false, () => prepare(literals, blocks));
   const fixed = template.flat?.some((piece) => typeof piece === "object" && piece.isRaw)
     ? undefined
     : prepared;
   return (scope) => {
     const parts = template.parts(scope);
-    return locating(source, parts.blocks, true, () => (fixed ?? prepare(parts.literals))(parts, scope));
+    return locating(source, parts.blocks, true, () =>
+      (fixed ?? prepare(parts.literals, parts.blocks))(parts, scope),
+    );
   };
 }
 
+/** Compiles a template whose format is known at load. */
+export function compileFormat(source: string, format: Format): Evaluator<string> {
+  return compileParts(source, (literals, blocks) => {
+    const write = format(literals, blocks);
+    return ({ values }, scope) => write(values, scope);
+  });
+}
+
 /** Ties a `SpliceError` to its block: by its place at load, and by quoting it at run time. */
-function locating<T>(source: string, blocks: readonly Block[], quotes: boolean, work: () => T): T {
+export function locating<T>(source: string, blocks: readonly Block[], quotes: boolean, work: () => T): T {
   try {
     return work();
   } catch (error) {

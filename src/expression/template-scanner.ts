@@ -15,8 +15,22 @@ export interface Mark {
 const OPENING = /\{\{(?!\s*\.[A-Za-z])|\{%-?\s*(if|elif|else|endif|for|endfor)\b/g;
 const ESCAPES_QUOTES = /[^'"`}]*\\"/y;
 
+// Unicode sets this character aside for a program's own use. In a template it is a mark that gives nothing.
+const BREAK = "\ufdd0";
+
 export function hasTemplate(source: string): boolean {
-  return source.includes("{") && source.search(OPENING) >= 0;
+  return (source.includes("{") && source.search(OPENING) >= 0) || source.includes(BREAK);
+}
+
+/** Text that, as a template or a part of one, gives only itself: none of its braces can open a block or a tag. */
+export function asPlainText(text: string): string {
+  const parted = text.replace(/\{(?=[{%]|$)/g, `{${BREAK}`);
+  return parted === text ? text + BREAK : parted;
+}
+
+/** Undoes `asPlainText`. */
+export function withoutBreaks(text: string): string {
+  return text.replaceAll(BREAK, "");
 }
 
 /** The string's text and marks, in order. */
@@ -27,7 +41,7 @@ export function scanTemplate(source: string): (string | Mark)[] {
     OPENING.lastIndex = at;
     const opening = OPENING.exec(source);
     const isTrimmed = opening?.[0].startsWith("{%-");
-    const text = source.slice(at, opening?.index);
+    const text = withoutBreaks(source.slice(at, opening?.index));
     if (text !== "") parts.push(isTrimmed ? text.trimEnd() : text);
     if (!opening) return parts;
 
@@ -48,7 +62,7 @@ function readMark(source: string, kind: Mark["kind"], start: number, codeStart: 
   let depth = 0;
   for (let at = codeStart; at < source.length; at++) {
     const closing = quote === "" && depth === 0 && closings.find((each) => source.startsWith(each, at));
-    if (closing) return { kind, code, codeStart, start, end: at + closing.length };
+    if (closing) return { kind, code: withoutBreaks(code), codeStart, start, end: at + closing.length };
     if (escapesQuotes && source.startsWith('\\"', at)) at++;
     const char = source.charAt(at);
     code += char;

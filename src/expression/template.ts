@@ -8,6 +8,7 @@ import { checkArrayLength, limitError, MAX_NESTING } from "./limits.ts";
 import { asArray, walkPath } from "./members.ts";
 import { isConstant, parse } from "./parser.ts";
 import type { Scope } from "./scope.ts";
+import type { Syntax } from "./syntax.ts";
 import { type Mark, scanTemplate } from "./template-scanner.ts";
 import { toText } from "./text.ts";
 import { describeType, isMap, isTruthy, type Value } from "./values.ts";
@@ -17,6 +18,10 @@ export interface Block {
   end: number;
   /** It ends in `raw()`, and so counts as literal text. */
   isRaw: boolean;
+  /** It can give only text that the author typed, as `{{ done ? 'checked' : '' }}` does. */
+  isOwnText: boolean;
+  /** The expression, as written. */
+  code: string;
   evaluate: Compiled;
 }
 
@@ -122,11 +127,12 @@ class TemplateCompiler {
     const code = mark.code.slice(skipped);
     const path = code.trim();
     if (BARE_PATH.test(path) && !isConstant(path)) {
-      return { start, end, isRaw: false, evaluate: this.#bareVariable(path) };
+      return { start, end, isRaw: false, isOwnText: false, code: path, evaluate: this.#bareVariable(path) };
     }
     const tree = parse(code, mark.codeStart + skipped);
     const evaluate = quoting(this.#source.slice(start, end), this.#compiler.compile(tree));
-    return { start, end, isRaw: tree.type === "call" && tree.name === "raw", evaluate };
+    const isRaw = tree.type === "call" && tree.name === "raw";
+    return { start, end, isRaw, isOwnText: isOwnText(tree), code: path, evaluate };
   }
 
   #bareVariable(path: string): Compiled {
@@ -180,6 +186,12 @@ class TemplateCompiler {
       }
     };
   }
+}
+
+function isOwnText(tree: Syntax): boolean {
+  if (tree.type === "literal") return typeof tree.value === "string";
+  if (tree.type === "conditional") return isOwnText(tree.whenTrue ?? tree.test) && isOwnText(tree.whenFalse);
+  return tree.type === "call" && /^(?:if|ternary)$/.test(tree.name) && tree.args.slice(1).every(isOwnText);
 }
 
 function entriesOf(value: Value, wantsPairs: boolean): readonly Value[] {
