@@ -1,7 +1,7 @@
 // Values entering JSON that the author wrote by hand.
 import { tryParseJson } from "./json.ts";
 import { type Encoder, joining, SpliceError, type Splicer } from "./splice.ts";
-import { toText } from "./text.ts";
+import { asBytes, toText } from "./text.ts";
 import type { Value } from "./values.ts";
 
 export const jsonSplicer: Splicer = (literals) =>
@@ -46,5 +46,6 @@ function insideString(value: Value): string {
 export function jsonValue(value: Value): string {
   if (value === null) return "null";
   const text = toText(value);
-  return tryParseJson(text) === undefined ? JSON.stringify(text) : text;
+  // Base64 that happens to be all digits is no number.
+  return asBytes(value) || tryParseJson(text) === undefined ? JSON.stringify(text) : text;
 }
