@@ -1,9 +1,56 @@
+// A reply's data: how `response` is evaluated, and the form in which it is sent.
+import { compileValue } from "../expression/compile.ts";
+import { compileFilled, type FilledTemplate } from "../expression/filled-template.ts";
 import { tryParseJson } from "../expression/json.ts";
-import type { Value } from "../expression/values.ts";
+import { MARKUP_TYPE } from "../expression/markup.ts";
+import { forResponse, withView } from "../expression/result-view.ts";
+import type { Scope } from "../expression/scope.ts";
+import { isWholeBlock } from "../expression/splice.ts";
+import { hasTemplate } from "../expression/template-scanner.ts";
+import { toText } from "../expression/text.ts";
+import type { Json, Value } from "../expression/values.ts";
+import { pack } from "../platform/packs.ts";
+
+const formats = pack<typeof import("../expression/formats/formats.pack.ts")>("expression/formats/formats");
 
 const STARTS_LIKE_JSON = /^\s*[[{]/;
+const GOES_IN_ENVELOPE = /^\s*application\/json/i;
+
+/** Results that stand for a text which `replyData` must not parse. */
+const plainTexts = new WeakSet<object>();
 
 /** A reply's `data` as it is sent: text that holds a JSON object or array is parsed, and other text stays text. */
 export function replyData(data: Value): Value {
-  return typeof data === "string" && STARTS_LIKE_JSON.test(data) ? (tryParseJson(data) ?? data) : data;
+  if (typeof data === "string") return STARTS_LIKE_JSON.test(data) ? (tryParseJson(data) ?? data) : data;
+  return plainTexts.has(data as object) ? toText(data) : data;
+}
+
+/** Within the author's own text, each value is escaped for the reply's type. A lone block is the reply itself. */
+export function compileReplyData(written: Json): (scope: Scope, contentType: string | undefined) => Value {
+  const evaluate = compileValue(written, "value");
+  const asItIs = (scope: Scope): Value => forResponse(evaluate(scope));
+  if (typeof written !== "string" || !hasTemplate(written) || isWholeBlock(written)) return asItIs;
+  const fill = compileFilled(written);
+  const mayBeJson = STARTS_LIKE_JSON.test(written);
+  return (scope, contentType) => {
+    if (contentType === undefined || GOES_IN_ENVELOPE.test(contentType))
+      return mayBeJson ? forEnvelope(fill(scope)) : asItIs(scope);
+    const filled = fill(scope);
+    if (filled.hasOwnText || MARKUP_TYPE.test(contentType))
+      return filled.bytes ?? filled.write(formats().formatOfType(contentType));
+    return filled.bytes ?? filled.text;
+  };
+}
+
+function forEnvelope(filled: FilledTemplate): Value {
+  if (!filled.hasOwnText) return filled.bytes ?? filled.text;
+  const isBracketed = STARTS_LIKE_JSON.test(filled.parts.literals[0] as string);
+  const json = isBracketed ? filled.write(formats().onlyJsonFormat) : "";
+  if (json !== "") return json;
+  const { text } = filled;
+  if (typeof replyData(text) === "string") return text;
+  // The author wrote a sentence, and only its values make it look like JSON.
+  const result = withView({ text }, { text: () => text, textInResponse: true });
+  plainTexts.add(result);
+  return result;
 }

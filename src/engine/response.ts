@@ -1,13 +1,10 @@
-import { compileString, compileValue, joinParts } from "../expression/compile.ts";
+import { compileString, compileValue } from "../expression/compile.ts";
 import { toBoolean, toNumber } from "../expression/convert.ts";
-import { escapeHtml, MARKUP_TYPE } from "../expression/markup.ts";
-import { forResponse } from "../expression/result-view.ts";
-import { compileTemplate } from "../expression/template.ts";
-import { hasTemplate } from "../expression/template-scanner.ts";
 import { toText } from "../expression/text.ts";
 import type { Value, ValueMap } from "../expression/values.ts";
 import type { ApiResponse } from "../manifest/plan.ts";
 import { RunError } from "./errors.ts";
+import { compileReplyData } from "./reply.ts";
 import type { ResourceScope } from "./resource-scope.ts";
 import { compileHeaders, contentTypeOf } from "./response-headers.ts";
 import type { Reply } from "./run-types.ts";
@@ -20,14 +17,8 @@ export interface BuiltResponse {
 
 export function compileResponse(written: ApiResponse): (scope: ResourceScope) => BuiltResponse {
   const success = compileValue(written.success ?? true, "value");
-  const data = compileValue(written.response ?? null, "value");
+  const data = compileReplyData(written.response ?? null);
   const headers = written.headers && compileHeaders(written.headers);
-  const template =
-    headers && typeof written.response === "string" && hasTemplate(written.response)
-      ? compileTemplate(written.response)
-      : undefined;
-  // A block that is the whole string is the page itself.
-  const page = template?.only ? undefined : template;
   const status = written.statusCode === undefined ? undefined : compileValue(written.statusCode, "value");
   const model = written.model === undefined ? undefined : compileString(written.model, "value");
   const backend = written.backend === undefined ? undefined : compileString(written.backend, "value");
@@ -35,10 +26,7 @@ export function compileResponse(written: ApiResponse): (scope: ResourceScope) =>
 
   return (scope) => {
     const sent = headers?.(scope);
-    const body =
-      page && MARKUP_TYPE.test(contentTypeOf(sent) ?? "")
-        ? joinParts(page.parts(scope), escapeHtml)
-        : forResponse(data(scope));
+    const body = data(scope, contentTypeOf(sent));
     const reply: Reply = { success: toBoolean(success(scope)) === true, data: body };
     const stored: ValueMap = { success: reply.success, data: reply.data };
     if (hasMeta) {
