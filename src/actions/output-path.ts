@@ -1,26 +1,39 @@
-import { mkdtempSync, writeFileSync } from "node:fs";
+import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import type { AgentHost } from "../engine/host.ts";
+import type { ActionContext } from "../engine/action.ts";
 import { reasonOf, UserError } from "../platform/errors.ts";
+import { writeWhole } from "./native/files/write.ts";
 
 /** Writes a file at `wanted`, or without that in a new private folder that outlasts the process. Gives its absolute path. */
-export function writeOutputFile(
+export async function writeOutputFile(
   wanted: string | undefined,
   usualName: string,
   content: string | Uint8Array,
-  host: AgentHost,
-): string {
+  context: ActionContext,
+): Promise<string> {
+  const { host, signal } = context;
+  let folder: string | undefined;
   try {
-    const path = wanted
-      ? host.lastingPath(wanted)
-      : join(mkdtempSync(join(host.variable("TMPDIR") ?? tmpdir(), "kdeps-")), usualName);
-    writeFileSync(path, content, wanted ? {} : { mode: 0o600 });
+    if (!wanted) folder = await mkdtemp(join(host.variable("TMPDIR") ?? tmpdir(), "kdeps-"));
+    const path = folder ? join(folder, usualName) : host.lastingPath(wanted as string);
+    const bytes = typeof content === "string" ? Buffer.from(content) : content;
+    await writeWhole(path, bytes, { mode: folder ? 0o600 : undefined, signal });
+    filesWrittenIn(context).add(path);
     return path;
   } catch (error) {
+    if (folder) await rm(folder, { recursive: true, force: true });
     if (error instanceof UserError) throw error;
     throw new UserError(`Cannot write ${wanted || `a temporary ${usualName}`}: ${reasonOf(error)}`, {
       cause: error,
     });
   }
+}
+
+/** The absolute paths that `writeOutputFile` has written in this run. */
+export function filesWrittenIn({ host, scope }: Pick<ActionContext, "host" | "scope">): Set<string> {
+  const byRun = host.shared("output files", () => new WeakMap<object, Set<string>>());
+  const files = byRun.get(scope.run) ?? new Set();
+  byRun.set(scope.run, files);
+  return files;
 }

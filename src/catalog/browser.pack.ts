@@ -19,11 +19,11 @@ export const work: Work = (call) => {
         .innerText();
       return { result: text, text, action, url };
     }
-    const screenshotPath = writeOutputFile(
+    const screenshotPath = await writeOutputFile(
       call.text("screenshotPath"),
       "screenshot.png",
       await page.screenshot(),
-      call.host,
+      call.context,
     );
     return { result: screenshotPath, screenshotPath, action, url };
   });

@@ -14,7 +14,7 @@ const ISO_8601 =
   /^(\d{4})-?(\d\d)-?(\d\d)(?:[T ](\d\d):?(\d\d)(?::?(\d\d)(?:[.,]\d+)?)?(?:(Z)|([+-]\d\d)(?::?(\d\d))?)?)?$/i;
 const DAY_MS = 86_400_000;
 
-export const work: Work = (call) => {
+export const work: Work = async (call) => {
   const [start, end] = [readMoment("start", call.needed("start")), readMoment("end", call.needed("end"))];
   if (start.kind !== end.kind)
     throw new UserError("start and end must both be dates, both have an offset, or both have none");
@@ -30,7 +30,7 @@ export const work: Work = (call) => {
     floating: start.kind === "floating",
   });
   const ics = `${calendar.toString().trimEnd()}\r\n`;
-  const path = writeOutputFile(call.text("outputFile"), "event.ics", ics, call.host);
+  const path = await writeOutputFile(call.text("outputFile"), "event.ics", ics, call.context);
   return { ics, file: path, outputFile: path };
 };
 

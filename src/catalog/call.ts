@@ -1,10 +1,14 @@
+import type { TemplatedCall } from "../actions/component/templated-call.ts";
+import { ownTextOf } from "../actions/input-path.ts";
 import type { ActionContext } from "../engine/action.ts";
 import type { AgentHost } from "../engine/host.ts";
 import { convert } from "../expression/compile-fields.ts";
 import { choice, integer } from "../expression/fields.ts";
-import { toText } from "../expression/text.ts";
-import { getKey, type ValueMap } from "../expression/values.ts";
+import { FilledTemplate } from "../expression/filled-template.ts";
+import { asBytes, toText } from "../expression/text.ts";
+import { type Bytes, getKey, type Value, type ValueMap } from "../expression/values.ts";
 import { UserError } from "../platform/errors.ts";
+import { formatOfInput } from "./input-formats.ts";
 
 export type Work = (call: CatalogCall) => ValueMap | Promise<ValueMap>;
 
@@ -37,9 +41,32 @@ export class CatalogCall {
     return this.isByModel && this.host.variable("KDEPS_TOOLS_ALLOW_PRIVATE") !== "true";
   }
 
-  /** An input without its fallback. */
+  /** An input without its fallback. Values within it are escaped for its syntax. */
   given(name: string): string {
-    return toText(getKey(this.inputs, name) ?? "");
+    const [template, format] = [this.template(name), formatOfInput(this.#name, name)];
+    return template && format ? template.write(format) : toText(getKey(this.inputs, name) ?? "");
+  }
+
+  /** An input before it was converted to its type. Nil for one that a model gave. */
+  written(name: string): Value | FilledTemplate {
+    const { written = {} } = (this.context.scope.component ?? {}) as Partial<TemplatedCall>;
+    return Object.hasOwn(this.inputs, name) && Object.hasOwn(written, name) ? (written[name] ?? null) : null;
+  }
+
+  /** Undefined for an input that the caller did not write as text. */
+  template(name: string): FilledTemplate | undefined {
+    const written = this.written(name);
+    return written instanceof FilledTemplate ? written : undefined;
+  }
+
+  /** What the caller's author wrote of an input, with a `HOLE` for what a value or a model chose. */
+  ownText(name: string): string {
+    return ownTextOf(this.template(name) ?? "");
+  }
+
+  /** An input that is bytes, and not text. */
+  bytes(name: string): Bytes | undefined {
+    return asBytes(getKey(this.inputs, name) ?? null);
   }
 
   text(name: string): string {

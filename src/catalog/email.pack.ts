@@ -1,3 +1,4 @@
+import { findAttachments } from "../actions/native/attachments.ts";
 import { sendMail } from "../net/smtp.pack.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Work } from "./call.ts";
@@ -14,7 +15,8 @@ export const work: Work = async (call) => {
     );
   const password = username ? call.needed("smtpPass") : undefined;
   call.host.secrets.add(password);
-  const mail = { from, to: [to], subject: call.given("subject"), body: call.given("body") };
+  const attachments = findAttachments([call.written("attachments")], call.context);
+  const mail = { from, to: [to], subject: call.given("subject"), body: call.given("body"), attachments };
   await call.context.withDeadline((signal) =>
     sendMail(
       { host, port, username, password, isTls: port === 465 },

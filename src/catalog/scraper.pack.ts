@@ -1,14 +1,17 @@
 import { askService } from "../actions/http/service.ts";
+import { refuseHidden } from "../actions/input-path.ts";
 import { documentText, kindOfType } from "../documents/document-text.ts";
-import { readWithin } from "../engine/file-access.ts";
 import { uploadsOf } from "../expression/context/request.ts";
+import type { Bytes, ValueMap } from "../expression/values.ts";
 import { UserError } from "../platform/errors.ts";
 import { extensionOf, sniffMediaType } from "../platform/media-types.ts";
 import type { Work } from "./call.ts";
+import { HAS_SCHEME } from "./input-formats.ts";
 
 export const work: Work = async (call) => {
-  const { context, host } = call;
-  const url = call.needed("url").trim();
+  const { context } = call;
+  const given = call.bytes("url");
+  const url = given ? (given.origin.name ?? "") : call.needed("url").trim();
   const selector = call.text("selector").trim();
   const timeoutMs = (call.integer("timeout", { min: 0 }) || 30) * 1000;
   const found = (content: string, status: number, type: string) => ({
@@ -20,7 +23,13 @@ export const work: Work = async (call) => {
     type,
   });
 
-  if (/^[a-z][\w+.-]+:/i.test(url)) {
+  async function read({ buffer: bytes, origin }: Bytes): Promise<ValueMap> {
+    const kind = extensionOf(origin.name ?? "") || kindOfType(origin.type ?? sniffMediaType(bytes));
+    return found(await documentText({ kind, bytes, selector, timeoutMs }, context), 200, kind);
+  }
+
+  if (given) return read(given);
+  if (HAS_SCHEME.test(url)) {
     const reply = await askService(
       URL.parse(url)?.origin ?? "The page",
       { url, timeoutMs, publicOnly: call.isConfined },
@@ -37,9 +46,7 @@ export const work: Work = async (call) => {
     );
   }
   if (call.isConfined) throw new UserError("A model may name only an http or https URL, not a file");
-  const uploads = uploadsOf(context.scope);
-  const upload = uploads.find(({ path, name }) => path === url || name === url);
-  const bytes = readWithin(host.directory, uploads, upload?.path ?? url);
-  const kind = extensionOf(upload?.name ?? url) || kindOfType(upload?.type ?? sniffMediaType(bytes));
-  return found(await documentText({ kind, bytes, selector, timeoutMs }, context), 200, kind);
+  const upload = uploadsOf(context.scope).find(({ path, name }) => path === url || name === url);
+  if (!upload) refuseHidden(url, call.ownText("url"), context);
+  return read(context.scope.run.files.readBytes(upload?.path ?? url));
 };

@@ -1,5 +1,6 @@
 import { existsSync, realpathSync } from "node:fs";
 import { join, matchesGlob, resolve } from "node:path";
+import { refuseHidden } from "../actions/input-path.ts";
 import { filesBelow } from "../actions/native/find-files.ts";
 import { isWithin } from "../engine/file-access.ts";
 import { compareCodePoints, sliceCodePoints } from "../expression/code-points.ts";
@@ -23,6 +24,7 @@ export const work: Work = (call) => {
   ) {
     throw new UserError("A model may search only within the workflow directory");
   }
+  refuseHidden(path, call.ownText("path"), call.context);
   const depth = glob === "" || glob.includes("**") ? Number.POSITIVE_INFINITY : glob.split("/").length;
   return call.context.withDeadline(async (signal) => {
     const hits: { file: string; snippet?: string }[] = [];

@@ -46,11 +46,21 @@ const STYLES: [RegExp, Partial<Setting>][] = [
 ];
 const DEEPEST = 256;
 
-export function layOut(content: string): Block[] {
-  const text = content.replace(/\r\n?/g, "\n").replaceAll("\t", "    ").normalize("NFC");
-  if (!HAS_TAGS.test(text)) return [{ kind: "paragraph", runs: [{ text }], indent: 0 }];
+export function hasTags(content: string): boolean {
+  return HAS_TAGS.test(content);
+}
+
+function normalised(content: string): string {
+  return content.replace(/\r\n?/g, "\n").replaceAll("\t", "    ").normalize("NFC");
+}
+
+export function layOutText(content: string): Block[] {
+  return [{ kind: "paragraph", runs: [{ text: normalised(content) }], indent: 0 }];
+}
+
+export function layOutHtml(content: string): Block[] {
   const layout = new Layout();
-  layout.visit(load(text).root()[0] as AnyNode, { indent: 0, depth: 0 });
+  layout.visit(load(normalised(content)).root()[0] as AnyNode, { indent: 0, depth: 0 });
   return layout.blocks;
 }
 

@@ -1,5 +1,7 @@
 import { Socket } from "node:net";
 import { createTransport } from "nodemailer";
+import addressparser from "nodemailer/lib/addressparser";
+import { encodeWord } from "nodemailer/lib/mime-funcs";
 import { messageOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
 import { trustedAuthorities } from "./authorities.ts";
@@ -22,19 +24,30 @@ export interface Mail {
   subject: string;
   body: string;
   isHtml?: boolean;
-  attachments?: { filename: string; content: Buffer }[];
+  attachments?: { name: string; type?: string; read(): Promise<Buffer> }[];
 }
 
 export async function sendMail(
   server: MailServer,
-  { body, isHtml, ...mail }: Mail,
+  { body, isHtml, attachments = [], ...mail }: Mail,
   env: Readonly<Environment>,
   signal: AbortSignal,
 ): Promise<void> {
-  for (const [name, value] of Object.entries({ ...mail, attachments: [] })) {
+  for (const [name, value] of Object.entries(mail)) {
     if (/[\r\n]/.test(String(value ?? "")))
       throw new UserError(`A message's ${name} cannot hold a line break`);
   }
+  for (const name of ["to", "cc", "bcc"] as const) refuseNonAddresses(name, mail[name] ?? []);
+  const files = await Promise.all(
+    attachments.map(async ({ name, type, read }) => ({
+      filename: name,
+      content: await read(),
+      // A mail within a mail would travel as text, and lose its exact line ends.
+      contentType: /^(?:message|multipart)\//i.test(type ?? "") ? "application/octet-stream" : type,
+      contentTransferEncoding: "base64" as const,
+      contentDisposition: "attachment" as const,
+    })),
+  );
   const { host, port, username: user, password: pass, isTls, insecureSkipVerify } = server;
   const socket = new Socket();
   signal.addEventListener("abort", () => socket.destroy(new Error("aborted")));
@@ -51,7 +64,12 @@ export async function sendMail(
     disableUrlAccess: true,
   });
   try {
-    const { rejected = [] } = await transport.sendMail({ ...mail, [isHtml ? "html" : "text"]: body });
+    const { rejected = [] } = await transport.sendMail({
+      ...mail,
+      subject: exactSubject(mail.subject),
+      attachments: files,
+      [isHtml ? "html" : "text"]: body,
+    });
     if (rejected.length > 0)
       throw new Error(`it went to the others, but the server refused ${rejected.join(", ")}`);
   } catch (error) {
@@ -61,4 +79,18 @@ export async function sendMail(
   } finally {
     transport.close();
   }
+}
+
+/** The library would leave out a recipient that is no address, and say nothing. */
+function refuseNonAddresses(field: string, entries: readonly string[]): void {
+  const odd = entries
+    .flatMap((entry) => addressparser(entry, { flatten: true }))
+    .find(({ address }) => !address);
+  if (odd)
+    throw new UserError(`A message's ${field} holds ${JSON.stringify(odd.name)}, which is not an address`);
+}
+
+/** Readers decode what looks like `=?utf-8?…?=`, so a subject with such a text has to be encoded itself. */
+function exactSubject(subject: string): string {
+  return /=\?.*\?=/.test(subject) ? encodeWord(subject, "B", 52) : subject;
 }

@@ -2,9 +2,10 @@ import { type ActionContext, defineAction } from "../../engine/action.ts";
 import type { Component } from "../../engine/component.ts";
 import { RunError } from "../../engine/errors.ts";
 import { toBoolean, toNumber } from "../../expression/convert.ts";
-import { input, map, required, text } from "../../expression/fields.ts";
+import { input, map, refined, required, text } from "../../expression/fields.ts";
+import { compileUnjoinedValue, FilledTemplate } from "../../expression/filled-template.ts";
 import { forResponse } from "../../expression/result-view.ts";
-import { toText } from "../../expression/text.ts";
+import { asBytes, toText } from "../../expression/text.ts";
 import {
   describeType,
   getKey,
@@ -17,6 +18,7 @@ import type { ComponentInput, ComponentPlan } from "../../manifest/plan.ts";
 import type { Logger } from "../../platform/log.ts";
 import { unlessCancelled } from "../../platform/once.ts";
 import { setUp, tearDown } from "./lifecycle.ts";
+import type { TemplatedCall, WrittenInputs } from "./templated-call.ts";
 
 /** Calls a component with typed inputs, and gives its output. */
 export const action = defineAction({
@@ -24,7 +26,7 @@ export const action = defineAction({
   description: "Calls a component.",
   fields: {
     name: required(text("The component's name.")),
-    with: map(input(), "Its inputs."),
+    with: map(refined(input(), compileUnjoinedValue), "Its inputs."),
     version: text("The version that it must have."),
   },
   run({ name, with: given = {}, version }, context) {
@@ -47,11 +49,19 @@ export const action = defineAction({
 /** One whole call: inputs, setup, resources, teardown. */
 export async function callComponent(
   component: Component,
-  given: ValueMap,
+  given: WrittenInputs,
   isByModel: boolean,
   context: ActionContext,
 ): Promise<Value> {
-  const call = component.call(checkInputs(component.plan, given, isByModel, context.host.log), isByModel);
+  const values: ValueMap = {};
+  for (const [name, each] of Object.entries(given)) {
+    setKey(values, name, each instanceof FilledTemplate ? each.value : each);
+  }
+  const inputs = checkInputs(component.plan, values, isByModel, context.host.log);
+  const call: TemplatedCall = {
+    ...component.call(inputs, isByModel),
+    written: isByModel ? undefined : given,
+  };
   const settingUp = setUp(call, context);
   if (settingUp) await unlessCancelled(settingUp, context.signal);
   try {
@@ -91,7 +101,7 @@ function checkInputs(
 }
 
 function convertInput(component: string, { name, type }: ComponentInput, value: Value): Value {
-  if (type === "string") return toText(value);
+  if (type === "string") return asBytes(value) ?? toText(value);
   const converted = type === "boolean" ? toBoolean(value) : isNumeric(value) ? value : toNumber(value);
   if (converted !== undefined && (type !== "integer" || Number.isInteger(Number(converted))))
     return converted;

@@ -1,6 +1,6 @@
-import { resolve } from "node:path";
+import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { Page } from "playwright-core";
+import type { Locator, Page } from "playwright-core";
 import { type ActionContext, defineAction } from "../../engine/action.ts";
 import { isWithin } from "../../engine/file-access.ts";
 import { parseDuration } from "../../expression/duration.ts";
@@ -15,14 +15,19 @@ import {
   required,
   text,
 } from "../../expression/fields.ts";
+import { plainText, type Unjoined, unjoined, writeAs } from "../../expression/filled-template.ts";
+import { selector, selectorFormat } from "../../expression/formats/selector.ts";
+import { path } from "../../expression/path-splice.ts";
 import { scriptSplicer } from "../../expression/script-splice.ts";
 import { compileCode } from "../../expression/splice.ts";
 import { toText } from "../../expression/text.ts";
+import { urlFormat } from "../../expression/url-splice.ts";
 import type { ValueMap } from "../../expression/values.ts";
 import { UserError } from "../../platform/errors.ts";
 import { unlessCancelled } from "../../platform/once.ts";
-import { url } from "../http/client.ts";
+import { ownTextOf, refuseHidden } from "../input-path.ts";
 import { writeOutputFile } from "../output-path.ts";
+import { type Attachment, attachments, findAttachments } from "./attachments.ts";
 import { onPage, type Visit } from "./browsers.pack.ts";
 
 const STEP = {
@@ -48,17 +53,17 @@ const STEP = {
       "What to do.",
     ),
   ),
-  selector: text("The element to do it to."),
-  value: text("The text, option, pixels, key or URL."),
-  url: url("For navigate."),
-  files: list(text(), "For upload."),
+  selector: selector("The element to do it to."),
+  value: unjoined(text("The text, option, pixels, key or URL.")),
+  url: unjoined(text("For navigate.")),
+  files: attachments("For upload: paths, uploads or bytes."),
   key: text("For press."),
   script: custom(text("For evaluate: JavaScript that runs in the page."), (written, { warn }) =>
     compileCode(toText(written), scriptSplicer, "script", warn),
   ),
-  outputFile: text("For screenshot. By default, a temporary file."),
+  outputFile: path("For screenshot. By default, a temporary file."),
   fullPage: boolean("For screenshot."),
-  wait: text("For wait: a duration or a selector."),
+  wait: selector("For wait: a duration or a selector."),
 };
 
 type Step = Evaluated<typeof STEP>;
@@ -69,8 +74,8 @@ export const action = defineAction({
   fields: {
     engine: choice(["chromium", "firefox", "webkit"], "chromium by default."),
     headless: boolean("True by default."),
-    url: url("The page to open first."),
-    waitFor: text("A selector to wait for after url."),
+    url: unjoined(text("The page to open first.")),
+    waitFor: selector("A selector to wait for after url."),
     actions: list(object(STEP), "The steps."),
     sessionId: text("Keeps the page for later actions with the same id."),
     viewport: object(
@@ -81,12 +86,12 @@ export const action = defineAction({
     stealthMode: boolean("Hides the signs of automation."),
   },
   timeout: { defaultMs: 30_000 },
-  run: ({ url, waitFor, actions = [], viewport, ...options }, context) =>
+  run: ({ url = "", waitFor, actions = [], viewport, ...options }, context) =>
     onPage(
       { ...options, viewport: { width: 1280, height: 720, ...viewport } },
       context,
       async (page, visit) => {
-        if (url) await visit(checked(url, context));
+        if (plainText(url)) await visit(checked(url, context));
         if (waitFor) await page.waitForSelector(waitFor);
         const actionResults: ValueMap[] = [];
         for (const step of actions) {
@@ -109,14 +114,16 @@ export const action = defineAction({
     ),
 });
 
-function checked(address: string, { host }: ActionContext): string {
+function checked(written: Unjoined, context: ActionContext): string {
+  const address = writeAs(urlFormat, written);
   const url = URL.parse(address);
-  if (
-    /^(?:https?|data|about):$/.test(url?.protocol ?? "") ||
-    (url?.protocol === "file:" && isWithin(host.directory(), fileURLToPath(url)))
-  )
-    return address;
-  throw new UserError("The browser opens http, https and data URLs, and files within the workflow directory");
+  if (/^(?:https?|data|about):$/.test(url?.protocol ?? "")) return address;
+  if (url?.protocol !== "file:" || !isWithin(context.host.directory(), fileURLToPath(url)))
+    throw new UserError(
+      "The browser opens http, https and data URLs, and files within the workflow directory",
+    );
+  refuseHidden(fileURLToPath(url), ownTextOf(written), context);
+  return address;
 }
 
 async function perform(
@@ -125,7 +132,8 @@ async function perform(
   visit: Visit,
   context: ActionContext,
 ): Promise<ValueMap | undefined> {
-  const { action, selector, value = "" } = step;
+  const { action, selector, url: writtenUrl = "", value: written = "" } = step;
+  const value = plainText(written);
   const needed = <T>(given: T | undefined, key: string): T => {
     if (given) return given;
     throw new UserError(`The browser step "${action}" needs the key "${key}"`);
@@ -133,8 +141,9 @@ async function perform(
   const element = () => page.locator(needed(selector, "selector")).first();
   switch (action) {
     case "navigate": {
-      const url = needed(step.url || value, "url");
-      await visit(checked(url, context));
+      const given = [writtenUrl, written].find(plainText);
+      const url = checked(needed(given, "url"), context);
+      await visit(url);
       return { url };
     }
     case "fill":
@@ -145,9 +154,9 @@ async function perform(
       );
       return { value };
     case "upload": {
-      const files = needed(step.files, "files");
-      await element().setInputFiles(files.map((file) => resolve(context.host.directory(), file)));
-      return { files };
+      const files = findAttachments(needed(step.files, "files"), context);
+      await element().setInputFiles(await forFileInput(files));
+      return { files: files.map(({ path, name }) => path?.given ?? name) };
     }
     case "scroll":
       return void (await (selector
@@ -167,10 +176,10 @@ async function perform(
     }
     case "screenshot": {
       const png = await (selector ? element().screenshot() : page.screenshot({ fullPage: step.fullPage }));
-      return { file: writeOutputFile(step.outputFile, "screenshot.png", png, context.host) };
+      return { file: await writeOutputFile(step.outputFile, "screenshot.png", png, context) };
     }
     case "wait": {
-      const waited = needed(step.wait || selector || value, "wait");
+      const waited = needed(step.wait || selector || writeAs(selectorFormat, written), "wait");
       const duration = parseDuration(waited);
       await (duration ? context.sleep(Number(duration.nanoseconds) / 1e6) : page.waitForSelector(waited));
       return { waited };
@@ -178,6 +187,17 @@ async function perform(
     default:
       return void (await element()[action]());
   }
+}
+
+/** The browser reads a file by itself, whatever its size, unless the file has to go under another name. */
+async function forFileInput(files: readonly Attachment[]): Promise<Parameters<Locator["setInputFiles"]>[0]> {
+  const paths = files.flatMap(({ path, name }) =>
+    path && basename(path.absolute) === name ? path.absolute : [],
+  );
+  if (paths.length === files.length) return paths;
+  return Promise.all(
+    files.map(async ({ name, type = "", read }) => ({ name, mimeType: type, buffer: await read() })),
+  );
 }
 
 /** A script may be an expression, statements or a function. */

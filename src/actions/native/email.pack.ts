@@ -1,30 +1,20 @@
-import { readFileSync } from "node:fs";
-import { basename, resolve } from "node:path";
 import { defineAction } from "../../engine/action.ts";
-import { compileText, joinParts } from "../../expression/compile.ts";
 import { toBoolean } from "../../expression/convert.ts";
-import { boolean, choice, custom, list, text } from "../../expression/fields.ts";
-import { escapeHtml } from "../../expression/markup.ts";
+import { boolean, choice, list, text } from "../../expression/fields.ts";
+import { type Unjoined, unjoined } from "../../expression/filled-template.ts";
+import { addresses } from "../../expression/formats/mail-address.ts";
 import { walkPath } from "../../expression/members.ts";
-import { path } from "../../expression/path-splice.ts";
-import { compileParts, isWholeBlock } from "../../expression/splice.ts";
 import { toText } from "../../expression/text.ts";
-import { reasonOf, UserError } from "../../platform/errors.ts";
+import { UserError } from "../../platform/errors.ts";
 import { pack } from "../../platform/packs.ts";
 import { namedConnection } from "../settings.ts";
+import { attachments, findAttachments } from "./attachments.ts";
 
 const smtp = pack<typeof import("../../net/smtp.pack.ts")>("net/smtp");
+const formats = pack<typeof import("../../expression/formats/formats.pack.ts")>("expression/formats/formats");
 
 const CONNECTION_FIELDS = ["host", "port", "username", "password", "tls", "insecureSkipVerify"] as const;
 const IMAP = 'is not supported: email can only "send", since there is no IMAP client';
-
-/** In an HTML message a value stays text, unless it is the whole body. */
-const BODY = custom(text("The text."), (written, { block }) => {
-  const source = toText(written);
-  return toBoolean(block.html ?? false) === false || isWholeBlock(source)
-    ? compileText(source)
-    : compileParts(source, () => (parts) => joinParts(parts, escapeHtml));
-});
 
 export const action = defineAction({
   key: "email",
@@ -32,14 +22,14 @@ export const action = defineAction({
   fields: {
     action: choice(["send", "read", "search", "modify", "list", "delete"], "Only send is supported."),
     smtpConnection: text("An entry of smtp_connections in config.yaml."),
-    from: text("identity.email in config.yaml by default."),
-    to: list(text(), "The recipients."),
-    cc: list(text(), "Who gets a copy."),
-    bcc: list(text(), "Who gets a copy unseen."),
+    from: addresses("identity.email in config.yaml by default."),
+    to: list(addresses(), "The recipients."),
+    cc: list(addresses(), "Who gets a copy."),
+    bcc: list(addresses(), "Who gets a copy unseen."),
     subject: text("The subject."),
-    body: BODY,
+    body: unjoined(text("The text.")),
     html: boolean("Whether the body is HTML."),
-    attachments: list(path("A file."), "Files to attach."),
+    attachments: attachments("Files to attach: paths, uploads or bytes."),
   },
   withoutEffect: /^(?:imapConnection|mailbox|limit|markRead|search|uids|modify)$/,
   check({ action = "send", smtpConnection, to }) {
@@ -79,14 +69,11 @@ export const action = defineAction({
       isTls,
       insecureSkipVerify: toBoolean(connection.insecureSkipVerify ?? ""),
     };
-    const files = attachments.filter(Boolean).map((name) => ({
-      filename: basename(name),
-      content: readAttachment(resolve(host.directory(), name)),
-    }));
+    const files = findAttachments(attachments, context);
     await context.withDeadline((signal) =>
       smtp().sendMail(
         server,
-        { from, to, cc, bcc, subject, body, isHtml: html, attachments: files },
+        { from, to, cc, bcc, subject, body: bodyOf(body, html === true), isHtml: html, attachments: files },
         context.host.environment,
         signal,
       ),
@@ -95,10 +82,8 @@ export const action = defineAction({
   },
 });
 
-function readAttachment(file: string): Buffer {
-  try {
-    return readFileSync(file);
-  } catch (error) {
-    throw new UserError(`Cannot attach ${file}: ${reasonOf(error)}`, { cause: error });
-  }
+/** In an HTML message a value stays text, unless it is the whole body. */
+function bodyOf(body: Unjoined, isHtml: boolean): string {
+  if (typeof body === "string") return body;
+  return isHtml && body.whole === undefined ? body.write(formats().formatOfType("text/html")) : body.text;
 }

@@ -1,6 +1,7 @@
 import { type ActionContext, defineAction } from "../../engine/action.ts";
 import { choice, type Evaluated, integer, list, required, text } from "../../expression/fields.ts";
 import { path } from "../../expression/path-splice.ts";
+import { baseUrl } from "../../expression/url-splice.ts";
 import type { ValueMap } from "../../expression/values.ts";
 import { UserError } from "../../platform/errors.ts";
 import { parseOutside, z } from "../../platform/outside-values.pack.ts";
@@ -29,7 +30,7 @@ const fields = {
   inputs: list(text(), "For vectorize: the texts."),
   model: text("For vectorize, embed_query and rerank."),
   backend: text("As for chat; openai by default."),
-  baseURL: text("The provider's address."),
+  baseURL: baseUrl("The provider's address."),
   rerankQuery: text("For rerank: the query."),
   rerankDocuments: list(text(), "For rerank: the texts to order."),
   rerankTopN: integer("For rerank: how many to keep.", { min: 0 }),

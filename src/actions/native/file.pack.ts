@@ -1,31 +1,28 @@
-import {
-  appendFileSync,
-  chmodSync,
-  copyFileSync,
-  cpSync,
-  existsSync,
-  lstatSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-  type Stats,
-  statSync,
-  writeFileSync,
-} from "node:fs";
-import { join, matchesGlob, resolve } from "node:path";
+import type { Stats } from "node:fs";
+import { chmod, lstat, mkdir, readdir, readFile, realpath, rm, stat } from "node:fs/promises";
+import { basename, join, matchesGlob, relative, resolve } from "node:path";
 import { applyPatch } from "diff";
-import { defineAction } from "../../engine/action.ts";
+import { type ActionContext, defineAction } from "../../engine/action.ts";
 import { isWithin } from "../../engine/file-access.ts";
-import type { AgentHost } from "../../engine/host.ts";
-import { boolean, choice, type Evaluated, required, text } from "../../expression/fields.ts";
-import { path } from "../../expression/path-splice.ts";
-import type { ValueMap } from "../../expression/values.ts";
+import { uploadsOf } from "../../expression/context/request.ts";
+import { decodeContent } from "../../expression/decode-content.ts";
+import { ExpressionError } from "../../expression/errors.ts";
+import { boolean, choice, content, type Evaluated, required, text } from "../../expression/fields.ts";
+import { FilledTemplate, unjoined, writeAs } from "../../expression/filled-template.ts";
+import { glob } from "../../expression/formats/glob.ts";
+import { pathFormat } from "../../expression/path-splice.ts";
+import { Bytes, type ValueMap } from "../../expression/values.ts";
 import { decodeText } from "../../platform/decode-text.ts";
-import { codeOf, reasonOf, UserError } from "../../platform/errors.ts";
+import { reasonOf, UserError } from "../../platform/errors.ts";
+import { mediaTypeOf } from "../../platform/media-types.ts";
+import { pack } from "../../platform/packs.ts";
 import { expandHome } from "../../platform/user-directories.ts";
+import { inputPath } from "../input-path.ts";
+import { copy, copyContent, move } from "./files/copy.ts";
+import { Turns } from "./files/turns.ts";
+import { appendWhole, behindLinks, isDraft, orMissing, writeWhole } from "./files/write.ts";
+
+const formats = pack<typeof import("../../expression/formats/formats.pack.ts")>("expression/formats/formats");
 
 const fields = {
   operation: required(
@@ -34,32 +31,37 @@ const fields = {
       "What to do.",
     ),
   ),
-  path: required(path("The file or folder; for copy and move, the target.")),
-  source: path("For copy and move."),
-  content: text("For write and append."),
-  encoding: choice(["text", "base64"], "Of content; text by default."),
+  path: required(unjoined(text("The file or folder; for copy and move, the target."))),
+  source: unjoined(text("For copy and move.")),
+  content: unjoined(content("For write and append: text or bytes.")),
+  encoding: choice(
+    ["text", "base64", "bytes"],
+    "Of content. By default, read gives text for a text file, and else bytes.",
+  ),
   appendNewline: boolean("Ends the content with a line break if it has none."),
   mode: text("Permissions in octal, such as 0644."),
   backup: boolean("Keeps the earlier content in <path>.bak."),
   patch: text("For patch: a unified diff."),
-  pattern: text("For list: a pattern for names."),
+  pattern: glob("For list: a pattern for names."),
   recursive: boolean("For list."),
   dryRun: boolean("Changes nothing."),
 };
 
-type Config = Evaluated<typeof fields>;
-/** `file` is the absolute path. `change` runs its work unless this is a dry run, and says which. */
-type Operation = (
-  config: Config,
-  file: string,
-  change: (work: () => void) => boolean,
-  host: AgentHost,
-) => ValueMap;
+type Config = Omit<Evaluated<typeof fields>, "path" | "source"> & { path: string; source: string };
+
+interface Call {
+  /** The absolute paths. */
+  file: string;
+  sourceFile: string;
+  /** Runs its work unless this is a dry run, and says which. */
+  change(work: () => Promise<unknown>): Promise<boolean>;
+  context: ActionContext;
+}
+
+type Operation = (config: Config, call: Call) => Promise<ValueMap>;
 
 const LARGEST_FILE = 64 * 1024 * 1024;
-
-const locate = (written: string, host: AgentHost): string =>
-  resolve(host.directory(), expandHome(written, host.environment));
+const BASE64 = /^[\w+/-]*={0,2}$/;
 
 function modeText(stats: Pick<Stats, "mode">, isDirectory = false): string {
   return (
@@ -78,144 +80,183 @@ function describe(stats: Stats): ValueMap {
   };
 }
 
-function modeOf(written: string | undefined, usual: number): number {
-  if (!written) return usual;
-  if (/^(?:0o?)?[0-7]{3}$/.test(written)) return Number.parseInt(written.slice(-3), 8);
+function modeOf({ mode }: Config): number | undefined {
+  if (!mode) return undefined;
+  if (/^(?:0o?)?[0-7]{3}$/.test(mode)) return Number.parseInt(mode.slice(-3), 8);
   throw new Error('mode must be in octal, such as "0644"');
 }
 
-function read(file: string): Buffer {
-  const stats = statSync(file);
+async function read(file: string): Promise<Buffer> {
+  const stats = await stat(file);
   if (!stats.isFile() || stats.size > LARGEST_FILE) throw new Error("it is no file of up to 64 MiB");
-  return readFileSync(file);
+  return readFile(file);
 }
 
-function contentOf({ content = "", appendNewline, encoding }: Config): Buffer {
-  if (encoding === "base64") return Buffer.from(content, "base64");
-  return Buffer.from(appendNewline && !content.endsWith("\n") ? `${content}\n` : content);
+/** Within the author's own text, each value is escaped for the kind of file that the path names. */
+function contentOf({ content: given = "", appendNewline, encoding, path }: Config): Buffer {
+  const isTemplate = given instanceof FilledTemplate;
+  const content = !isTemplate
+    ? given
+    : (given.bytes ??
+      (given.hasOwnText && encoding !== "base64" ? given.write(formats().formatOfFile(path)) : given.text));
+  if (content instanceof Bytes) return content.buffer;
+  if (encoding !== "base64")
+    return Buffer.from(appendNewline && !content.endsWith("\n") ? `${content}\n` : content);
+  const digits = content.replace(/\s+/g, "");
+  if (!BASE64.test(digits) || digits.length % 4 === 1) throw new Error("the content is not base64");
+  return Buffer.from(digits, "base64");
+}
+
+/** Says whether a backup was due. */
+async function backUp({ backup, dryRun }: Config, { file, context }: Call): Promise<boolean> {
+  const isDue = backup === true && (await orMissing(stat(file)))?.isFile() === true;
+  if (isDue && !dryRun) await copyContent(file, `${file}.bak`, context.signal);
+  return isDue;
+}
+
+async function refuseOwnFolder(file: string, { host }: ActionContext): Promise<void> {
+  if ((await lstat(file)).isDirectory() && isWithin(await realpath(file), await realpath(host.directory())))
+    throw new Error("it holds the workflow itself");
 }
 
 const transfer =
-  (done: string, work: (from: string, to: string) => void): Operation =>
-  ({ source, path }, file, change, host) => {
+  (done: "copied" | "moved", work: typeof copy): Operation =>
+  async (config, call) => {
+    const { source, path } = config;
+    const { file, sourceFile, change, context } = call;
     if (!source) throw new Error('it needs the key "source"');
-    lstatSync(locate(source, host));
-    return { source, dest: path, [done]: change(() => work(locate(source, host), file)) };
+    if (!(await orMissing(lstat(sourceFile))))
+      throw new Error(`its source ${JSON.stringify(source)}: no such file or directory`);
+    if (done === "moved") await refuseOwnFolder(sourceFile, context);
+    const mode = modeOf(config);
+    await backUp(config, call);
+    const isDone = await change(async () => {
+      await work(sourceFile, file, context.signal);
+      if (mode !== undefined) await chmod(file, mode);
+    });
+    return { source, dest: path, [done]: isDone };
   };
 
-const copy = (from: string, to: string): void => cpSync(from, to, { recursive: true });
-
 const OPERATIONS: Record<Config["operation"], Operation> = {
-  read({ path, encoding = "text" }, file) {
-    const bytes = read(file);
-    const content = encoding === "text" ? decodeText(bytes) : bytes.toString("base64");
+  async read({ path, encoding }, { file, context }) {
+    const buffer = await read(file);
+    const upload = uploadsOf(context.scope).find((each) => each.path === file);
+    const origin = { name: upload?.name ?? basename(file), type: upload?.type ?? mediaTypeOf(file) };
+    const content = {
+      text: () => decodeText(buffer),
+      base64: () => buffer.toString("base64"),
+      bytes: () => new Bytes(buffer, origin),
+      guessed: () => decodeContent(buffer, origin),
+    }[encoding ?? "guessed"]();
     return {
       path,
       content,
-      encoding,
+      encoding: encoding ?? (content instanceof Bytes ? "bytes" : "text"),
       exists: true,
-      size: bytes.length,
-      lines: content === "" ? [] : content.replace(/\r?\n$/, "").split(/\r?\n/),
+      size: buffer.length,
+      lines: content === "" || content instanceof Bytes ? [] : content.replace(/\r?\n$/, "").split(/\r?\n/),
     };
   },
-  write(config, file, change) {
-    const [content, mode, exists] = [contentOf(config), modeOf(config.mode, 0o644), existsSync(file)];
-    const backup = config.backup === true && exists;
-    const written = change(() => {
-      if (backup) copyFileSync(file, `${file}.bak`);
-      writeFileSync(file, content, { mode });
-      if (config.mode) chmodSync(file, mode);
-    });
+  async write(config, call) {
+    const { file, change, context } = call;
+    const [content, mode, old] = [contentOf(config), modeOf(config), await orMissing(stat(file))];
+    const backup = await backUp(config, call);
     return {
       path: config.path,
       size: content.length,
-      written,
-      mode: modeText({ mode }),
-      exists,
+      written: await change(() => writeWhole(file, content, { mode, signal: context.signal })),
+      mode: modeText({ mode: mode ?? old?.mode ?? 0o644 }),
+      exists: old !== undefined,
       backup,
       backupPath: backup ? `${config.path}.bak` : "",
     };
   },
-  append(config, file, change) {
-    const content = contentOf(config);
-    return { path: config.path, appended: change(() => appendFileSync(file, content)), size: content.length };
+  async append(config, call) {
+    const { file, change, context } = call;
+    const [content, mode] = [contentOf(config), modeOf(config)];
+    await backUp(config, call);
+    const appended = await change(() => appendWhole(file, content, { mode, signal: context.signal }));
+    return { path: config.path, appended, size: content.length };
   },
-  patch({ path, patch, backup }, file, change) {
+  async patch(config, call) {
+    const { path, patch } = config;
+    const { file, change, context } = call;
     if (!patch?.includes("@@")) throw new Error('it needs a unified diff under the key "patch"');
+    const mode = modeOf(config);
     // Latin-1 keeps every byte that the patch does not touch, whatever the file's encoding.
-    const result = applyPatch(read(file).toString("latin1"), Buffer.from(patch).toString("latin1"));
+    const result = applyPatch((await read(file)).toString("latin1"), Buffer.from(patch).toString("latin1"));
     if (result === false) throw new Error("the patch does not match the file");
-    const patched = change(() => {
-      if (backup) copyFileSync(file, `${file}.bak`);
-      writeFileSync(file, result, "latin1");
-    });
+    await backUp(config, call);
+    const patched = await change(() =>
+      writeWhole(file, Buffer.from(result, "latin1"), { mode, signal: context.signal }),
+    );
     return { path, patched, patchLines: patch.trimEnd().split("\n").length };
   },
-  list({ path, pattern, recursive }, file) {
-    const found = readdirSync(file, { recursive: recursive === true, withFileTypes: true }).filter(
-      ({ name }) => !pattern || matchesGlob(name, pattern),
-    );
-    const entries = found
-      .map(({ name, parentPath }) => ({
-        name,
-        path: join(path, parentPath.slice(file.length), name),
-        ...describe(lstatSync(join(parentPath, name))),
-      }))
-      .sort((a, b) => Number(a.name > b.name) - Number(a.name < b.name));
+  async list({ path, pattern, recursive }, { file }) {
+    const entries: (ValueMap & { name: string })[] = [];
+    for (const { name, parentPath } of await readdir(file, {
+      recursive: recursive === true,
+      withFileTypes: true,
+    })) {
+      if (isDraft(name) || (pattern && !matchesGlob(name, pattern))) continue;
+      // Another request may have removed it since.
+      const stats = await orMissing(lstat(join(parentPath, name)));
+      if (stats)
+        entries.push({ name, path: join(path, relative(file, parentPath), name), ...describe(stats) });
+    }
+    entries.sort((a, b) => Number(a.name > b.name) - Number(a.name < b.name));
     return { path, count: entries.length, entries };
   },
-  exists: ({ path }, file): ValueMap =>
-    existsSync(file)
-      ? { path, exists: true, ...describe(statSync(file)) }
-      : { success: false, path, exists: false },
-  delete({ path }, file, change, host): ValueMap {
-    const stats = lstatSync(file, { throwIfNoEntry: false });
-    if (!stats) return { path, deleted: false, reason: "not_found" };
-    if (stats.isDirectory() && isWithin(realpathSync(file), realpathSync(host.directory())))
-      throw new Error("it holds the workflow itself");
-    return { path, deleted: change(() => rmSync(file, { recursive: true })) };
+  async exists({ path }, { file }): Promise<ValueMap> {
+    const stats = await stat(file).catch(() => undefined);
+    return stats ? { path, exists: true, ...describe(stats) } : { success: false, path, exists: false };
   },
-  mkdir({ path, mode: written }, file, change) {
-    const mode = modeOf(written, 0o755);
-    return {
-      path,
-      created: change(() => mkdirSync(file, { recursive: true, mode })),
-      mode: modeText({ mode }),
-    };
+  async delete({ path }, { file, change, context }): Promise<ValueMap> {
+    if (!(await orMissing(lstat(file)))) return { path, deleted: false, reason: "not_found" };
+    await refuseOwnFolder(file, context);
+    return { path, deleted: await change(() => rm(file, { recursive: true })) };
+  },
+  async mkdir(config, { file, change }) {
+    const mode = modeOf(config);
+    const created = await change(async () => {
+      const isNew = await mkdir(file, { recursive: true, mode: mode ?? 0o755 });
+      // The umask may have taken some of the permissions that were asked for.
+      if (isNew && mode !== undefined) await chmod(file, mode);
+    });
+    return { path: config.path, created, mode: modeText({ mode: mode ?? 0o755 }) };
   },
   copy: transfer("copied", copy),
-  move: transfer("moved", (from, to) => {
-    try {
-      renameSync(from, to);
-    } catch (error) {
-      if (codeOf(error) !== "EXDEV") throw error;
-      copy(from, to);
-      rmSync(from, { recursive: true });
-    }
-  }),
+  move: transfer("moved", move),
 };
 
 export const action = defineAction({
   key: "file",
   description: "Reads, writes and arranges files.",
   fields,
-  run(config, { host }) {
-    const { operation, path, dryRun } = config;
-    const change = (work: () => void): boolean => {
+  async run(written, context) {
+    const { host } = context;
+    const { operation, dryRun } = written;
+    const path = operation === "read" ? inputPath(written.path, context) : writeAs(pathFormat, written.path);
+    const source = /^(?:copy|move)$/.test(operation) ? inputPath(written.source ?? "", context) : "";
+    const locate = (each: string): string => resolve(host.directory(), expandHome(each, host.environment));
+    const change = async (work: () => Promise<unknown>): Promise<boolean> => {
       if (dryRun) return false;
       if (operation !== "delete") host.lastingPath(path);
-      work();
+      await work();
       return true;
     };
     try {
       if (path.trim() === "") throw new Error("the path is empty");
-      return {
-        success: true,
-        ...OPERATIONS[operation](config, locate(path, host), change, host),
-        ...(dryRun && { dryRun }),
-      };
+      const call = { file: locate(path), sourceFile: locate(source), change, context };
+      const files = await Promise.all((source ? [call.file, call.sourceFile] : [call.file]).map(behindLinks));
+      const result = await host
+        .shared("file turns", () => new Turns())
+        .take(files, () => OPERATIONS[operation]({ ...written, path, source }, call));
+      return { success: true, ...result, ...(dryRun && { dryRun }) };
     } catch (error) {
+      context.signal.throwIfAborted();
       throw new UserError(`Cannot ${operation} ${JSON.stringify(path)}: ${reasonOf(error)}`, {
+        hint: error instanceof ExpressionError ? error.hint : undefined,
         cause: error,
       });
     }

@@ -1,5 +1,6 @@
 import { defineAction } from "../../engine/action.ts";
-import { required, text } from "../../expression/fields.ts";
+import { required } from "../../expression/fields.ts";
+import { selector } from "../../expression/formats/selector.ts";
 import { pack } from "../../platform/packs.ts";
 import { url } from "../http/client.ts";
 import { askService } from "../http/service.ts";
@@ -12,7 +13,7 @@ export const action = defineAction({
   description: "Gets a page, or the text of some of its elements.",
   fields: {
     url: required(url("The page.")),
-    selector: text("A CSS selector. Without one, the result is the raw body."),
+    selector: selector("A CSS selector. Without one, the result is the raw body."),
   },
   timeout: { defaultMs: 30_000 },
   async run({ url, selector }, context) {

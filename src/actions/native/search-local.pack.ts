@@ -3,9 +3,11 @@ import { join, matchesGlob, resolve } from "node:path";
 import { distance } from "fastest-levenshtein";
 import { defineAction } from "../../engine/action.ts";
 import { boolean, integer, required, text } from "../../expression/fields.ts";
-import { path } from "../../expression/path-splice.ts";
+import { unjoined } from "../../expression/filled-template.ts";
+import { glob } from "../../expression/formats/glob.ts";
 import type { ValueMap } from "../../expression/values.ts";
 import { UserError } from "../../platform/errors.ts";
+import { inputPath } from "../input-path.ts";
 import { filesBelow } from "./find-files.ts";
 import { withJson } from "./with-json.ts";
 
@@ -23,8 +25,8 @@ export const action = defineAction({
   key: "searchLocal",
   description: "Finds files by name or by content.",
   fields: {
-    path: required(path("The folder to search, with its subfolders.")),
-    glob: text("A pattern for the file's name."),
+    path: required(unjoined(text("The folder to search, with its subfolders."))),
+    glob: glob("A pattern for the file's name."),
     query: text("Text that a file must hold, in any case."),
     limit: integer("The most results; 0 is no limit.", { min: 0 }),
     index: boolean("Ranks files by the query's words, instead of looking for its exact text."),
@@ -44,8 +46,9 @@ export const action = defineAction({
         : [],
     ),
   timeout: { defaultMs: 300_000 },
-  run: ({ path, glob, query = "", limit, index, fuzzy, maxDistance = 2 }, context) =>
+  run: ({ path: written, glob, query = "", limit, index, fuzzy, maxDistance = 2 }, context) =>
     context.withDeadline(async (signal) => {
+      const path = inputPath(written, context);
       const folder = resolve(context.host.directory(), path);
       if (path === "" || !statSync(folder, { throwIfNoEntry: false })?.isDirectory())
         throw new UserError(`Cannot search ${JSON.stringify(path)}: it is no folder`);

@@ -20,6 +20,10 @@ interface:
       type: string
       description: The text.
       required: true
+    - name: attachments
+      type: string
+      description: A path, an upload or bytes, or a list of them.
+      hiddenFromModels: true
     - name: smtpHost
       type: string
       description: The server.

@@ -12,6 +12,9 @@ interface:
       type: string
       description: HTML or plain text.
       required: true
+    - name: format
+      type: string
+      description: html or text. By default, content with tags is HTML.
     - name: outputFile
       type: string
       description: Where to write the PDF. By default, a new temporary file.

@@ -1,0 +1,11 @@
+import type { ActiveCall } from "../../engine/component.ts";
+import type { FilledTemplate } from "../../expression/filled-template.ts";
+import type { Value } from "../../expression/values.ts";
+
+export type WrittenInputs = Readonly<Record<string, Value | FilledTemplate>>;
+
+/** A call that also has its inputs as the caller wrote them, so that a standard component can escape their values. */
+export interface TemplatedCall extends ActiveCall {
+  /** Absent when a model made the call. */
+  readonly written?: WrittenInputs;
+}
