@@ -1,8 +1,8 @@
 import { readFileSync, statSync } from "node:fs";
 import { join, posix } from "node:path";
-import { renderJinja } from "../manifest/loader.pack.ts";
 import type { Location } from "../manifest/plan.ts";
 import { writeRendering } from "../manifest/renderings.ts";
+import { render } from "../manifest/source/jinja.pack.ts";
 import { decodeText } from "../platform/decode-text.ts";
 import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
@@ -14,11 +14,19 @@ export function renderTemplates(templates: readonly Location[], home: Directorie
     const { dir, base } = posix.parse(template.path);
     const file = join(home.directory({ ...template, path: dir }), base);
     try {
-      const text = renderJinja(decodeText(readFileSync(file)), env, template.path);
+      const text = rendered(decodeText(readFileSync(file)), env, template.path);
       writeRendering(file.slice(0, -".j2".length), text, statSync(file).mode & 0o777);
     } catch (error) {
       if (codeOf(error) === undefined) throw error;
       throw new UserError(`Cannot render ${file}: ${reasonOf(error)}`, { cause: error });
     }
   }
+}
+
+function rendered(text: string, env: Environment, name: string): string {
+  const result = render(text, env, "text");
+  if ("rendering" in result) return result.rendering.text;
+  const { start, message, hint } = result.error;
+  const lines = text.slice(0, start).split("\n");
+  throw new UserError(`${name}:${lines.length}:${(lines.at(-1) as string).length + 1}: ${message}`, { hint });
 }

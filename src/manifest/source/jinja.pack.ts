@@ -6,9 +6,13 @@ import nunjucks from "nunjucks";
 import { withCommas } from "../../expression/limits.ts";
 import { messageOf } from "../../platform/errors.ts";
 import type { Environment } from "../../platform/io.ts";
+import { pack } from "../../platform/packs.ts";
 import { MAX_FILE_BYTES, MAX_JINJA_STEPS } from "../limits.ts";
 import { JinjaError, type JinjaPart, type JinjaScan, scanJinja } from "./jinja-scan.ts";
+import type { Printed } from "./jinja-yaml.pack.ts";
 import type { RenderedPiece, Rendering } from "./source-file.ts";
+
+const yaml = pack<typeof import("./jinja-yaml.pack.ts")>("manifest/source/jinja-yaml");
 
 export type JinjaResult =
   | { rendering: Rendering; readsEnvironment: boolean; undefinedNames: JinjaScan["undefinedNames"] }
@@ -23,6 +27,8 @@ type Method = (self: never, ...parameters: never[]) => unknown;
 const internals = nunjucks as unknown as { parser: { parse(source: string): unknown }; runtime: object };
 
 const OPERATOR = /^(?:[-+*/%~<>=.,:|()[\]{}]|[=!<>]=|\/\/|\*\*)$/;
+/** Text that means nothing but itself anywhere in YAML, and is no expression. */
+const PLAIN = /^-?\w[\w/+=-]*$|^-?[\d.]+$/;
 const CONSTANTS = new Map(Object.entries({ True: "true", False: "false", None: "none" }));
 const ESCAPES: Record<string, string> = { n: "\n", t: "\t", r: "\r" };
 
@@ -56,21 +62,38 @@ const runtime = {
     name in Object.prototype ? undefined : (frame.lookup(name) ?? context.lookup(name)),
 };
 
-export function render(text: string, env: Environment): JinjaResult {
+/** In a `manifest`, each value is escaped for YAML. In other `text`, it is printed as it is. */
+export function render(text: string, env: Environment, kind: "manifest" | "text" = "manifest"): JinjaResult {
   try {
     const { parts, undefinedNames } = scanJinja(text, { isFilter, parses });
     const readsEnvironment = parts.some(({ tokens }) => tokens.includes("env"));
-    return { rendering: execute(text, parts, env), readsEnvironment, undefinedNames };
+    const output = execute(text, parts, env);
+    const needsCare = kind === "manifest" && output.some(({ care }) => care);
+    return {
+      rendering: needsCare ? yaml().intoYaml(output) : joined(output),
+      readsEnvironment,
+      undefinedNames,
+    };
   } catch (error) {
     if (error instanceof JinjaError) return { error };
     throw error;
   }
 }
 
-function execute(text: string, parts: readonly JinjaPart[], env: Environment): Rendering {
-  const pieces: RenderedPiece[] = [];
+function joined(output: readonly Printed[]): Rendering {
+  let text = "";
+  const pieces = output.map(({ origin, blockLength, text: piece }): RenderedPiece => {
+    text += piece;
+    return { start: text.length - piece.length, origin, blockLength };
+  });
+  return { text, pieces };
+}
+
+function execute(text: string, parts: readonly JinjaPart[], env: Environment): Printed[] {
+  const output: Printed[] = [];
   const strings: string[] = [];
-  let output = "";
+  let length = 0;
+  const readValues = new Set<string>();
   let steps = 0;
   let current = parts[0] as JinjaPart;
 
@@ -80,16 +103,22 @@ function execute(text: string, parts: readonly JinjaPart[], env: Environment): R
   }
 
   function emit(value: unknown): void {
-    const { kind, start, end } = current;
+    const { kind, start, end, tokens } = current;
     const piece = kind === "text" ? text.slice(start, end) : printed(value);
     if (piece === "") return;
-    pieces.push({
-      start: output.length,
+    length += piece.length;
+    if (length > MAX_FILE_BYTES) throw new Error(`the result is over ${MAX_FILE_BYTES >> 20} MiB`);
+    if (kind === "text") return void output.push({ text: piece, origin: start });
+    // What the author typed, such as a default, means what it would mean if it stood there.
+    const isHarmless = PLAIN.test(piece) || (!readValues.has(piece) && strings.includes(piece));
+    const isReady = tokens.some((name, index) => /^(?:indent|safe)$/.test(name) && tokens[index - 1] === "|");
+    output.push({
+      text: piece,
       origin: start,
-      blockLength: kind === "text" ? undefined : end - start,
+      blockLength: end - start,
+      care: isHarmless ? undefined : isReady ? "ready" : "value",
+      hasForeignMarks: /\{(?:[{%]|$)/.test(piece) && [...readValues].some((each) => each.includes("{")),
     });
-    output += piece;
-    if (output.length > MAX_FILE_BYTES) throw new Error(`the result is over ${MAX_FILE_BYTES >> 20} MiB`);
   }
 
   function enter(index: number): void {
@@ -106,7 +135,16 @@ function execute(text: string, parts: readonly JinjaPart[], env: Environment): R
   }
 
   const source = parts.map((part, index) => `{{ $enter(${index}) }}${templateOf(part, strings)}`).join("");
-  const variables = { env: { ...env }, range, $enter: enter, $emit: emit, $strings: strings };
+  const watched = new Proxy(
+    { ...env },
+    {
+      get(target, name: string) {
+        if (typeof target[name] === "string") readValues.add(target[name]);
+        return target[name];
+      },
+    },
+  );
+  const variables = { env: watched, range, $enter: enter, $emit: emit, $strings: strings };
   try {
     const template = new nunjucks.Template(source, environment, undefined, true) as Compiled;
     const root = template.rootRenderFunc;
@@ -115,7 +153,7 @@ function execute(text: string, parts: readonly JinjaPart[], env: Environment): R
   } catch (error) {
     throw new JinjaError(current, `Jinja cannot render this: ${reasonOf(error)}`);
   }
-  return { text: output, pieces };
+  return output;
 }
 
 function templateOf(part: JinjaPart, strings: string[]): string {
