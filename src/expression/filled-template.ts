@@ -12,9 +12,15 @@ import type { Bytes, Json, Value } from "./values.ts";
 interface Compiled {
   source: string;
   template: Template;
-  /** Each format's work on the literal text, unless tags or `raw()` make that differ from run to run. */
-  prepared: WeakMap<Format, ReturnType<Format>> | undefined;
+  /** Each format's latest work on the literal text, which tags and `raw()` can make differ from run to run. */
+  prepared: WeakMap<Format, Pick<Parts, "literals" | "blocks"> & { join: ReturnType<Format> }>;
 }
+
+/** In characters of literal text. Work on a longer one is not kept. */
+const LONGEST_KEPT = 256 * 1024;
+
+const areSame = (left: readonly unknown[], right: readonly unknown[]): boolean =>
+  left.length === right.length && left.every((each, index) => each === right[index]);
 
 /** A template whose blocks have their values. */
 export class FilledTemplate {
@@ -67,17 +73,19 @@ export class FilledTemplate {
     const { literals, values, blocks } = this.parts;
     if (values.length === 0) return this.text;
     return locating(source, blocks, true, () => {
-      const join = prepared?.get(format) ?? format(literals, blocks);
-      prepared?.set(format, join);
+      const last = prepared.get(format);
+      if (last && areSame(last.blocks, blocks) && areSame(last.literals, literals))
+        return last.join(values, this.#scope);
+      const join = format(literals, blocks);
+      const length = literals.reduce((total, literal) => total + literal.length + 1, 0);
+      if (length <= LONGEST_KEPT) prepared.set(format, { literals, blocks, join });
       return join(values, this.#scope);
     });
   }
 }
 
 export function compileFilled(source: string): Evaluator<FilledTemplate> {
-  const template = compileTemplate(source);
-  const isFixed = template.flat?.every((piece) => typeof piece === "string" || !piece.isRaw);
-  const compiled: Compiled = { source, template, prepared: isFixed ? new WeakMap() : undefined };
+  const compiled: Compiled = { source, template: compileTemplate(source), prepared: new WeakMap() };
   return (scope) => new FilledTemplate(compiled, scope);
 }
 

@@ -157,6 +157,12 @@ test("a file takes whole, harmless pieces of markup where a block can stand", as
   assert.doesNotMatch(await items({ v: "</list><list>" }), /<\/list><list>/);
 });
 
+test("a page whose tags choose other text is escaped for the places of each run", async (t) => {
+  const reply = page(t, `{% if get('link') %}<a href="?q={% else %}<a title="{% endif %}{{ v }}">`);
+  for (const link of [true, false, false, true])
+    assert.equal(await reply({ link, v: "a b" }), link ? '<a href="?q=a%20b">' : '<a title="a b">');
+});
+
 test("XML refuses a character that it cannot hold", (t) =>
   assert.rejects(
     replying(t, "<a>{{ v }}</a>", "text/xml")({ v: "\x1b[1m" }),
