@@ -42,6 +42,10 @@ export const keeper = (settings) => ({
         key: `{{ ${KEY} }}`,
         value: `{{ ${VALUE} }}`,
       }),
+      recall: {
+        ...withInputs("memory", { action: "retrieve", key: `{{ ${KEY} }}` }),
+        ...answering("[output('recall').success, type(output('recall').value), output('recall').value]"),
+      },
       embedding: withInputs("embedding", {
         operation: "{{ get('operation', 'body') }}",
         text: "{{ get('text', 'body') }}",

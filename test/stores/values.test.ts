@@ -64,10 +64,13 @@ for (const kind of ["sqlite", "redis", "postgres"]) {
 
     if (kind !== "sqlite") return;
     await t.test("the memory component keeps text and bytes of every size, and a NUL", async () => {
-      for (const { what, type: _, ...sample } of [...samples(), { what: "a NUL", value: "a\0b" }]) {
+      for (const { what, type, ...sample } of [
+        ...samples(),
+        { what: "a NUL", type: "string", value: "a\0b" },
+      ]) {
         await ask(writer, "memory", { action: "store", key: "k\0ey", ...sample });
-        const { success, value } = await ask(reader, "memory", { action: "retrieve", key: "k\0ey" });
-        assert.deepEqual([success, sha256(value)], [true, sha256(sample.value)], what);
+        const [success, foundType, value] = await ask(reader, "recall", { key: "k\0ey" });
+        assert.deepEqual([success, foundType, sha256(value)], [true, type, sha256(sample.value)], what);
       }
       assert.equal((await ask(reader, "memory", { action: "retrieve", key: "k" })).success, false);
     });
