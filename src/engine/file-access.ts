@@ -15,11 +15,6 @@ export function isWithin(directory: string, path: string): boolean {
   return way !== ".." && !way.startsWith(`..${sep}`) && !isAbsolute(way);
 }
 
-/** A file's bytes, under the same rules. */
-export function readWithin(directory: () => string, uploads: readonly Upload[], path: string): Buffer {
-  return fileAccess(directory, uploads).readBytes(path).buffer;
-}
-
 export function fileAccess(directory: () => string, uploads: readonly Upload[]): FileAccess {
   const uploadAt = (path: string): Upload | undefined => uploads.find((upload) => upload.path === path);
   const uploadTexts = new Map<Upload, string>();
@@ -91,6 +86,12 @@ export function fileAccess(directory: () => string, uploads: readonly Upload[]):
       if (upload && typeof content === "string" && content !== "") uploadTexts.set(upload, content);
       return content;
     },
+    hiddenNamesIn: (path) =>
+      uploadAt(path) || !/(?:^|[\\/])\./.test(path)
+        ? []
+        : relative(directory(), resolve(directory(), path))
+            .split(/[\\/]/)
+            .filter((name) => name.startsWith(".") && name !== ".."),
     uploadsBehind: (text) =>
       uploads.filter((upload) => upload.path === text || uploadTexts.get(upload) === text),
   };

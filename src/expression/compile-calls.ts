@@ -11,7 +11,7 @@ import { PREDICATE_FUNCTIONS, type PredicateFunction, takesPredicate } from "./f
 import { member, slice } from "./members.ts";
 import { didYouMean } from "./suggest.ts";
 import type { Link, Span, Syntax, SyntaxOf } from "./syntax.ts";
-import { toText } from "./text.ts";
+import { asText, toText } from "./text.ts";
 import type { Value } from "./values.ts";
 
 type Call = Span & { name: string; args: Syntax[] };
@@ -33,7 +33,41 @@ export function compileCall(call: Call, compiler: Compiler): Compiled {
       ? namingFunctions(originOf(subject))[name]
       : FUNCTIONS.get(name);
   if (!builtin) throw unknown("function", call, functionNames());
-  return compileBuiltinCall(call, builtin, compiler);
+  const readsFile =
+    name === "file" || (name === "get" && rest[0]?.type === "literal" && rest[0].value === "file");
+  return compileBuiltinCall(
+    call,
+    subject && readsFile ? withoutHiddenFiles(builtin, subject) : builtin,
+    compiler,
+  );
+}
+
+/** A hidden file such as `.env` holds secrets, so its name has to stand in the expression itself. */
+function withoutHiddenFiles(builtin: Builtin, path: Syntax): Builtin {
+  if (path.type === "call" && /^(?:raw|env)$/.test(path.name)) return builtin;
+  const written = new Set(textsIn(path).flatMap((text) => text.split(/[\\/]/)));
+  return {
+    ...builtin,
+    call(frame, given, ...rest) {
+      const names =
+        typeof given === "object" && asText(given) === undefined
+          ? []
+          : frame.scope.run.files.hiddenNamesIn(toText(given));
+      const hidden = names.find((name) => !written.has(name));
+      if (hidden !== undefined)
+        throw new ArgumentError(`${JSON.stringify(hidden)} is hidden, and a value chose it`);
+      return builtin.call(frame, given, ...rest);
+    },
+  };
+}
+
+/** The author's own pieces of a text that is joined with `+`, or chosen by a condition. */
+function textsIn(tree: Syntax): string[] {
+  if (tree.type === "literal") return [toText(tree.value)];
+  if (tree.type === "conditional") return [tree.whenTrue ?? tree.test, tree.whenFalse].flatMap(textsIn);
+  return tree.type === "operations"
+    ? [tree.first, ...tree.rest.map(({ operand }) => operand)].flatMap(textsIn)
+    : [];
 }
 
 function originOf(name: Syntax): NameOrigin {

@@ -137,6 +137,8 @@ export interface FileAccess {
   readBytes(path: string): Bytes;
   /** The uploads that a text stands for, by being their path or what `read` gave for them. */
   uploadsBehind(text: string): Upload[];
+  /** The names of the hidden files and folders that a path passes through, within the workflow directory. */
+  hiddenNamesIn(path: string): string[];
   /** The paths of a directory's files, in name order, in a form that `read` takes. */
   list(directory: string): string[];
   /** The paths of the files that match a pattern, in name order. */

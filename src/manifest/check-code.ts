@@ -1,12 +1,28 @@
 // Compiles the code in a manifest, to find its faults before a run does.
+
 import { compileValue } from "../expression/compile.ts";
 import { ExpressionError } from "../expression/errors.ts";
 import type { StringKind } from "../expression/fields.ts";
 import { functionNames } from "../expression/functions/index.ts";
+import { MARKUP_TYPE } from "../expression/markup.ts";
 import { isFunctionName } from "../expression/names.ts";
+import { compileFormat, isWholeBlock } from "../expression/splice.ts";
 import { closest } from "../expression/suggest.ts";
+import { hasTemplate } from "../expression/template-scanner.ts";
+import { pack } from "../platform/packs.ts";
 import { quote, type Reporter, type Severity } from "./reporter.ts";
-import { type Node, nearestNode, type ScalarNode, spanWithin, toJson } from "./source/node.ts";
+import {
+  type Node,
+  nearestNode,
+  nodeAt,
+  type ScalarNode,
+  scalarAt,
+  spanWithin,
+  textAt,
+  toJson,
+} from "./source/node.ts";
+
+const formats = pack<typeof import("../expression/formats/formats.pack.ts")>("expression/formats/formats");
 
 const WHOLE_CALL = /^([A-Za-z_]\w{2,})\((?:['"].*)?\)$/s;
 
@@ -36,6 +52,19 @@ export function checkCode(node: Node, kind: StringKind, report: Reporter, severi
     reportFaults(scalar, report, () => compileValue(toJson(scalar), kind), severity);
     if (kind === "value") warnOfMisspeltCall(scalar, report);
   }
+}
+
+/** Finds the places of a reply where no value can stand, if its `Content-Type` is written out. */
+export function checkResponse(apiResponse: Node | undefined, report: Reporter): void {
+  const [response, headers] = [scalarAt(apiResponse, "response"), nodeAt(apiResponse, "headers")];
+  const names = headers?.kind === "map" ? [...headers.entries.keys()] : [];
+  const type = textAt(headers, names.findLast((name) => /^content-type$/i.test(name)) ?? "") ?? "";
+  if (!response || !MARKUP_TYPE.test(type) || !hasTemplate(response.text)) return;
+  reportFaults(
+    response,
+    report,
+    () => isWholeBlock(response.text) || compileFormat(response.text, formats().formatOfType(type)),
+  );
 }
 
 export function stringsIn(node: Node): ScalarNode[] {

@@ -3,4 +3,4 @@ export { editorSchema, SCHEMA_KINDS, type SchemaKind } from "./editor-schema.ts"
 export { loadProject } from "./load-project.ts";
 export type { LoadOptions, LoadResult, OutsideUse } from "./load-types.ts";
 export { parseConfig } from "./read-config.ts";
-export { parseYamlDocuments, parseYamlFile, renderJinja } from "./source/read-text.ts";
+export { parseYamlDocuments, parseYamlFile } from "./source/read-text.ts";

@@ -4,7 +4,7 @@ import { compileFields } from "../expression/compile-fields.ts";
 import type { CustomSite } from "../expression/fields.ts";
 import type { JsonMap } from "../expression/values.ts";
 import type { ActionTable } from "./action-definition.ts";
-import { checkCode, reportFaults } from "./check-code.ts";
+import { checkCode, checkResponse, reportFaults } from "./check-code.ts";
 import type { ActionStep, ApiResponse, FieldRule, ResourcePlan, Step, Validations } from "./plan.ts";
 import type { Reader } from "./reader.ts";
 import { listOf, quote } from "./reporter.ts";
@@ -69,6 +69,7 @@ export class ResourceReader {
       ...rest
     } = written;
     const { validations, apiResponse, onError, ...plain } = rest;
+    checkResponse(nodeAt(node, "apiResponse"), reader.report);
     const actions: LoadedAction[] = [];
     const action = this.#onlyAction(node, actions);
     const before = [...exprBefore, ...this.#steps(nodeAt(node, "before"), actions)];
@@ -167,6 +168,7 @@ export class ResourceReader {
       const { apiResponse } = this.#reader.block(schemas.ResponseStep, node, "A step", {
         otherKeys: this.#actionKeys,
       });
+      checkResponse(nodeAt(node, "apiResponse"), report);
       const action = this.#onlyAction(node, found);
       if (action && apiResponse)
         report.error(node, "A step cannot have both an action and an apiResponse", "Make them two steps.");

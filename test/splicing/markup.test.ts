@@ -112,16 +112,19 @@ test("the usual ways to fill a page give the text that they always gave", async 
   assert.equal(elementsOf(await page(t, "<p>Ada <{{ mail }}></p>")(body))[0].text, "Ada <ada@example.com>");
 });
 
-test("a value cannot become a handler, a special element or a whole script", async (t) => {
+test("a value cannot become a handler, a special element or a call", async (t) => {
   for (const [html, v, message] of [
     ["<a {{ v }}>", "onclick=go()", /name of an ordinary attribute, in \{\{ v \}\}/],
     ['<a {{ v }}="go()">', "onclick", /name of an ordinary attribute/],
     ["<s{{ v }}>", "cript", /name of an element/],
-    ["<script>{{ v }}</script>", "go()", /whole statement/],
-    ['<a onclick="{{ v }}">', "go()", /whole statement/],
     ["<script>{{ v }}(1)</script>", "go();f", /part of a name/],
   ])
     await assert.rejects(page(t, html)({ v }), message, html);
+});
+
+test("a value that is a whole script is refused at load", (t) => {
+  for (const html of ["<script>{{ v }}</script>", '<a onclick="{{ v }}">'])
+    assert.throws(() => page(t, html), /whole statement[\s\S]*workflow\.yaml:\d+/);
 });
 
 test("a file takes whole, harmless pieces of markup where a block can stand", async (t) => {

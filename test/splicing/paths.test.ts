@@ -4,7 +4,8 @@ import { join, relative, resolve } from "node:path";
 import { test } from "node:test";
 import fc from "fast-check";
 import { call, standard } from "../support/components.ts";
-import { agentOf, result, workflow } from "../support/project.ts";
+import { standIn } from "../support/http.ts";
+import { agentOf, respond, result, workflow } from "../support/project.ts";
 import { check, soupOf } from "../support/properties.ts";
 import { folder } from "../support/sandbox.ts";
 
@@ -151,6 +152,20 @@ test("inputs that all come from one value may not name a hidden file", (t) =>
     ),
     /is hidden/,
   ));
+
+test("file() and a chat's files refuse a hidden file that a value chose", async (t) => {
+  const run = (resource, v) => result(t, resource, { body: { v } }, { files: SECRETS });
+  for (const code of ["file(get('v'))", "get(get('v'), 'file')", "file('docs/../' + get('v'))"])
+    for (const v of [".env", ".e*"])
+      await assert.rejects(run(respond(`{{ ${code} }}`), v), /is hidden/, code);
+  assert.deepEqual(await run(respond("{{ [file('.env'), file('.git/' + get('v'))] }}"), "config"), [
+    "KEY=secret",
+    "secret",
+  ]);
+  const { url } = await standIn(t, () => ({}));
+  const chat = { backend: "ollama", model: "m", baseUrl: url, prompt: "p", files: ["{{ v }}"] };
+  await assert.rejects(run({ chat }, ".env"), /is hidden/);
+});
 
 test("the searches refuse a hidden folder that a value chose", async (t) => {
   const files = { ...SECRETS, ...standard("search-local") };

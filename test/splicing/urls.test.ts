@@ -70,6 +70,16 @@ test("a missing id cannot drop a level from a URL's path", (t) => {
   }
 });
 
+test("httpClient does not delete a collection for a missing id", async (t) => {
+  const { url, requests } = await standIn(t, () => ({}));
+  const { ask } = agentOf(
+    t,
+    workflow({ httpClient: { method: "DELETE", url: `${url}/notes/{{ get('id') }}` } }),
+  );
+  await assert.rejects(ask(), /cannot be empty/);
+  assert.equal(requests.length, 0);
+});
+
 test("a value reaches a server unchanged from a component's URL", async (t) => {
   const { url, requests } = await standIn(t, () => ({}));
   for (const [name, more] of Object.entries({ scraper: {}, remoteagent: { query: "q" } })) {

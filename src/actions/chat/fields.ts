@@ -12,6 +12,8 @@ import {
   text,
   value,
 } from "../../expression/fields.ts";
+import { unjoined } from "../../expression/filled-template.ts";
+import { baseUrl } from "../../expression/url-splice.ts";
 
 const TOOL = object(
   {
@@ -49,7 +51,7 @@ export const fields = {
   role: text("Its role; user by default."),
   model: value("The model's name, router, or the path of a GGUF file."),
   backend: text("Who serves the model. By default it is told from the model's name."),
-  baseUrl: text("The provider's address."),
+  baseUrl: baseUrl("The provider's address."),
   apiKey: text("The provider's key, instead of its variable."),
   system: text("A system message."),
   scenario: list(
@@ -59,7 +61,7 @@ export const fields = {
     "More messages.",
   ),
   messages: input("The history: a list of role and content, or its JSON text."),
-  files: list(content(), "Images: bytes, uploads by name, or paths."),
+  files: list(unjoined(content()), "Images: bytes, uploads by name, or paths."),
   jsonResponse: boolean("Asks for a JSON object, and gives it parsed."),
   jsonResponseKeys: list(text(), "The keys to ask for, and to keep."),
   jsonSchema: input("A JSON Schema for the answer. It implies jsonResponse."),

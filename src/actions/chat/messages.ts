@@ -1,14 +1,17 @@
 // From a `chat` block to the messages that open the conversation.
+
 import { readFileSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import type { ActionContext } from "../../engine/action.ts";
 import { findUpload, uploadsOf } from "../../expression/context/request.ts";
+import type { Unjoined } from "../../expression/filled-template.ts";
 import { stringifyJson, tryParseJson } from "../../expression/json.ts";
 import { asArray } from "../../expression/members.ts";
 import { toText } from "../../expression/text.ts";
 import { Bytes, isMap, type Value } from "../../expression/values.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import { mediaTypeOf, sniffMediaType } from "../../platform/media-types.ts";
+import { inputPath } from "../input-path.ts";
 import type { Conversation, Image, Message } from "./conversation.ts";
 import type { Config } from "./fields.ts";
 
@@ -25,7 +28,7 @@ export function openingMessages(config: Config, json: Conversation["json"], cont
       name,
     }),
   );
-  const images = config.files?.map((file, index) => imageOf(file, index, context));
+  const images = config.files?.map((file, index) => imageOf(nameOrBytes(file, context), index, context));
   const history = historyOf(config.messages ?? null);
   const prompt: Plain = { role: roleOf(config.role || "user", "role"), content: config.prompt ?? "", images };
   const system = [config.system, json && jsonInstruction(config, json)].map(
@@ -79,6 +82,11 @@ function imageOf(file: string | Bytes, index: number, context: ActionContext): I
   const shown = typeof file === "string" ? JSON.stringify(file) : `files[${index}]`;
   if (!type) throw new UserError(`${shown} is not a JPEG, PNG, GIF or WebP image`);
   return { type, base64: buffer.toString("base64") };
+}
+
+function nameOrBytes(file: Unjoined | Bytes, context: ActionContext): string | Bytes {
+  if (file instanceof Bytes) return file;
+  return (typeof file === "string" ? undefined : file.bytes) ?? inputPath(file, context);
 }
 
 function readImage(name: string, { scope, host }: ActionContext): Bytes {

@@ -19,4 +19,4 @@ export function httpOf(host: AgentHost): HttpClient {
 
 /** A URL, in which each value is encoded for its place. */
 export const url = (description: string): Field<string> =>
-  custom(text(description), (written) => compileUrl(toText(written)));
+  custom(text(description), (written, { block }) => compileUrl(toText(written), toText(block.method ?? "")));

@@ -15,13 +15,17 @@ import {
   value,
 } from "../../expression/fields.ts";
 import { jsonSplicer } from "../../expression/json-splice.ts";
-import { escapeHtml, MARKUP_TYPE } from "../../expression/markup.ts";
-import { compileParts, compileSplice, isWholeBlock } from "../../expression/splice.ts";
+import { MARKUP_TYPE } from "../../expression/markup.ts";
+import { path } from "../../expression/path-splice.ts";
+import { compileFormat, compileParts, compileSplice, isWholeBlock } from "../../expression/splice.ts";
 import { hasTemplate } from "../../expression/template-scanner.ts";
 import { toText } from "../../expression/text.ts";
 import { encodeField } from "../../expression/url-splice.ts";
 import { isMap, type Json, type Value } from "../../expression/values.ts";
+import { pack } from "../../platform/packs.ts";
 import { url } from "./client.ts";
+
+const formats = pack<typeof import("../../expression/formats/formats.pack.ts")>("expression/formats/formats");
 
 export const FORM_TYPE = /^\s*application\/x-www-form-urlencoded/i;
 export const AUTH_TYPE = choice(["basic", "bearer", "oauth2", "api_key"], "How to log in.");
@@ -43,7 +47,7 @@ function compileData(written: Json, { block: { headers } }: CustomSite): Evaluat
       written,
       () => (parts, scope) => joinParts(parts, (each) => encodeField(each, scope)),
     );
-  if (MARKUP_TYPE.test(type)) return compileParts(written, () => (parts) => joinParts(parts, escapeHtml));
+  if (MARKUP_TYPE.test(type)) return compileFormat(written, formats().formatOfType(type));
   if (!WRITTEN_JSON.test(written) && !/json/i.test(type)) return compileValue(written, "value");
   const evaluate = compileSplice(written, jsonSplicer);
   return (scope) => evaluate(scope).text;
@@ -97,9 +101,9 @@ export const fields = {
   tls: object(
     {
       insecureSkipVerify: boolean("Accepts any certificate."),
-      certFile: text("A client certificate."),
-      keyFile: text("Its key."),
-      caFile: text("A certificate authority to trust too."),
+      certFile: path("A client certificate."),
+      keyFile: path("Its key."),
+      caFile: path("A certificate authority to trust too."),
     },
     "Certificates.",
   ),

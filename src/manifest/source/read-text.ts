@@ -1,7 +1,6 @@
 // From a file's bytes to its documents: decoding, Jinja, then YAML.
 import type { Json } from "../../expression/values.ts";
 import { decodeText, detectEncoding } from "../../platform/decode-text.ts";
-import { UserError } from "../../platform/errors.ts";
 import type { Environment } from "../../platform/io.ts";
 import { pack } from "../../platform/packs.ts";
 import type { Diagnostic } from "../diagnostics.ts";
@@ -65,15 +64,6 @@ export function preprocess(
   }
   const { rendering, readsEnvironment } = result;
   return { file: new SourceFile(file.name, file.written, rendering), readsEnvironment };
-}
-
-/** Renders a `.j2` file, leaving run-time blocks as they are. A Jinja error is thrown as a `UserError`. */
-export function renderJinja(text: string, env: Environment, file: string): string {
-  const report = new Reporter();
-  const rendered = preprocess(new SourceFile(file, text), env, report);
-  if (rendered) return rendered.file.text;
-  const [{ message, hint, line, column }] = report.diagnostics(env) as [Diagnostic];
-  throw new UserError(`${file}:${line}:${column}: ${message}`, { hint });
 }
 
 /** The document of a file that may hold only one, read without Jinja. */
