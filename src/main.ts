@@ -1,5 +1,6 @@
 // With a payload in its own bytes, this program is that agent. Without one, it is the `kdeps` command line.
 
+import { UNPACK_MODE } from "./agent/home.ts";
 import { startArchive } from "./agent/start.ts";
 import { describeError } from "./platform/errors.ts";
 import { exit } from "./platform/exit.ts";
@@ -13,9 +14,11 @@ const packaged = pack<typeof import("./cli/packaged.pack.ts")>("cli/packaged");
 const sqliteProcess = pack<typeof import("./actions/sql/sqlite-process.pack.ts")>(
   "actions/sql/sqlite-process",
 );
+const homeWork = pack<typeof import("./agent/home-work.pack.ts")>("agent/home-work");
 
 function dispatch(args: readonly string[], io: Io): Promise<void> {
   if (args[0] === SQLITE_MODE) return Promise.resolve(sqliteProcess().serveSqlite(io.env));
+  if (args[0] === UNPACK_MODE) return Promise.resolve(io.stdout(homeWork().serveJob(args[1] ?? "")));
   const payload = readOwnPayload();
   if (!payload) return commandLine().runCommandLine(args, io);
   const plan = payload.storedPlan();

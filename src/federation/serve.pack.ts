@@ -1,5 +1,5 @@
 // The routes by which an agent is found, and takes signed calls.
-import { storeAt } from "../actions/stores.ts";
+import { useStore } from "../actions/stores.ts";
 import type { WorkflowAgent } from "../engine/engine.ts";
 import { toRunError } from "../engine/errors.ts";
 import type { AgentHost } from "../engine/host.ts";
@@ -23,7 +23,10 @@ const sharedState = pack<typeof import("../store/shared-state.pack.ts")>("store/
 const CLOCK_SKEW_MS = 5 * 60_000;
 const LONGEST_HEADER = 8192;
 const OTHER_AGENT = new Refusal(404, "NOT_FOUND", "this is not that agent");
-const CLAIMS = "CREATE TABLE IF NOT EXISTS kdeps_claims (key TEXT PRIMARY KEY, expires INTEGER NOT NULL)";
+const CLAIMS = {
+  name: "claims",
+  schema: "CREATE TABLE IF NOT EXISTS kdeps_claims (key TEXT PRIMARY KEY, expires INTEGER NOT NULL)",
+};
 
 interface Call {
   messageId: string;
@@ -137,10 +140,13 @@ async function admit(
 async function claim(key: string, host: AgentHost, server: StateServer | undefined): Promise<boolean> {
   const ttl = 2 * CLOCK_SKEW_MS;
   if (server) return sharedState().asking((signal) => server.claim(key, ttl, signal));
-  const store = storeAt(host.statePath("federation.db"), "claims", CLAIMS, host);
-  store.change("DELETE FROM kdeps_claims WHERE expires < ?", BigInt(Date.now()));
-  return (
-    store.change("INSERT OR IGNORE INTO kdeps_claims VALUES (?, ?)", key, BigInt(Date.now() + ttl)) === 1
+  return useStore(host.statePath("federation.db"), CLAIMS, host, (store) =>
+    store.write((tables) => {
+      tables.change("DELETE FROM kdeps_claims WHERE expires < ?", BigInt(Date.now()));
+      return (
+        tables.change("INSERT OR IGNORE INTO kdeps_claims VALUES (?, ?)", key, BigInt(Date.now() + ttl)) === 1
+      );
+    }),
   );
 }
 

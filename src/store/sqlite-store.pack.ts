@@ -10,7 +10,7 @@ import { type Cell, openSqlite, type SqliteDatabase, type SqliteStatement } from
 const FORMAT = 1n;
 const FORMATS = "CREATE TABLE IF NOT EXISTS kdeps_formats (name TEXT PRIMARY KEY, version INTEGER NOT NULL)";
 const SQLITE_BUSY = 5;
-export const LOCK_WAIT_MS = 10_000;
+const LOCK_WAIT_MS = 10_000;
 const LONGEST_PAUSE_MS = 25;
 /** How often a reader looks whether its file is still the one at that path. A writer always does. */
 const RECHECK_MS = 1000;

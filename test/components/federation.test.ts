@@ -3,6 +3,7 @@ import { createPublicKey, verify } from "node:crypto";
 import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import { answersMeanwhile, holdLock } from "../stores/support.ts";
 import { call, standard } from "../support/components.ts";
 import { database } from "../support/databases.ts";
 import { send, standIn } from "../support/http.ts";
@@ -71,6 +72,13 @@ test("two executables exchange a signed call and a receipt, once they trust each
   );
   const { outputs, receipt } = (await send(url)).json.data;
   assert.deepEqual(outputs, { greeting: "Hi Ada" });
+
+  // A call waits for the store of used ids, and holds up nothing else.
+  const release = holdLock(t, join(beta.home, ".kdeps/apps/sample/federation.db"));
+  const waiting = send(url);
+  await answersMeanwhile(server, waiting);
+  release();
+  assert.equal((await waiting).status, 200);
 
   const x = Buffer.from(readFileSync(beta.publicKey, "utf8").split("\n")[1], "base64").toString("base64url");
   const key = createPublicKey({ format: "jwk", key: { kty: "OKP", crv: "Ed25519", x } });

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import { send } from "../support/http.ts";
 import { KDEPS, launch, serve, start } from "../support/kdeps.ts";
 import { under, workflow } from "../support/project.ts";
 import { eventually, folder, hasNamespaces, needs, UNSHARE } from "../support/sandbox.ts";
@@ -164,4 +165,21 @@ test("an upgrade that fills the disk leaves the old files, and is finished once 
   assert.equal(readFileSync(join(seen, ".kdeps/apps/sample/a.txt"), "utf8"), "old");
   rmSync(join(seen, "filler"));
   assert.equal(await shell(server, "cat a.txt note"), "newown");
+});
+
+test("a server answers while a large archive is unpacked", async (t) => {
+  const home = homeOf(t);
+  const server = await home.serve(version(t, { "big.bin": Buffer.alloc(100 << 20) }));
+  const isUnpacking = () => existsSync(join(home.path, ".kdeps-home/unpacking"));
+  await eventually(isUnpacking);
+  assert.deepEqual([(await send(server.url, "/health")).status, isUnpacking()], [200, true]);
+  assert.match(await shell(server, "wc -c < big.bin"), /104857600/);
+});
+
+test("two versions share a database that the second one makes", async (t) => {
+  const home = homeOf(t);
+  const first = await home.serve(version(t, { "a.txt": "old" }));
+  await shell(first, "true");
+  const second = await home.serve(version(t, { "a.txt": "new" }));
+  assert.deepEqual([(await ask(second, "rows")).n, (await ask(first, "rows")).n], [1, 2]);
 });

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { describe, test } from "node:test";
 import { serve } from "../support/kdeps.ts";
 import { folder } from "../support/sandbox.ts";
-import { answersMeanwhile, ask, holdLock, keeper, request } from "./support.ts";
+import { answersMeanwhile, ask, holdLock, keeper, request, routed } from "./support.ts";
 
 const FILES = { memory: "memory.db", session: "sessions.db" };
 const fileOf = (server, name) => join(server.home, ".kdeps", name);
@@ -75,4 +75,15 @@ describe("while another process holds a store's lock", { concurrency: 2 }, () =>
       }
     });
   }
+});
+
+test("the embedding action waits for its store's lock, and holds up nothing else", async (t) => {
+  const root = folder(t, routed({ index: { embedding: { operation: "index", text: "{{ get('text') }}" } } }));
+  const server = await serve(t, root);
+  await ask(server, "index", { text: "first" });
+  const release = holdLock(t, join(root, "kdeps-embedding.db"));
+  const writing = ask(server, "index", { text: "second" });
+  await answersMeanwhile(server, writing);
+  release();
+  assert.equal((await writing).success, true);
 });

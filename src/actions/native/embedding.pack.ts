@@ -6,9 +6,10 @@ import type { ValueMap } from "../../expression/values.ts";
 import { UserError } from "../../platform/errors.ts";
 import { parseOutside, z } from "../../platform/outside-values.pack.ts";
 import { pack } from "../../platform/packs.ts";
+import type { Tables } from "../../store/sqlite-store.pack.ts";
 import { BACKENDS, resolveEndpoint } from "../chat/backends.ts";
 import { postJson } from "../chat/transport.pack.ts";
-import { storeAt } from "../stores.ts";
+import { useStore } from "../stores.ts";
 import { withJson } from "./with-json.ts";
 
 const embeddings = pack<typeof import("../chat/embeddings.pack.ts")>("actions/chat/embeddings");
@@ -56,17 +57,21 @@ export const action = defineAction({
     return withJson(
       operation === "vectorize" || operation === "embed_query"
         ? await vectorize(config, context)
-        : useStore(config, context),
+        : await inStore(config, context),
     );
   },
 });
 
-function useStore(
-  { operation, text, collection: named, dbPath, limit }: Config,
-  { host }: ActionContext,
-): ValueMap {
+function inStore(config: Config, { host, signal }: ActionContext): Promise<ValueMap> {
+  const path = host.databasePath(config.dbPath || "kdeps-embedding.db");
+  const work = (tables: Tables): ValueMap => operate(config, tables);
+  return useStore(path, { name: "embeddings", schema: SCHEMA }, host, (store) =>
+    config.operation === "search" ? store.read(work, signal) : store.write(work, signal),
+  );
+}
+
+function operate({ operation, text, collection: named, limit }: Config, store: Tables): ValueMap {
   const collection = named || "default";
-  const store = storeAt(host.lastingPath(dbPath || "kdeps-embedding.db"), "embeddings", SCHEMA, host);
   if (operation === "search") {
     const query = text ?? "";
     // SQLite's own matching ignores case only for ASCII.
