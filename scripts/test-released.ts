@@ -9,6 +9,12 @@ const RELEASE = "ecd4da1";
 // This one builds and installs the checkout that it is in, and so never meets today's executable.
 const NOT_OF_THE_EXECUTABLE = ["test/cli/install.test.ts"];
 
+// These expect a result that was wrong. Today's tests hold the right one.
+const CORRECTED = [
+  // An upload was stored as 0.txt, and lost its name.
+  "file\\(\\), an upload's name",
+];
+
 const tools = join(ROOT, ".tools");
 const checkout = join(tools, `release-${RELEASE}`);
 
@@ -38,7 +44,12 @@ if (files.length === 0)
   throw new Error(`${RELEASE} has no end-to-end test that matches ${patterns.join(" ")}`);
 const { status } = spawnSync(
   process.execPath,
-  ["--test", `--test-concurrency=${availableParallelism() + 1}`, ...files],
+  [
+    "--test",
+    ...CORRECTED.map((name) => `--test-skip-pattern=${name}`),
+    `--test-concurrency=${availableParallelism() + 1}`,
+    ...files,
+  ],
   {
     cwd: checkout,
     env: { ...process.env, KDEPS_DIST: DIST },

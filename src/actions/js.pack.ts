@@ -1,6 +1,5 @@
 import { pathToFileURL } from "node:url";
 import { defineAction } from "../engine/action.ts";
-import type { ResourceScope } from "../engine/resource-scope.ts";
 import { input, literal, map } from "../expression/fields.ts";
 import { path } from "../expression/path-splice.ts";
 import { forResponse } from "../expression/result-view.ts";
@@ -25,7 +24,7 @@ export const action = defineAction({
   run({ script = "", scriptFile, with: given = {} }, context) {
     const name = scriptFileName(script, scriptFile, SCRIPT_FILE);
     const source = name ? { file: pathToFileURL(findScript(name, context)).href } : { script };
-    const { actionId } = context.scope as ResourceScope;
+    const { actionId } = context.scope;
     const job = { ...source, actionId, input: forResponse(given) };
     return context.withDeadline((signal) =>
       threadsOf(context.host).use(signal, (thread) => thread.perform(job, signal)),

@@ -2,9 +2,7 @@
 
 import type { ActionContext } from "../engine/action.ts";
 import { RunError, type RunErrorOptions, toRunError } from "../engine/errors.ts";
-import type { ResourceScope } from "../engine/resource-scope.ts";
 import { formatMilliseconds } from "../expression/convert.ts";
-import type { ProcessStreams } from "../expression/scope.ts";
 import type { Bytes } from "../expression/values.ts";
 import { type ProcessOptions, type ProcessResult, runProcess } from "../platform/child-process.ts";
 import { UserError } from "../platform/errors.ts";
@@ -73,10 +71,10 @@ export function runProgram(program: Program, context: ActionContext): Promise<Pr
     }
     const { content: stdout, isAltered } = readOutput(ended.stdout, program.stdout);
     const printed = { exitCode: ended.exitCode, stdout, stderr: readOutput(ended.stderr).content };
-    context.noteStreams(printed as ProcessStreams);
+    context.noteStreams(printed);
     if (ended.exitCode !== 0) throw fail(explain(ended, signal), printed);
     if (isAltered && !program.stdout) {
-      const { actionId } = context.scope as ResourceScope;
+      const { actionId } = context.scope;
       host.log.warn(
         `The output of "${actionId}" has bytes that are not UTF-8, which read as \ufffd. Set stdout: bytes to keep them, or stdout: text to accept this.`,
       );

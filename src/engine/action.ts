@@ -16,7 +16,7 @@ export interface Action<S extends Fields = Fields> extends ActionDefinition<S> {
 }
 
 export interface ActionContext {
-  readonly scope: Scope & { readonly component: ActiveCall | undefined };
+  readonly scope: Scope & { readonly actionId: string; readonly component: ActiveCall | undefined };
   readonly host: AgentHost;
   /** True for a `before` or `after` step. */
   readonly isStep: boolean;

@@ -3,7 +3,7 @@ import type { ValueMap } from "../expression/values.ts";
 import type { Source } from "../manifest/plan.ts";
 import { messageOf, UserError } from "../platform/errors.ts";
 
-export type RunErrorCode = "VALIDATION_ERROR" | "PREFLIGHT_FAILED" | "TIMEOUT" | "CANCELLED";
+export type RunErrorCode = "VALIDATION_ERROR" | "PREFLIGHT_FAILED" | "TIMEOUT" | "HTTP_STATUS" | "CANCELLED";
 
 export interface RunErrorOptions {
   code?: RunErrorCode;

@@ -48,8 +48,8 @@ export interface RunState {
 }
 
 export interface ProcessStreams {
-  readonly stdout: string;
-  readonly stderr: string;
+  readonly stdout: string | Bytes;
+  readonly stderr: string | Bytes;
   readonly exitCode: number;
 }
 

@@ -6,9 +6,11 @@ import type { StringKind } from "../expression/fields.ts";
 import { functionNames } from "../expression/functions/index.ts";
 import { MARKUP_TYPE } from "../expression/markup.ts";
 import { isFunctionName } from "../expression/names.ts";
+import { parse } from "../expression/parser.ts";
 import { compileFormat, isWholeBlock } from "../expression/splice.ts";
-import { closest } from "../expression/suggest.ts";
+import { closest, didYouMean } from "../expression/suggest.ts";
 import { hasTemplate } from "../expression/template-scanner.ts";
+import { toText } from "../expression/text.ts";
 import { pack } from "../platform/packs.ts";
 import { quote, type Reporter, type Severity } from "./reporter.ts";
 import {
@@ -24,6 +26,7 @@ import {
 
 const formats = pack<typeof import("../expression/formats/formats.pack.ts")>("expression/formats/formats");
 
+const STORES = ["memory", "session", "item", "loop", ""];
 const WHOLE_CALL = /^([A-Za-z_]\w{2,})\((?:['"].*)?\)$/s;
 
 /** Runs `compile`, and reports an `ExpressionError` at its place below `node`. True if there was none. */
@@ -51,6 +54,7 @@ export function checkCode(node: Node, kind: StringKind, report: Reporter, severi
   for (const scalar of stringsIn(node)) {
     reportFaults(scalar, report, () => compileValue(toJson(scalar), kind), severity);
     if (kind === "value") warnOfMisspeltCall(scalar, report);
+    if (kind === "statement") warnOfUnknownStore(scalar, report);
   }
 }
 
@@ -80,4 +84,27 @@ function warnOfMisspeltCall(scalar: ScalarNode, report: Reporter): void {
   if (!name || !guess) return;
   const message = `There is no function ${quote(name)}, so this value is plain text`;
   report.warn(spanWithin(scalar, 0, name.length), message, `Did you mean "${guess}"?`);
+}
+
+// `set()` with such a store keeps nothing, and says so only by giving false, which a step throws away.
+function warnOfUnknownStore(scalar: ScalarNode, report: Reporter): void {
+  const store = storeOfSet(scalar.text);
+  if (store === undefined || STORES.includes(store)) return;
+  report.warn(
+    scalar,
+    `There is no store ${quote(store)}, so this keeps nothing`,
+    () => didYouMean(store, STORES) ?? "The stores are memory, session, item and loop.",
+  );
+}
+
+function storeOfSet(source: string): string | undefined {
+  if (!source.startsWith("set(")) return undefined;
+  try {
+    const tree = parse(source);
+    const store = tree.type === "call" ? tree.args[2] : undefined;
+    return store?.type === "literal" ? toText(store.value) : undefined;
+  } catch {
+    // It has an error of its own.
+    return undefined;
+  }
 }

@@ -1,5 +1,13 @@
 // A component's `.env` and README.md, made from its manifest. A user's text is never overwritten.
-import { appendFileSync, existsSync, readFileSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  existsSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { decodeText, detectEncoding } from "../platform/decode-text.ts";
 import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
@@ -79,6 +87,8 @@ function create(path: string, content: () => string, mode: number): boolean {
     return true;
   } catch (error) {
     if (codeOf(error) === "EEXIST") return false;
+    // An empty file would count as done the next time.
+    rmSync(path, { force: true });
     throw new UserError(`Cannot write ${path}: ${reasonOf(error)}`, { cause: error });
   }
 }
@@ -95,6 +105,11 @@ function mergeEnv(path: string, names: readonly string[]): Scaffolded[] {
     (/(?:^|\n)$/.test(text) ? "" : end) + linesFor(missing, end),
     encoding.startsWith("utf-16") ? "utf16le" : "utf8",
   );
-  appendFileSync(path, encoding === "utf-16be" ? added.swap16() : added);
+  try {
+    appendFileSync(path, encoding === "utf-16be" ? added.swap16() : added);
+  } catch (error) {
+    if (statSync(path).size > bytes.length) truncateSync(path, bytes.length);
+    throw new UserError(`Cannot write ${path}: ${reasonOf(error)}`, { cause: error });
+  }
   return [{ path, change: `merged (${missing.length} new)` }];
 }

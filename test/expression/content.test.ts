@@ -4,7 +4,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { fromPortable, toPortable } from "../../src/expression/portable.ts";
 import { Bytes, Decimal, Duration, equals, Time } from "../../src/expression/values.ts";
-import { respond, result } from "../support/project.ts";
+import { loadFiles, respond, result, workflow } from "../support/project.ts";
 import { check, troublesomeText } from "../support/properties.ts";
 import { outputOf } from "../support/sandbox.ts";
 
@@ -121,4 +121,15 @@ test("a name from a request reads nothing of the configuration or the manifests"
 test("a name from a request changes nothing of the configuration", async (t) => {
   const writing = "set(get('key'), 'evil'); config.llm?.base_url";
   assert.equal(await evaluate(t, writing, { key: "config.llm.base_url" }), null);
+});
+
+test("a missing key is not stored, since every such run would share it", async (t) => {
+  await assert.rejects(evaluate(t, "set(get('user'), 1, 'memory')"), /the key must be text, but it is nil/);
+});
+
+test("a misspelt store is warned of", (t) => {
+  assert.match(
+    loadFiles(t, workflow({ expr: "set('a', 1, 'memroy')" })).text,
+    /no store "memroy".*Did you mean "memory"/s,
+  );
 });

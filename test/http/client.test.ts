@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
@@ -386,4 +387,17 @@ test("a named pipe as a certificate is refused, and does not stop the server", a
     (await send(url, "/pipe")).json.error.message,
     /Cannot read pipe, which tls.caFile names: it is not a regular file/,
   );
+});
+
+test("a download is written to a file unchanged", async (t) => {
+  const { url } = await standIn(t, (_, response) =>
+    response.writeHead(200, { "content-type": "image/png" }).end(PNG),
+  );
+  const write = {
+    requires: ["get"],
+    file: { operation: "write", path: "copy.png", content: "{{ output('get').body }}" },
+  };
+  const { ask, root } = agentOf(t, workflow([{ actionId: "get", httpClient: { url } }, write]));
+  await ask();
+  assert.deepEqual(readFileSync(join(root, "copy.png")), PNG);
 });

@@ -31,6 +31,6 @@ export function failingOn(entries: readonly string[], url: string): (result: Res
     if (!entries.some((entry) => String(statusCode).startsWith(entry.replace(/xx/i, "")))) return result;
     // Only the origin is shown: a path or a query may hold a key.
     const message = `${URL.parse(url)?.origin} answered ${status}: ${reasonGiven(typeof body === "string" ? body : "")}`;
-    throw new RunError(message, { statusCode, partial: result });
+    throw new RunError(message, { code: "HTTP_STATUS", statusCode, partial: result });
   };
 }

@@ -4,7 +4,7 @@ import { ArgumentError } from "../errors.ts";
 import { type Builtins, byName, contextual, stringOf } from "../functions/builtin.ts";
 import type { Scope } from "../scope.ts";
 import { toText } from "../text.ts";
-import type { Value } from "../values.ts";
+import { describeType, isArray, type Value } from "../values.ts";
 import { readFiles } from "./files.ts";
 import { environment, get, input, type NameOrigin, output, splitNamespace } from "./get.ts";
 import { info } from "./info.ts";
@@ -17,6 +17,10 @@ const INPUT_SOURCE_NAME =
 function set(scope: Scope, origin: NameOrigin, name: Value, value: Value, store: Value = ""): boolean {
   const { run } = scope;
   const key = toText(name);
+  // Every run whose key is missing would otherwise share one entry.
+  if ((store === "memory" || store === "session") && (name === null || isArray(name))) {
+    throw new ArgumentError(`the key must be text, but it is ${describeType(name)}`);
+  }
   if (store === "memory" || store === "session") {
     run[store].set(key, value);
     // A variable of that name would hide what was just stored.
@@ -63,7 +67,7 @@ export const CONTEXT_FUNCTIONS: Builtins = {
   ),
   env: byName(environment, ""),
   session: contextual(0, 0, ({ run }) => run.session.all()),
-  file: contextual(1, 3, (scope, path, ...selectors) =>
+  file: contextual(1, 4, (scope, path, ...selectors) =>
     readFiles(scope, stringOf(path), selectors.map(stringOf)),
   ),
   info: byName(info),
