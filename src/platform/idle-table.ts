@@ -3,7 +3,7 @@ export interface IdleTableOptions<T> {
   /** How many values are kept while nothing uses them. The one that has been idle longest goes first. */
   mostIdle: number;
   /** How long a value is kept after its last use. */
-  idleMs: number;
+  idleMs: number | ((value: T) => number);
 }
 
 interface Entry<T> {
@@ -44,7 +44,9 @@ export class IdleTable<T> {
 
   #rest(key: string, entry: Entry<T>): void {
     this.#idleKeys.add(key);
-    entry.timer ??= setTimeout(() => entry.users === 0 && this.#drop(key), this.#options.idleMs).unref();
+    const { idleMs } = this.#options;
+    const wait = typeof idleMs === "number" ? idleMs : idleMs(entry.value);
+    entry.timer ??= setTimeout(() => entry.users === 0 && this.#drop(key), wait).unref();
     entry.timer.refresh();
     const [longestIdle = key] = this.#idleKeys;
     if (this.#idleKeys.size > this.#options.mostIdle) void this.#drop(longestIdle);
