@@ -19,7 +19,8 @@ import { compileParts, isWholeBlock, SpliceError, warnOfWholeCode } from "../../
 import { hasTemplate } from "../../expression/template-scanner.ts";
 import { toText } from "../../expression/text.ts";
 import type { Json, Value } from "../../expression/values.ts";
-import { expandVariables, kindOf } from "./connection.ts";
+import { kindOf } from "./address.ts";
+import { compileConnection } from "./connection-splice.ts";
 import type { Dialect } from "./database.ts";
 import { type PreparedQuery, prepareQuery } from "./query.ts";
 import { type PreparedCommand, prepareCommand } from "./redis-command.ts";
@@ -60,16 +61,6 @@ function compileQuery(written: Json, { block, warn }: CustomSite): Evaluator<Que
   });
 }
 
-/** `${NAME}` counts only in the author's own text, never in a value. */
-function compileConnection(written: Json): Evaluator<string> {
-  return compileParts(toText(written), (literals) => ({ values }, { component, run }) => {
-    const expanded = expandVariables(literals.join("\0"), (name) => (component ?? run).env(name));
-    return expanded
-      .split("\0")
-      .reduce((all, after, index) => all + toText(values[index - 1] as Value) + after);
-  });
-}
-
 function compileBatch(written: Json): Evaluator {
   if (typeof written !== "string") return compileValue(written, "value");
   if (hasTemplate(written) && !isWholeBlock(written))
@@ -93,7 +84,7 @@ export const fields = {
     "Several queries, run in order.",
   ),
   transaction: boolean("All or nothing."),
-  format: choice(["table", "json", "csv"], "The form of the rows; table by default."),
+  format: choice(["table", "rows", "json", "csv"], "The form of the rows; table by default."),
   csvRaw: boolean("Leaves CSV cells alone that a spreadsheet would read as formulas."),
   maxRows: integer("Further rows are dropped; 1000 by default.", { min: 0 }),
   pool: object(

@@ -1,34 +1,31 @@
-import type { PoolClient, QueryConfig, QueryResult } from "pg";
-import { parseJson } from "../../expression/json.ts";
+import type { Client, QueryConfig, QueryResult } from "pg";
+import type { AgentHost } from "../../engine/host.ts";
+import { textOrBytes } from "../../expression/bytes.ts";
 import { Decimal, fromBigInt, type Value } from "../../expression/values.ts";
 import type { PoolSettings } from "../../manifest/plan.ts";
 import { pg, postgresPool } from "../../net/postgres.pack.ts";
 import { sha256Of } from "../../platform/checksums.ts";
 import { codeOf } from "../../platform/errors.ts";
-import {
-  blobText,
-  type Database,
-  type Job,
-  type Outcome,
-  RowCollector,
-  runJob,
-  type Statement,
-  toRfc3339,
-} from "./database.ts";
+import { fromFloat, fromJson, RowCollector, toRfc3339 } from "./cells.ts";
+import type { Database, Outcome, Session, Statement } from "./database.ts";
+import { ParameterBinder } from "./postgres-parameters.ts";
 
 type Parse = (text: string) => Value;
 
 const asIs: Parse = (text) => text;
-const float: Parse = (text) => (Number.isFinite(Number(text)) ? Number(text) : text);
+const float: Parse = (text) => fromFloat(Number(text));
+const readBytea: (text: string) => Buffer = pg.types.getTypeParser(pg.types.builtins.BYTEA);
 const TEXT_ARRAY = 1009;
 const MOST_PREPARED = 256;
 // A table or a column's type has changed, or a pooler has handed over another connection.
 const STALE_STATEMENT = ["0A000", "42883", "42804", "26000", "42P05"];
+// The connection has failed, or the server is going down. A pooler that has lost its server says the former.
+const LOST = /^(?:08|57P0)/;
 
 /** Each type's number, that of an array of it, and how its text is read. Any other type stays text. */
 const TYPES: [number, number, Parse][] = [
   [16, 1000, (text) => text === "t"],
-  [17, 1001, (text) => blobText(Buffer.from(text.slice(2), "hex"))],
+  [17, 1001, (text) => textOrBytes(readBytea(text))],
   [20, 1016, (text) => fromBigInt(BigInt(text))],
   [21, 1005, Number],
   [23, 1007, Number],
@@ -36,8 +33,8 @@ const TYPES: [number, number, Parse][] = [
   [700, 1021, float],
   [701, 1022, float],
   [1700, 1231, (text) => (/\d$/.test(text) ? new Decimal(text) : text)],
-  [114, 199, parseJson],
-  [3802, 3807, parseJson],
+  [114, 199, fromJson],
+  [3802, 3807, fromJson],
   [1114, 1115, toRfc3339],
   [1184, 1185, toRfc3339],
   [1082, 1182, asIs],
@@ -62,10 +59,15 @@ const PARSERS = new Map(
   ]),
 );
 
-export function openPostgres(connection: string, settings: PoolSettings): Database {
+const TYPE_PARSERS = { getTypeParser: (type: number) => PARSERS.get(type) ?? asIs };
+
+export function openPostgres(connection: string, settings: PoolSettings, host: AgentHost): Database {
   const pool = postgresPool(connection, settings, {
-    getTypeParser: (type: number) => PARSERS.get(type) ?? asIs,
+    env: host.environment,
+    log: host.log,
+    types: TYPE_PARSERS,
   });
+  const kinds = new Map();
   const names = new Map<string, QueryConfig>();
   let prepares = true;
 
@@ -80,49 +82,72 @@ export function openPostgres(connection: string, settings: PoolSettings): Databa
     return names.get(text);
   }
 
-  function run(client: PoolClient, job: Job): Promise<Outcome[]> {
-    const plainly = (): Promise<Outcome[]> =>
-      runJob(job, (statement) => execute(client, statement, job.maxRows));
-    // Only a lone statement can be tried again after it was refused.
-    const only = job.statements.length === 1 && !job.transaction ? job.statements[0] : undefined;
-    const prepared = only && preparedAs(only);
-    if (!only || !prepared) return plainly();
-    return execute(client, only, job.maxRows, prepared).then(
-      (outcome) => [outcome],
-      (error: unknown) => {
-        if (!STALE_STATEMENT.includes(codeOf(error) ?? "")) throw error;
-        // If it fails plainly too, the fault is the statement's own.
-        return plainly().then((outcomes) => {
-          prepares = false;
-          return outcomes;
-        });
-      },
-    );
+  function sessionOn(client: Client, signal: AbortSignal): Session {
+    const binder = new ParameterBinder(client, kinds);
+    const isInTransaction = (): boolean => client.getTransactionStatus() !== "I";
+    let isLost = false;
+
+    async function execute(statement: Statement, maxRows: number): Promise<Outcome> {
+      const { values, types } = await binder.bind(statement);
+      // Only outside a transaction can a statement be tried again after it was refused.
+      const prepared = types || isInTransaction() ? undefined : preparedAs(statement);
+      if (prepared) {
+        try {
+          return await send(client, prepared, values, maxRows, signal);
+        } catch (error) {
+          if (!STALE_STATEMENT.includes(codeOf(error) ?? "")) throw error;
+        }
+      }
+      const outcome = await send(client, plainly(statement.text, types), values, maxRows, signal);
+      // Had it failed plainly too, the fault would have been the statement's own.
+      if (prepared) prepares = false;
+      return outcome;
+    }
+
+    return {
+      dialect: "postgres",
+      isInTransaction,
+      isLost: () => isLost,
+      execute: (statement, maxRows) =>
+        execute(statement, maxRows).catch((error: unknown) => {
+          const isFatal = error instanceof pg.DatabaseError && LOST.test(error.code ?? "");
+          isLost = isFatal || !client.connection.stream.writable;
+          if (isLost) client.connection.stream.destroy();
+          throw error;
+        }),
+    };
   }
 
   return {
-    run: (job, signal) => pool.use(signal, (client) => run(client, job)),
+    use: (signal, work) => pool.use(signal, (client) => work(sessionOn(client, signal))),
     close: pool.close,
   };
 }
 
+function plainly(text: string, types: number[] | undefined): QueryConfig {
+  // The driver reads `types` both as those of the parameters and as the parsers of the result.
+  const both = types && Object.assign([...types], TYPE_PARSERS);
+  return { text, rowMode: "array", types: both } as QueryConfig;
+}
+
 // Rows come as events, so that those past the limit are never held.
-function execute(
-  client: PoolClient,
-  { text, params }: Statement,
+function send(
+  client: Client,
+  config: QueryConfig,
+  values: unknown[],
   maxRows: number,
-  prepared?: QueryConfig,
+  signal: AbortSignal,
 ): Promise<Outcome> {
+  signal.throwIfAborted();
   const collector = new RowCollector(maxRows);
-  return new Promise<QueryResult>((resolve, reject) => {
-    const query = new pg.Query(prepared ?? ({ text, rowMode: "array" } as QueryConfig), params);
+  return new Promise((resolve, reject) => {
+    const query = new pg.Query(config, values);
     query.on("row", (row) => collector.add(row as Value[])).on("error", reject);
-    query.on("end", (result) => resolve((Array.isArray(result) ? result.at(-1) : result) as QueryResult));
+    query.on("end", (result) => {
+      const { fields, rowCount } = (Array.isArray(result) ? result.at(-1) : result) as QueryResult;
+      const columns = fields.map(({ name }) => name);
+      resolve(collector.outcome(columns, columns.length > 0 ? undefined : (rowCount ?? 0)));
+    });
     client.query(query);
-  }).then(({ fields, rowCount }) =>
-    collector.outcome(
-      fields.map(({ name }) => name),
-      rowCount ?? 0,
-    ),
-  );
+  });
 }

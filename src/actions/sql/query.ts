@@ -1,10 +1,13 @@
 // A query's text with its placeholders and template values, rewritten for one database.
-import { SpliceError } from "../../expression/splice.ts";
-import { toText } from "../../expression/text.ts";
-import { Duration, type Value } from "../../expression/values.ts";
+import { HOLE, SpliceError } from "../../expression/splice.ts";
+import type { Value } from "../../expression/values.ts";
 import { UserError } from "../../platform/errors.ts";
-import type { Dialect, Parameter, Statement } from "./database.ts";
-import { HOLE, scanSql, splitStatements, type Token } from "./scanner.ts";
+import type { Dialect, Statement } from "./database.ts";
+import { effectOf } from "./effects.ts";
+import { inClauseAt, loneValue } from "./in-list.ts";
+import { markJsonOperators } from "./json-operator.ts";
+import { isSignificant, scanSql, splitStatements, type Token } from "./scanner.ts";
+import { type Piece, type Slot, StatementBuilder, USE_PARAMS } from "./statement-builder.ts";
 
 export interface PreparedQuery {
   /** How many `params` it takes. */
@@ -13,128 +16,118 @@ export interface PreparedQuery {
   bind(values: readonly Value[], params: readonly Value[]): Statement[];
 }
 
-/** Text as it is; a parameter to bind; or a value to write inside a string. */
-type Piece =
-  | string
-  | { bind: "value" | "param"; index: number; asText: boolean }
-  | { escape: (text: string) => string; index: number };
-
-const USE_PARAMS = "Use a placeholder with params, or raw() if it is trusted SQL, such as a table's name.";
 const TAKES_TEXT_IN_MYSQL = /\b(?:limit|offset)\s*(?:[?\d]+\s*,\s*)?$/i;
 
 export function prepareQuery(literals: readonly string[], dialect: Dialect): PreparedQuery {
   if (literals.some((literal) => literal.includes(HOLE)))
     throw new UserError("a query cannot hold a NUL character");
   const tokens = scanSql(literals.join(HOLE), dialect);
+  if (dialect === "postgres") markJsonOperators(tokens);
   const rewriter = new Rewriter(
     dialect,
     tokens.some(({ kind, text }) => kind === "placeholder" && text.startsWith("$")),
   );
-  const statements = splitStatements(tokens, dialect).map((statement) => rewriter.rewrite(statement));
+  const statements = splitStatements(tokens, dialect).flatMap((statement) => {
+    // Even a statement that is only comments is rewritten, so that the values in them are counted.
+    const pieces = rewriter.rewrite(statement);
+    const significant = statement.filter(isSignificant);
+    return significant.length > 0 ? { pieces, effect: effectOf(significant) } : [];
+  });
   return {
     placeholders: rewriter.placeholders,
     bind: (values, params) =>
-      statements
-        .filter((pieces) => pieces.length > 0)
-        .map((pieces) => assemble(pieces, dialect, values, params)),
+      statements.map(({ pieces, effect }) =>
+        new StatementBuilder(dialect, effect, { values, params }).build(pieces),
+      ),
   };
-}
-
-function assemble(
-  pieces: readonly Piece[],
-  dialect: Dialect,
-  values: readonly Value[],
-  params: readonly Value[],
-): Statement {
-  const statement: Statement = { text: "", params: [], isReusable: true };
-  // In PostgreSQL a number that is used twice stays one parameter, so that its type is worked out once.
-  const numbers = new Map<string, number>();
-  for (const piece of pieces) {
-    if (typeof piece === "string") statement.text += piece;
-    else if ("escape" in piece) {
-      const text = toText(values[piece.index] as Value);
-      if (text.includes("\0"))
-        throw new SpliceError("A NUL character cannot stand in a SQL string", {
-          index: piece.index,
-          hint: USE_PARAMS,
-        });
-      statement.text += piece.escape(text);
-      statement.isReusable = false;
-    } else {
-      const value = (piece.bind === "value" ? values : params)[piece.index] as Value;
-      const key = piece.bind + piece.index;
-      if (dialect !== "postgres" || !numbers.has(key))
-        numbers.set(key, statement.params.push(piece.asText ? toText(value) : toParameter(value)));
-      statement.text += dialect === "postgres" ? `$${numbers.get(key)}` : "?";
-    }
-  }
-  return statement;
-}
-
-function toParameter(value: Value): Parameter {
-  if (typeof value !== "object" || value === null) return value;
-  return value instanceof Duration ? value.nanoseconds : toText(value);
 }
 
 class Rewriter {
   placeholders = 0;
   readonly #dialect: Dialect;
   readonly #usesNumbers: boolean;
+  readonly #slots = new Map<Token, Slot>();
   #holes = 0;
+  /** The end of the text so far. */
+  #before = "";
 
   constructor(dialect: Dialect, usesNumbers: boolean) {
     this.#dialect = dialect;
     this.#usesNumbers = usesNumbers;
   }
 
-  /** Empty for a statement that is only comments. */
-  rewrite(tokens: readonly Token[]): Piece[] {
-    let before = "";
-    const pieces = tokens.flatMap((token, at): Piece | Piece[] => {
-      // MySQL takes no double for a row count, and the driver sends every number as one.
-      const asText = this.#dialect === "mysql" && TAKES_TEXT_IN_MYSQL.test(before);
-      before = (before + (token.kind === "placeholder" || token.kind === "hole" ? "?" : token.text)).slice(
-        -40,
+  rewrite(tokens: readonly Token[], from = 0, to = tokens.length): Piece[] {
+    const pieces: Piece[] = [];
+    for (let at = from; at < to; at++) {
+      const clause = inClauseAt(tokens, at);
+      if (!clause) {
+        pieces.push(...this.#token(tokens, at));
+        continue;
+      }
+      const { marks } = clause;
+      // The clause's keywords are written anew, but a comment among them may hold values.
+      for (; at <= (marks[0] as number); at++) this.#token(tokens, at);
+      const elements = marks.slice(1).map((end, index) => {
+        const start = (marks[index] as number) + 1;
+        const inner = this.rewrite(tokens, start, end);
+        const value = loneValue(tokens.slice(start, end));
+        return { pieces: inner, slot: value && this.#slots.get(value) };
+      });
+      pieces.push({ clause, elements });
+      at = marks.at(-1) as number;
+    }
+    return pieces;
+  }
+
+  #token(tokens: readonly Token[], at: number): Piece[] {
+    const token = tokens[at] as Token;
+    const isValue = token.kind === "placeholder" || token.kind === "hole";
+    // MySQL takes no double for a row count, and the driver sends most numbers as one.
+    const asText = isValue && this.#dialect === "mysql" && TAKES_TEXT_IN_MYSQL.test(this.#before);
+    this.#before = (this.#before + (isValue ? "?" : token.text)).slice(-40);
+    if (token.kind === "placeholder") return [this.#placeholder(token, asText)];
+    if (token.kind === "hole") {
+      this.#checkNeighbours([tokens[at - 1], tokens[at + 1]]);
+      return [{ bind: this.#slot(token, "values", this.#holes++), asText }];
+    }
+    if (!token.text.includes(HOLE)) return [token.text];
+    if (token.kind === "string") return this.#string(token);
+    if (token.kind !== "comment")
+      this.#refuse(
+        `A value cannot stand in ${token.kind === "name" ? "a quoted name" : "a block of SQL code"}`,
       );
-      if (token.kind === "placeholder") return this.#placeholder(token.text, asText);
-      if (token.kind === "hole") return this.#bareValue([tokens[at - 1], tokens[at + 1]], asText);
-      if (!token.text.includes(HOLE)) return token.text;
-      if (token.kind === "string") return this.#string(token);
-      if (token.kind !== "comment")
-        this.#refuse(
-          `A value cannot stand in ${token.kind === "name" ? "a quoted name" : "a block of SQL code"}`,
-        );
-      this.#holes += token.text.split(HOLE).length - 1;
-      return token.text.replaceAll(HOLE, " ");
-    });
-    return tokens.every(({ kind, text }) => kind === "comment" || text.trim() === "") ? [] : pieces;
+    this.#holes += token.text.split(HOLE).length - 1;
+    return [token.text.replaceAll(HOLE, " ")];
+  }
+
+  #slot(token: Token, from: Slot["from"], index: number): Slot {
+    const slot = { from, index };
+    this.#slots.set(token, slot);
+    return slot;
   }
 
   #refuse(message: string): never {
     throw new SpliceError(message, { index: this.#holes, hint: USE_PARAMS });
   }
 
-  #placeholder(text: string, asText: boolean): Piece {
+  #placeholder(token: Token, asText: boolean): Piece {
+    const { text } = token;
     // Beside `$1`, a `?` is one of PostgreSQL's JSON operators.
     if (this.#usesNumbers && text.startsWith("?")) return text;
     const number = text === "?" ? this.placeholders + 1 : Number(text.slice(1));
     if (number < 1) throw new UserError(`${text} is no placeholder: they count from 1`);
     this.placeholders = Math.max(this.placeholders, number);
-    return { bind: "param", index: number - 1, asText };
+    return { bind: this.#slot(token, "params", number - 1), asText };
   }
 
-  #bareValue(neighbours: (Token | undefined)[], asText: boolean): Piece {
-    if (
-      neighbours.some(
-        (token) => token && (/^(?:word|hole|placeholder)$/.test(token.kind) || token.text === "."),
-      )
-    ) {
-      this.#refuse("A value cannot be part of a SQL name or number");
-    }
-    return { bind: "value", index: this.#holes++, asText };
+  #checkNeighbours(neighbours: (Token | undefined)[]): void {
+    const joins = (token: Token | undefined): boolean =>
+      token !== undefined && (/^(?:word|hole|placeholder)$/.test(token.kind) || token.text === ".");
+    if (neighbours.some(joins)) this.#refuse("A value cannot be part of a SQL name or number");
   }
 
-  #string({ text, isOpen }: Token): Piece[] {
+  #string(token: Token): Piece[] {
+    const { text, isOpen } = token;
     if (isOpen) this.#refuse("The SQL string that holds this value is never closed");
     const prefix = /^[^'"]*/.exec(text)?.[0] ?? "";
     const quote = text.charAt(prefix.length);
@@ -143,15 +136,13 @@ class Rewriter {
     // A plain PostgreSQL string becomes an E'' one, which reads the same under any server setting.
     const written =
       this.#dialect === "postgres" && prefix === "" ? ` E${text.replaceAll("\\", "\\\\")}` : text;
-    const escapeText = (value: string): string =>
-      (readsBackslashes ? value.replaceAll("\\", "\\\\") : value).replaceAll(quote, quote + quote);
     const [first = "", ...rest] = written.split(HOLE);
     return rest.reduce<Piece[]>(
       (pieces, after) => {
         const backslashes = /\\*$/.exec(pieces.at(-1) as string)?.[0].length ?? 0;
         if (readsBackslashes && backslashes % 2 === 1)
           this.#refuse("A value cannot follow a lone backslash in a SQL string");
-        pieces.push({ escape: escapeText, index: this.#holes++ }, after);
+        pieces.push({ inString: this.#slot(token, "values", this.#holes++), quote }, after);
         return pieces;
       },
       [first],

@@ -1,12 +1,14 @@
 // A Redis command is split into words before its values are filled in, so a value is never two arguments.
-import { toText } from "../../expression/text.ts";
+
+import { HOLE } from "../../expression/splice.ts";
+import { asBytes, toText } from "../../expression/text.ts";
 import type { Value } from "../../expression/values.ts";
+import type { RedisCommand } from "../../net/redis.pack.ts";
 import { UserError } from "../../platform/errors.ts";
-import { HOLE } from "./scanner.ts";
 
 export interface PreparedCommand {
   placeholders: number;
-  bind(values: readonly Value[], params: readonly Value[]): string[];
+  bind(values: readonly Value[], params: readonly Value[]): RedisCommand;
 }
 
 const WORD = /(?:"(?:[^"\\]|\\.)*"|'[^']*'|[^\s"']+|["'])+/gs;
@@ -24,13 +26,18 @@ export function prepareCommand(literals: readonly string[]): PreparedCommand {
     placeholders: words.filter((word) => !word).length,
     bind(values, params) {
       let [value, param] = [0, 0];
-      return words.map(
-        (parts) =>
-          parts?.reduce((word, after) => word + toText(values[value++] as Value) + after) ??
-          toText(params[param++] as Value),
-      );
+      return words.map((parts) => {
+        if (!parts) return toArgument(params[param++] as Value);
+        if (parts.length === 2 && parts.join("") === "") return toArgument(values[value++] as Value);
+        return parts.reduce((word, after) => word + toText(values[value++] as Value) + after);
+      });
     },
   };
+}
+
+/** Bytes that are a whole argument are sent as they are. Within a longer one they are text, which is base64. */
+function toArgument(value: Value): string | Buffer {
+  return asBytes(value)?.buffer ?? toText(value);
 }
 
 function unquote(word: string): string {

@@ -1,10 +1,10 @@
 // The forms in which rows reach a workflow.
 import { compareCodePoints } from "../../expression/code-points.ts";
-import { toNumber } from "../../expression/convert.ts";
+import { writeCsv } from "../../expression/csv.ts";
 import { stringifyJson } from "../../expression/json.ts";
 import { withView } from "../../expression/result-view.ts";
-import { toText } from "../../expression/text.ts";
 import { setKey, type Value, type ValueMap } from "../../expression/values.ts";
+import { OVER_SIZE_LIMIT } from "./cells.ts";
 import type { Outcome } from "./database.ts";
 import type { Config } from "./fields.ts";
 
@@ -22,37 +22,42 @@ export function countsOf({ rowsAffected, lastInsertID }: Outcome): ValueMap {
 
 /** The result of a block with one `query`. */
 export function formatOutcome(outcome: Outcome, { format = "table", csvRaw = false }: Config): Value {
-  if (outcome.columns.length === 0) return { ...countsOf(outcome), success: true };
   const rows = rowsOf(outcome);
+  if (format === "rows") return rows;
+  if (outcome.columns.length === 0) return { ...countsOf(outcome), success: true };
   if (format === "json") return stringifyJson(rows);
-  const [only] = rows;
-  if (format === "table" && only && rows.length === 1 && !outcome.truncated)
-    return withView({ ...only }, { fallThrough: () => rows });
   const columns = [...new Set(outcome.columns)].sort(compareCodePoints);
   if (format === "csv")
     return rows.length === 0
       ? ""
-      : toCsv([columns, ...rows.map((row) => columns.map((column) => row[column] ?? null))], csvRaw);
-  const table = {
-    rowsAffected: rows.length,
-    data: rows,
-    columns,
-    ...(outcome.truncated && { truncated: true }),
-  };
-  return withView(table, { fallThrough: () => rows });
+      : writeCsv([columns, ...rows.map((row) => columns.map((column) => row[column] ?? null))], csvRaw);
+  const table: ValueMap = { rowsAffected: outcome.rowsAffected, data: rows, columns };
+  if (outcome.cutAt) table.truncated = true;
+  const only = rows.length === 1 && !outcome.cutAt ? rows[0] : undefined;
+  return withView(only ? readableAsTable(only, table) : table, { fallThrough: () => rows });
 }
 
-function toCsv(lines: readonly (readonly Value[])[], isRaw: boolean): string {
-  const cell = (value: Value): string => {
-    // A spreadsheet would run such text as a formula.
-    const isFormula =
-      !isRaw &&
-      typeof value === "string" &&
-      /^[=+\-@\t\r]/.test(value) &&
-      (/\s/.test(value) || toNumber(value) === undefined);
-    const text = (isFormula ? "'" : "") + toText(value);
-    return /[",\r\n]|^\s/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
-  };
-  // An empty line would be skipped by readers, so a lone empty cell is quoted.
-  return lines.map((cells) => `${cells.map(cell).join(",") || '""'}\n`).join("");
+/** A copy of a row from which the table's keys can be read too. They are no part of its keys, its text or its JSON. */
+function readableAsTable(row: ValueMap, table: ValueMap): ValueMap {
+  const copy = { ...row };
+  for (const key in table)
+    if (!Object.hasOwn(row, key)) Object.defineProperty(copy, key, { value: table[key] });
+  return copy;
+}
+
+/** A sentence for each way in which a result lacks something that the database gave. */
+export function lossesOf({ columns, cutAt }: Outcome, maxRows: number): string[] {
+  const losses = columns
+    .filter((column, index) => columns.indexOf(column) !== index)
+    .map(
+      (column) =>
+        `A query gave more than one column named ${JSON.stringify(column)}, and only the last is kept; rename the others with AS`,
+    );
+  if (cutAt === "maxRows")
+    losses.push(`A query gave more than ${maxRows} rows, and the rest are dropped; maxRows raises the limit`);
+  if (cutAt === "size")
+    losses.push(
+      `A statement has committed, but its result is ${OVER_SIZE_LIMIT}, so its last rows are dropped`,
+    );
+  return losses;
 }

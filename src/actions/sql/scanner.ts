@@ -1,14 +1,17 @@
 // Splits SQL into what matters for placeholders and values: strings, quoted names, comments and the rest.
+import { HOLE } from "../../expression/splice.ts";
 import type { Dialect } from "./database.ts";
-
-/** Stands for a template's value. */
-export const HOLE = "\0";
 
 export interface Token {
   kind: "string" | "name" | "body" | "comment" | "placeholder" | "hole" | "end" | "word" | "other";
   text: string;
   /** For a string or a name that lacks its closing quote. */
   isOpen?: boolean;
+}
+
+/** False for spaces and comments. */
+export function isSignificant({ kind, text }: Token): boolean {
+  return kind !== "comment" && text.trim() !== "";
 }
 
 type Rule = [Token["kind"], RegExp];
@@ -106,7 +109,7 @@ export function splitStatements(tokens: readonly Token[], dialect: Dialect): Tok
     const closesRoutine = dialect !== "mysql" && words.at(-1) === "END" && words.at(-2) === ";";
     if (token && (token.kind !== "end" || (isInRoutine && !closesRoutine))) {
       current.push(token);
-      if (token.kind !== "comment" && token.text.trim() !== "") words.push(token.text.toUpperCase());
+      if (isSignificant(token)) words.push(token.text.toUpperCase());
       if (words.at(-1) === "BEGIN" && words[0] === "CREATE")
         isInRoutine ||= words.some((word) => /^(?:TRIGGER|PROCEDURE|FUNCTION|EVENT)$/.test(word));
     } else {

@@ -3,18 +3,25 @@ import { RunError } from "../../engine/errors.ts";
 import { ExpressionError } from "../../expression/errors.ts";
 import { integer } from "../../expression/fields.ts";
 import { asArray } from "../../expression/members.ts";
-import { toText } from "../../expression/text.ts";
-import type { JsonMap, Value } from "../../expression/values.ts";
+import { asBytes, toText } from "../../expression/text.ts";
+import { isArray, isMap, type JsonMap, type Value, type ValueMap } from "../../expression/values.ts";
 import type { BlockProblem } from "../../manifest/action-definition.ts";
 import type { RedisPool } from "../../net/redis.pack.ts";
 import { codeOf, messageOf, UserError } from "../../platform/errors.ts";
 import { setting } from "../settings.ts";
-import { connect, whyUnsupported } from "./connection.ts";
+import { addressOf, whyUnsupported } from "./address.ts";
+import { Connections } from "./connections.ts";
 import type { Database, Dialect, Outcome, Statement } from "./database.ts";
 import { type Config, type Entry, fields } from "./fields.ts";
-import { countsOf, formatOutcome, rowsOf } from "./results.ts";
+import { runJob } from "./job.ts";
+import { countsOf, formatOutcome, lossesOf, rowsOf } from "./results.ts";
 
 const DEFAULT_MAX_ROWS = 1000;
+const OVERRIDDEN_BY = {
+  params: ["queries", "paramsBatch"],
+  paramsBatch: ["queries"],
+  format: ["queries", "paramsBatch"],
+};
 
 /** Runs queries on SQLite, PostgreSQL, MySQL or MariaDB, or commands on Redis. */
 export const action = defineAction({
@@ -26,10 +33,19 @@ export const action = defineAction({
   async run(config, context) {
     const { query, params, paramsBatch, queries = [] } = config;
     const entries = query ? [{ query, params, paramsBatch }] : queries;
-    const connection = connect(config, context.host);
+    const { host } = context;
+    const address = addressOf(config, host);
+    const connections = host.shared(
+      "sql connections",
+      () => new Connections(),
+      (each) => each.close(),
+    );
     try {
-      if (connection.kind === "redis") return await runCommands(connection.pool, entries, config, context);
-      return await runQueries(connection.database, connection.kind, entries, config, context);
+      return await connections.use(address, host, (connection) =>
+        connection.kind === "redis"
+          ? runCommands(connection.pool, entries, config, context)
+          : runQueries(connection.database, connection.kind, entries, config, context),
+      );
     } catch (error) {
       if (error instanceof RunError || error instanceof ExpressionError) throw error;
       const hint = error instanceof UserError ? error.hint : undefined;
@@ -38,11 +54,28 @@ export const action = defineAction({
   },
 });
 
-function checkBlock({ query, queries, connection }: JsonMap): BlockProblem[] {
+function checkBlock(block: JsonMap): BlockProblem[] {
+  const { query, queries, connection } = block;
   const unsupported = whyUnsupported(toText(connection ?? ""));
   if (unsupported) return [{ severity: "unsupported", message: unsupported }];
   if (query && queries) return [{ message: 'sql takes "query" or "queries", not both', path: ["queries"] }];
-  return query || queries ? [] : [{ message: 'sql needs the key "query" or "queries"' }];
+  if (!query && !queries) return [{ message: 'sql needs the key "query" or "queries"' }];
+  const entries = isArray(queries) ? queries : [];
+  return [
+    ...keysWithoutEffect(block, []),
+    ...entries.flatMap((entry, index) => (isMap(entry) ? keysWithoutEffect(entry, ["queries", index]) : [])),
+  ];
+}
+
+function keysWithoutEffect(block: ValueMap, path: (string | number)[]): BlockProblem[] {
+  return Object.entries(OVERRIDDEN_BY).flatMap(([key, others]): BlockProblem[] => {
+    const other = others.find((each) => block[each] !== undefined);
+    // Several results are always lists of rows, which is near enough to what these two ask for.
+    if (block[key] === undefined || block[key] === "table" || block[key] === "rows" || !other) return [];
+    return [
+      { severity: "warning", message: `"${key}" has no effect beside "${other}"`, path: [...path, key] },
+    ];
+  });
 }
 
 /** The parameters of each execution of an entry. */
@@ -51,7 +84,10 @@ function parameterLists(
   wanted: number,
   { isStep, scope }: ActionContext,
 ): (readonly Value[])[] {
-  if (paramsBatch === undefined && !params && wanted === 1 && isStep) return [[toText(scope.lastOutput)]];
+  if (paramsBatch === undefined && !params && wanted === 1 && isStep) {
+    const output = scope.lastOutput;
+    return [[asBytes(output) || asArray(output) ? output : toText(output)]];
+  }
   const lists = paramsBatch === undefined ? [params ?? []] : asArray(paramsBatch)?.map(asArray);
   if (!lists || lists.includes(undefined)) throw new UserError("paramsBatch must give a list of lists");
   const odd = lists.find((list) => list?.length !== wanted);
@@ -84,12 +120,18 @@ async function runQueries(
     }
   }
   const maxRows = config.maxRows || setting(host, "KDEPS_SQL_MAX_ROWS", integer()) || DEFAULT_MAX_ROWS;
-  const job = { statements, transaction: config.transaction === true, maxRows };
-  const outcomes = await context.withDeadline((signal) => database.run(job, signal));
-  if (outcomes.some(({ truncated }) => truncated))
-    host.log.warn(
-      `A query gave more than ${maxRows} rows, and the rest are dropped; maxRows raises the limit`,
-    );
+  const warn = (message: string): void => host.log.warn(message);
+  const job = { statements, transaction: config.transaction === true, maxRows, warn };
+  const outcomes = await context.withDeadline((signal) =>
+    database
+      .use(signal, (session) => runJob(session, job, signal))
+      .catch((error: unknown) => {
+        throw signal.aborted && error instanceof UserError && error.hint
+          ? stoppedWith(signal, error.hint)
+          : error;
+      }),
+  );
+  for (const loss of new Set(outcomes.flatMap((outcome) => lossesOf(outcome, maxRows)))) warn(loss);
 
   // Of several statements in one query, the last gives the result.
   const pending = outcomes.values();
@@ -101,6 +143,12 @@ async function runQueries(
     return outcome.columns.length > 0 ? rowsOf(outcome) : countsOf(outcome);
   });
   return config.query ? (results[0] as Value) : results;
+}
+
+/** The timeout or cancellation, with a note on what the database holds. */
+function stoppedWith(signal: AbortSignal, note: string): RunError {
+  const { message, code, statusCode } = signal.reason as RunError;
+  return new RunError(`${message}\n${note}`, { code, statusCode });
 }
 
 async function runCommands(
@@ -116,13 +164,17 @@ async function runCommands(
     );
   });
   const replies = await context.withDeadline(async (signal) => {
-    if (config.transaction)
+    try {
+      if (!config.transaction) return await pool.send(commands, signal);
       return (await pool.send([["MULTI"], ...commands, ["EXEC"]], signal)).at(-1) as unknown[];
-    return pool.send(commands, signal);
+    } catch (error) {
+      if (signal.aborted) throw stoppedWith(signal, "It is unknown whether Redis ran what it was sent.");
+      if (commands.length === 1) throw error;
+      const hint =
+        "Redis goes on after a command that fails, even in a transaction, so the others may have run.";
+      throw new UserError(messageOf(error) || String(codeOf(error)), { hint, cause: error });
+    }
   });
-  const results = replies.map((reply) => {
-    if (reply instanceof Error) throw reply;
-    return { success: true, result: reply as Value };
-  });
+  const results = replies.map((reply) => ({ success: true, result: reply as Value }));
   return config.query && config.paramsBatch === undefined ? (results[0] as Value) : results;
 }

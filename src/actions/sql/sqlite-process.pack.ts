@@ -1,29 +1,25 @@
-// The child's side of sqlite.pack.ts: one JSON request and one answer to a line.
-import { readSync } from "node:fs";
-import { parseJson, stringifyJson } from "../../expression/json.ts";
-import { fromBigInt, type Value } from "../../expression/values.ts";
-import { codeOf, messageOf } from "../../platform/errors.ts";
-import { writeAll } from "../../platform/file-range.ts";
+// The child's side of sqlite.pack.ts: it reads requests from its input, and writes an answer to each.
+import { messageOf } from "../../platform/errors.ts";
 import type { Environment } from "../../platform/io.ts";
 import { type Cell, openSqlite, type SqliteDatabase, type SqliteStatement } from "../../store/sqlite.pack.ts";
-import {
-  blobText,
-  type Job,
-  type Outcome,
-  type Parameter,
-  RowCollector,
-  type Statement,
-  toRfc3339,
-} from "./database.ts";
+import { RowCollector, toRfc3339 } from "./cells.ts";
+import type { Outcome, Statement } from "./database.ts";
+import { messagesOf, toFrame } from "./frames.ts";
 
-export interface Request extends Job {
+export type CellStatement = Omit<Statement, "params"> & { params: Cell[] };
+
+export interface Request {
   path: string;
   pragmas: string[];
+  statements: CellStatement[];
+  maxRows: number;
 }
 
 export interface Answer {
-  outcomes?: Outcome[];
+  outcomes: Outcome<Cell>[];
+  /** Of the first statement that has no outcome. */
   error?: string;
+  isInTransaction: boolean;
 }
 
 // The action's own timeout ends a longer wait.
@@ -42,93 +38,70 @@ export class SqliteRunner {
     this.#env = env;
   }
 
-  answer({ path, pragmas, statements, transaction, maxRows }: Request): Answer {
+  answer({ path, pragmas, statements, maxRows }: Request): Answer {
+    const outcomes: Outcome<Cell>[] = [];
+    let error: string | undefined;
     try {
-      if (!this.#database) {
-        this.#database = openSqlite(path, this.#env, BUSY_MS);
-        this.#database.exec(pragmas.join(";"));
-      }
-      const database = this.#database;
-      if (transaction) database.exec("BEGIN IMMEDIATE");
-      const outcomes = statements.map((statement) => this.#execute(database, statement, maxRows));
-      if (transaction) database.exec("COMMIT");
-      return { outcomes };
-    } catch (error) {
-      const message = messageOf(error);
-      return {
-        error: /open database|readonly database|disk/.test(message) ? `${message} (${path})` : message,
-      };
-    } finally {
-      if (this.#database?.isInTransaction()) this.#database.exec("ROLLBACK");
+      this.#database ??= this.#open(path, pragmas);
+      for (const statement of statements) outcomes.push(this.#execute(this.#database, statement, maxRows));
+    } catch (thrown) {
+      error = messageOf(thrown);
+      if (/open database|readonly database|disk/.test(error)) error += ` (${path})`;
     }
+    return { outcomes, error, isInTransaction: this.#database?.isInTransaction() ?? false };
   }
 
   close(): void {
     this.#database?.close();
   }
 
-  #execute(database: SqliteDatabase, { text, params, isReusable }: Statement, maxRows: number): Outcome {
+  #open(path: string, pragmas: readonly string[]): SqliteDatabase {
+    const database = openSqlite(path, this.#env, BUSY_MS);
+    try {
+      database.exec(pragmas.join(";"));
+      return database;
+    } catch (error) {
+      database.close();
+      throw error;
+    }
+  }
+
+  #execute(
+    database: SqliteDatabase,
+    { text, params, effect, isReusable }: CellStatement,
+    maxRows: number,
+  ): Outcome<Cell> {
     // A changed schema may change a statement's columns.
-    if (this.#prepared.size >= MOST_PREPARED || /^\s*(?:alter|drop|create)\b/i.test(text))
-      this.#prepared.clear();
+    if (this.#prepared.size >= MOST_PREPARED || effect === "schema") this.#prepared.clear();
     const statement = this.#prepared.get(text) ?? database.prepare(text);
     if (isReusable) this.#prepared.set(text, statement);
-    const collector = new RowCollector(maxRows);
-    const cells = params.map(toCell);
-    const columns = statement.columns();
-    if (columns.length === 0) {
-      const { changes, lastInsertRowid } = statement.run(cells);
-      return collector.outcome([], Number(changes), fromBigInt(BigInt(lastInsertRowid)));
+    const collector = new RowCollector<Cell>(maxRows);
+    if (statement.columns().length === 0) {
+      const { changes, lastInsertRowid } = statement.run(params);
+      return collector.outcome([], Number(changes), lastInsertRowid);
     }
-    const isTime = columns.map(({ type }) => /^(?:datetime|timestamp)/i.test(type ?? ""));
-    for (const row of statement.rows(cells))
-      if (!collector.add(row.map((cell, index) => toValue(cell, isTime[index] === true)))) break;
-    return collector.outcome(statement.columns().map(({ name }) => name));
+    // Only a read may be left unfinished: a write counts its rows, and can still fail, at its end.
+    for (const row of statement.rows(params)) if (!collector.add(row) && effect === "read") break;
+    // Asked for again, since another process may have changed the table.
+    const columns = statement.columns();
+    const outcome = collector.outcome(columns.map(({ name }) => name));
+    for (const [index, { type }] of columns.entries()) {
+      if (!/^(?:datetime|timestamp)/i.test(type ?? "")) continue;
+      for (const row of outcome.rows) if (typeof row[index] === "string") row[index] = toRfc3339(row[index]);
+    }
+    return outcome;
   }
 }
 
-/** Answers requests until the input ends. It never returns to the event loop, so a signal to the group leaves it working. */
-export function serveSqlite(env: Readonly<Environment>): void {
-  for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => {});
+/** Answers requests until the input ends. */
+export async function serveSqlite(env: Readonly<Environment>): Promise<void> {
+  // A signal to the whole group must leave it working for the requests that the agent is still finishing.
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => {});
   new (process.getBuiltinModule("node:worker_threads").Worker)(WATCH_PARENT, { eval: true }).unref();
   const runner = new SqliteRunner(env);
-  writeAll(1, Buffer.from("ready\n"));
-  for (const line of linesOfInput()) {
-    const answer = runner.answer(parseJson(line) as unknown as Request);
-    writeAll(1, Buffer.from(`${stringifyJson(answer as Value)}\n`));
-  }
+  // The stream waits while the pipe is full, where a plain write would fail with EAGAIN.
+  process.stdout.write(toFrame("ready"));
+  for await (const request of messagesOf<Request>(process.stdin))
+    process.stdout.write(toFrame(runner.answer(request)));
   runner.close();
-}
-
-// The parent sends a request only after the answer to the one before, so a read never passes a line's end.
-function* linesOfInput(): Generator<string> {
-  const buffer = Buffer.allocUnsafe(1 << 16);
-  const chunks: Buffer[] = [];
-  for (;;) {
-    let count: number;
-    try {
-      count = readSync(0, buffer);
-    } catch (error) {
-      if (codeOf(error) === "EINTR") continue;
-      return;
-    }
-    if (count === 0) return;
-    chunks.push(Buffer.from(buffer.subarray(0, count)));
-    if (buffer[count - 1] === 0x0a) yield Buffer.concat(chunks.splice(0)).toString();
-  }
-}
-
-// The drivers bind a number as a float, which a text column would keep as "1.0".
-function toCell(parameter: Parameter): Cell {
-  if (typeof parameter === "bigint")
-    return BigInt.asIntN(64, parameter) === parameter ? parameter : Number(parameter);
-  return typeof parameter === "boolean" || Number.isSafeInteger(parameter)
-    ? BigInt(parameter as number)
-    : parameter;
-}
-
-function toValue(cell: Cell, isTime: boolean): Value {
-  if (typeof cell === "bigint") return fromBigInt(cell);
-  if (cell instanceof Uint8Array) return blobText(cell);
-  return isTime && typeof cell === "string" ? toRfc3339(cell) : cell;
 }

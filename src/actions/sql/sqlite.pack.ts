@@ -1,54 +1,103 @@
 // Neither SQLite driver can interrupt a query, so an agent's queries run in a child process that can be killed.
 // That also keeps a slow query from holding up other requests.
 import { type ChildProcessByStdio, spawn } from "node:child_process";
+import { existsSync } from "node:fs";
 import type { Readable, Writable } from "node:stream";
 import type { AgentHost } from "../../engine/host.ts";
-import { parseJson, stringifyJson } from "../../expression/json.ts";
-import type { Value } from "../../expression/values.ts";
+import { textOrBytes } from "../../expression/bytes.ts";
+import { fromBigInt, type Value } from "../../expression/values.ts";
+import type { PoolSettings } from "../../manifest/plan.ts";
+import { poolLimits } from "../../net/database-options.ts";
 import { selfInvocation } from "../../platform/child-process.ts";
 import { UserError } from "../../platform/errors.ts";
 import { pack } from "../../platform/packs.ts";
 import { Pool } from "../../platform/pool.ts";
 import { SQLITE_MODE } from "../../platform/runtime.ts";
-import type { Database, Outcome } from "./database.ts";
+import type { Cell } from "../../store/sqlite.pack.ts";
+import { fromFloat, toParameter } from "./cells.ts";
+import type { Database, Outcome, Session, Statement } from "./database.ts";
+import { messagesOf, toFrame } from "./frames.ts";
+import type { SqliteOptions } from "./sqlite-options.ts";
 import type { Answer, Request } from "./sqlite-process.pack.ts";
 
 const inProcess = pack<typeof import("./sqlite-process.pack.ts")>("actions/sql/sqlite-process");
 
 interface Worker {
+  /** Rejects only if the worker has ended. */
   ask(request: Request): Promise<Answer>;
   isAlive(): boolean;
+  isCommitting(): boolean;
   stop(): void;
 }
 
-/** `written` is what follows the scheme: a path or `:memory:`, perhaps with the options of Go's driver. */
-export function openSqliteDatabase(written: string, host: AgentHost): Database {
-  const [, file = "", query = ""] = /^(.*?)(?:\?((?:_\w+|mode|cache)=.*))?$/s.exec(written) ?? [];
-  const options = new URLSearchParams(query);
-  if (file === "")
-    throw new UserError("The connection string names no file", { hint: "Write sqlite3://./db.sqlite" });
-  const isInMemory = file === ":memory:" || options.get("mode") === "memory";
-  const pragmas = [
-    `PRAGMA foreign_keys = ${/^(?:1|on|true|yes)$/i.test(options.get("_foreign_keys") ?? options.get("_fk") ?? "") ? "ON" : "OFF"}`,
-    ...(options.get("mode") === "ro" ? ["PRAGMA query_only = ON"] : []),
-    ...(/^wal$/i.test(options.get("_journal_mode") ?? "") ? ["PRAGMA journal_mode = WAL"] : []),
-  ];
-  const path = isInMemory ? ":memory:" : host.lastingPath(file);
+export function openSqliteDatabase(
+  options: SqliteOptions,
+  settings: PoolSettings,
+  host: AgentHost,
+): Database {
+  const { file, mustExist, pragmas, warnings } = options;
+  for (const warning of warnings) host.log.warn(warning);
+  const path = file === undefined ? ":memory:" : host.lastingPath(file);
+  let hasStarted = false;
   const pool = new Pool<Worker>({
-    create: () => startWorker(host),
+    ...poolLimits({ ...settings, maxConnections: 1, ...(file === undefined && { minConnections: 1 }) }),
+    create() {
+      if (mustExist && file !== undefined && !existsSync(path))
+        throw new UserError(`${path} does not exist, and the connection's mode does not make it`);
+      if (hasStarted && file === undefined)
+        host.log.warn("A SQLite database in memory was lost when its query was stopped, and starts empty");
+      hasStarted = true;
+      return startWorker(host);
+    },
     destroy: (worker) => worker.stop(),
     isSound: (worker) => worker.isAlive(),
-    most: 1,
-    mostIdle: 1,
+    // A commit is given the time to end, since killing it would leave its outcome unknown.
+    cancel: (worker) => (worker.isCommitting() ? undefined : worker.stop()),
   });
   return {
-    async run(job, signal) {
-      const answer = await pool.use(signal, (worker) => worker.ask({ ...job, path, pragmas }));
-      if (answer.error !== undefined) throw new UserError(answer.error);
-      return answer.outcomes as Outcome[];
-    },
+    use: (signal, work) => pool.use(signal, (worker) => work(sessionOn(worker, path, pragmas))),
     close: () => pool.close(),
   };
+}
+
+function sessionOn(worker: Worker, path: string, pragmas: string[]): Session {
+  let isInTransaction = false;
+  let isLost = false;
+  async function executeAll(all: readonly Statement[], maxRows: number): Promise<Outcome[]> {
+    const statements = all.map((statement) => ({ ...statement, params: statement.params.map(toCell) }));
+    isLost = true;
+    const answer = await worker.ask({ path, pragmas, statements, maxRows });
+    [isLost, isInTransaction] = [false, answer.isInTransaction];
+    if (answer.error !== undefined) throw new UserError(answer.error);
+    return answer.outcomes.map((outcome) => ({
+      ...outcome,
+      rows: outcome.rows.map((row) => row.map(toValue)),
+      lastInsertID: fromBigInt(BigInt(outcome.lastInsertID)),
+    }));
+  }
+  return {
+    dialect: "sqlite",
+    executeAll,
+    execute: async (statement, maxRows) => (await executeAll([statement], maxRows))[0] as Outcome,
+    isInTransaction: () => isInTransaction,
+    isLost: () => isLost,
+  };
+}
+
+// The drivers bind a number as a float, which a text column would keep as "1.0".
+function toCell(value: Value): Cell {
+  const parameter = toParameter(value);
+  if (typeof parameter === "bigint")
+    return BigInt.asIntN(64, parameter) === parameter ? parameter : Number(parameter);
+  return typeof parameter === "boolean" || Number.isSafeInteger(parameter)
+    ? BigInt(parameter as number)
+    : parameter;
+}
+
+function toValue(cell: Cell): Value {
+  if (typeof cell === "bigint") return fromBigInt(cell);
+  if (typeof cell === "number") return fromFloat(cell);
+  return cell instanceof Uint8Array ? textOrBytes(cell) : cell;
 }
 
 async function startWorker(host: AgentHost): Promise<Worker> {
@@ -63,9 +112,10 @@ async function startWorker(host: AgentHost): Promise<Worker> {
   return {
     ask: async (request) => runner.answer(request),
     isAlive: () => isAlive,
+    isCommitting: () => false,
     stop() {
+      if (isAlive) runner.close();
       isAlive = false;
-      runner.close();
     },
   };
 }
@@ -77,40 +127,31 @@ async function startChild({ environment }: AgentHost): Promise<Worker> {
     stdio: ["pipe", "pipe", "ignore"],
     windowsHide: true,
   });
-  const lines = linesOf(child.stdout);
   let isAlive = true;
-  let isBusy = false;
+  let running: Request | undefined;
   for (const event of ["error", "exit"]) child.on(event, () => (isAlive = false));
   child.stdin.on("error", () => {});
-  if (child.pid === undefined || (await lines.next()).value !== "ready") throw new Error("It did not start");
+  const answers = messagesOf<Answer | "ready">(child.stdout);
+  const next = async (): Promise<Answer | "ready" | undefined> =>
+    (await answers.next().catch(() => undefined))?.value;
+  if (child.pid === undefined || (await next()) !== "ready") throw new Error("It did not start");
   return {
     isAlive: () => isAlive,
+    isCommitting: () => running?.statements[0]?.effect === "commit",
     async ask(request) {
-      isBusy = true;
-      child.stdin.write(`${asLine(request)}\n`);
-      const { done, value } = await lines.next().catch(() => ({ done: true, value: "" }));
-      isBusy = false;
-      if (done) throw new UserError("the SQLite process ended in the middle of the query");
-      return parseJson(value as string) as Answer;
+      running = request;
+      child.stdin.write(toFrame(request));
+      const answer = await next();
+      running = undefined;
+      if (answer) return answer as Answer;
+      isAlive = false;
+      throw new UserError("the SQLite process ended in the middle of the query");
     },
     stop() {
       isAlive = false;
       // An idle one closes its database when its input ends.
-      if (isBusy) child.kill("SIGKILL");
+      if (running) child.kill("SIGKILL");
       else child.stdin.end();
     },
   };
-}
-
-function asLine(request: Request): string {
-  return stringifyJson(request as unknown as Value);
-}
-
-// Not node:readline, which also ends a line at U+2028. Only one answer is ever on its way.
-async function* linesOf(stream: Readable): AsyncGenerator<string, undefined> {
-  const chunks: Buffer[] = [];
-  for await (const chunk of stream) {
-    chunks.push(chunk);
-    if (chunk.at(-1) === 0x0a) yield Buffer.concat(chunks.splice(0)).toString().trimEnd();
-  }
 }
