@@ -1,8 +1,8 @@
 // Real database servers, each on a free port with a folder of its own, gone when the test ends.
 import { execFileSync, spawn } from "node:child_process";
-import { chmodSync, existsSync, mkdirSync, readdirSync } from "node:fs";
+import { chmodSync, chownSync, existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { eventually, folder, freePort, hasProgram, needs } from "./sandbox.ts";
+import { eventually, folder, freePort, hasProgram, needs, outputOf } from "./sandbox.ts";
 
 // PostgreSQL refuses to run as root.
 const NOBODY = process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : {};
@@ -41,6 +41,16 @@ const SERVERS = {
       "-c",
       "timezone=Asia/Kolkata",
     ],
+    tlsArgs: (cert, key) => ["--ssl=on", `--ssl_cert_file=${cert}`, `--ssl_key_file=${key}`],
+    client: (port) => [
+      "psql",
+      "-XqAt",
+      "-vON_ERROR_STOP=1",
+      "-h127.0.0.1",
+      `-p${port}`,
+      "postgres",
+      "tester",
+    ],
     ready: /ready to accept connections/,
     url: (port) => `postgres://tester@127.0.0.1:${port}/postgres`,
   },
@@ -61,6 +71,12 @@ const SERVERS = {
       "--bind-address=127.0.0.1",
       "--character-set-server=utf8mb4",
       "--innodb-log-file-size=4M",
+      "--max-allowed-packet=128M",
+    ],
+    tlsArgs: (cert, key) => [`--ssl-cert=${cert}`, `--ssl-key=${key}`, `--ssl-ca=${cert}`],
+    client: (port) => [
+      ...["mariadb", "--no-defaults", "-NBr", "--default-character-set=utf8mb4"],
+      ...["-h127.0.0.1", `-P${port}`, "-uroot", "test"],
     ],
     ready: /ready for connections/,
     url: (port) => `mysql://root@127.0.0.1:${port}/test`,
@@ -73,35 +89,103 @@ const SERVERS = {
   },
 };
 
-/** Gives `{ url, restart }`, or undefined after skipping the test. `sqlite` is a file. */
-export async function database(t, kind) {
-  if (kind === "sqlite") return { url: `sqlite3://${folder(t)}/test.sqlite` };
-  const { program, prepare, args, ready, url } = SERVERS[kind];
+/**
+ * Gives `{ url, port, data, restart, client }`, or undefined after skipping the test. `sqlite` is a file. `client(sql)`
+ * gives what the database's own command-line client prints. With `tls`, a certificate, the server offers TLS.
+ */
+export async function database(t, kind, { tls } = {}) {
+  if (kind === "sqlite") {
+    const file = join(folder(t), "test.sqlite");
+    return { url: `sqlite3://${file}`, client: clientOf(["sqlite3", "-init", "/dev/null", "-bail", file]) };
+  }
+  const { program, prepare, args, tlsArgs, client, ready, url } = SERVERS[kind];
   if (!needs(t, hasProgram(program), program)) return undefined;
+  const server = serverIn(t);
+  const data = join(server.root, "data");
+  const port = String(await freePort());
+  if (prepare) execFileSync(prepare(data)[0], prepare(data).slice(1), { ...server.options, stdio: "pipe" });
+  else mkdirSync(data);
+  const secure = tls ? tlsArgs(server.file("cert.pem", tls.cert), server.file("key.pem", tls.key)) : [];
+  const begin = () =>
+    server.start(
+      [program, ...args(data, port), ...secure],
+      ready,
+      kind === "postgres" ? "SIGINT" : "SIGTERM",
+    );
+  await begin();
+  return {
+    url: url(port),
+    port,
+    data,
+    restart: () => server.stop().then(begin),
+    client: client && clientOf(client(port)),
+  };
+}
+
+/** PgBouncer in transaction mode, before a PostgreSQL server. Gives its URL, or undefined after skipping the test. */
+export async function pgbouncer(t, postgres, { tls } = {}) {
+  const program = inSbin("pgbouncer");
+  if (!needs(t, hasProgram(program), program)) return undefined;
+  const server = serverIn(t);
+  const port = await freePort();
+  const settings = [
+    "[databases]",
+    `postgres = host=127.0.0.1 port=${postgres.port} user=tester`,
+    "[pgbouncer]",
+    "listen_addr = 127.0.0.1",
+    `listen_port = ${port}`,
+    "unix_socket_dir =",
+    "auth_type = any",
+    "pool_mode = transaction",
+    "default_pool_size = 2",
+  ];
+  if (tls) {
+    settings.push(
+      "client_tls_sslmode = require",
+      `client_tls_cert_file = ${server.file("cert.pem", tls.cert)}`,
+      `client_tls_key_file = ${server.file("key.pem", tls.key)}`,
+    );
+  }
+  await server.start([program, server.file("pgbouncer.ini", settings.join("\n"))], /process up/, "SIGTERM");
+  return SERVERS.postgres.url(port);
+}
+
+function clientOf([program, ...args]) {
+  const env = { PATH: process.env.PATH, PGCLIENTENCODING: "UTF8" };
+  return (sql) => outputOf(program, args, { input: sql, env }).replace(/\n$/, "");
+}
+
+/** A folder for a server that runs as nobody, and the means to start and stop it there. */
+function serverIn(t) {
   let stop = async () => {};
+  // Registered first, so that the server is gone before its folder is removed.
   t.after(() => stop());
   const root = folder(t);
-  const data = join(root, "data");
-  const port = String(await freePort());
   chmodSync(root, 0o777);
   const options = { ...NOBODY, cwd: root, env: { PATH: `${process.env.PATH}:/usr/sbin`, LC_ALL: "C" } };
-  if (prepare) execFileSync(prepare(data)[0], prepare(data).slice(1), { ...options, stdio: "pipe" });
-  else mkdirSync(data);
-
-  async function begin() {
-    const child = spawn(program, args(data, port), options);
-    const ended = new Promise((resolve) => child.once("exit", resolve));
-    let log = "";
-    for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (log += chunk));
-    stop = () => {
-      child.kill(kind === "postgres" ? "SIGINT" : "SIGTERM");
-      return ended;
-    };
-    await eventually(() => {
-      if (child.exitCode !== null) throw new Error(log);
-      return ready.test(log);
-    }, kind);
-  }
-  await begin();
-  return { url: url(port), restart: () => stop().then(begin) };
+  return {
+    root,
+    options,
+    stop: () => stop(),
+    file(name, content) {
+      const path = join(root, name);
+      writeFileSync(path, content, { mode: 0o600 });
+      if (NOBODY.uid) chownSync(path, NOBODY.uid, NOBODY.gid);
+      return path;
+    },
+    async start([program, ...args], ready, stopSignal) {
+      const child = spawn(program, args, options);
+      const ended = new Promise((resolve) => child.once("exit", resolve));
+      let log = "";
+      for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (log += chunk));
+      stop = () => {
+        child.kill(stopSignal);
+        return ended;
+      };
+      await eventually(() => {
+        if (child.exitCode !== null) throw new Error(log);
+        return ready.test(log);
+      }, program);
+    },
+  };
 }
