@@ -114,10 +114,10 @@ onEachDatabase(async (t, kind, server) => {
   });
 
   await t.test("under LIKE, escapeLike makes a text match only itself", async (t) => {
-    const clause = kind === "sqlite" ? "ESCAPE '\\'" : "";
+    const clause = kind === "mariadb" ? "ESCAPE '\\\\'" : "ESCAPE '\\'";
     const pattern = "{{ escapeLike(get('b')) }}";
     const query = `SELECT CASE WHEN {{ get('a') }} LIKE '%${pattern}%' ${clause} THEN 1 ELSE 0 END AS spliced,
-      CASE WHEN {{ get('a') }} LIKE ? ${clause} THEN 1 ELSE 0 END AS bound`;
+      CASE WHEN {{ get('a') }} LIKE ? ${kind === "sqlite" ? clause : ""} THEN 1 ELSE 0 END AS bound`;
     const { ask } = agentOf(t, workflow({ sql: { connection, query, params: [`%${pattern}%`] } }));
     await check(
       fc.asyncProperty(soupOf([..."a_%\\'"], 6), soupOf([..."a_%\\'"], 2), async (a, b) => {
