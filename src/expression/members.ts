@@ -2,7 +2,7 @@
 import { countCodePoints, sliceCodePoints } from "./code-points.ts";
 import { toNumber } from "./convert.ts";
 import { ExpressionError } from "./errors.ts";
-import { viewContent, viewMissing } from "./result-view.ts";
+import { viewContent, viewMember, viewMissing } from "./result-view.ts";
 import { asBytes, asText } from "./text.ts";
 import { Bytes, describeType, getKey, isArray, isMap, isNumeric, type Value } from "./values.ts";
 
@@ -13,6 +13,8 @@ export function findMember(value: Value, key: Value): Value | undefined {
     const name = String(key);
     const own = getKey(value, name);
     if (own !== undefined) return own;
+    const further = viewMember(value, name);
+    if (further !== undefined) return further;
     const content = viewContent(value);
     return content === undefined ? viewMissing(value, name) : findMember(content, key);
   }

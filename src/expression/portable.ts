@@ -96,9 +96,10 @@ function decodeWhole(json: Json, decodePart: (part: Json) => Value): Value {
       return new Time(BigInt(first as string), new Zone(second as string, third as number));
     case "result": {
       const result = decodePart(first) as ValueMap;
-      const { text, content, textInResponse } = decodePart(second) as ValueMap;
+      const { text, content, members, textInResponse } = decodePart(second) as ValueMap;
       return withView(result, {
         ...(text !== undefined && { text: () => text as string | Bytes }),
+        members: members as ValueMap | undefined,
         fallThrough: () => content,
         textInResponse: textInResponse === true,
       });

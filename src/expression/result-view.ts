@@ -1,11 +1,13 @@
 // An action's result is an envelope, which many workflows read as if it were the content. A view says
 // what that content is, without being part of the value.
 import { checkValueDepth } from "./limits.ts";
-import { Bytes, isArray, isMap, setKey, type Value, type ValueMap } from "./values.ts";
+import { Bytes, getKey, isArray, isMap, setKey, type Value, type ValueMap } from "./values.ts";
 
 export interface ResultView {
   /** What the result reads as where text or content is needed. */
   text?: () => string | Bytes;
+  /** Further members that can be read, but are no part of the keys, text or JSON of the result. */
+  members?: ValueMap;
   /** Where a member or index that the result lacks is looked up. It is called at most once. */
   fallThrough?: () => Value | undefined;
   /** What a key that is missing reads as, instead of nil. */
@@ -63,8 +65,14 @@ export function snapshotOfView(value: Value): ValueMap | undefined {
   return {
     text: view?.text?.(),
     content: viewContent(value),
+    members: view?.members,
     textInResponse: view?.textInResponse,
   } as ValueMap;
+}
+
+export function viewMember(map: ValueMap, key: string): Value | undefined {
+  const members = views.get(map)?.members;
+  return members && getKey(members, key);
 }
 
 /** What a key reads as that a map lacks, if its view says. */

@@ -1,8 +1,10 @@
 import { createClient, RESP_TYPES } from "@redis/client";
 import { textOrBytes } from "../expression/bytes.ts";
 import { fromBigInt } from "../expression/values.ts";
+import type { PoolSettings } from "../manifest/plan.ts";
 import type { Environment } from "../platform/io.ts";
 import { Pool } from "../platform/pool.ts";
+import { poolLimits } from "./database-options.ts";
 import { parseRedisUrl } from "./redis-url.ts";
 
 export type RedisCommand = readonly (string | Buffer)[];
@@ -35,12 +37,8 @@ const COMMAND_OPTIONS = {
  * Connections are not shared between commands in flight, since one may block. `env` may name more authorities for TLS.
  * Throws a `UserError` for a faulty URL.
  */
-export function redisPool(
-  url: string,
-  most: number,
-  connectTimeout = 10_000,
-  env: Readonly<Environment> = process.env,
-): RedisPool {
+export function redisPool(url: string, settings: PoolSettings, env: Readonly<Environment>): RedisPool {
+  const { connectionTimeout: connectTimeout = 10_000 } = settings;
   const { socket, ...login } = parseRedisUrl(url, env);
   const connect = () =>
     createClient({
@@ -57,8 +55,7 @@ export function redisPool(
     if (client.isOpen) client.destroy();
   };
   const pool = new Pool<Connection>({
-    most,
-    mostIdle: most,
+    ...poolLimits(settings),
     destroy,
     isSound: (connection) => connection.client.isReady && connection.failovers === failovers,
     async create(signal) {

@@ -2,6 +2,7 @@
 import { randomUUID } from "node:crypto";
 import { postgresPool } from "../net/postgres.pack.ts";
 import { codeOf, messageOf, UserError } from "../platform/errors.ts";
+import type { Environment } from "../platform/io.ts";
 import type { Logger } from "../platform/log.ts";
 import { fromRows, namesOf, toColumns } from "./postgres-keys.ts";
 import type { StateServer } from "./shared-state.pack.ts";
@@ -41,8 +42,8 @@ const removeExpired = (table: string): string =>
 const CLAIM = `INSERT INTO kdeps1_claims VALUES ($1, now() + $2 * interval '1 ms')
 ON CONFLICT (key) DO UPDATE SET expires = excluded.expires WHERE kdeps1_claims.expires < now() RETURNING key`;
 
-export function postgresState(url: string, log: Logger): StateServer {
-  let pool = postgresPool(url, {});
+export function postgresState(url: string, env: Readonly<Environment>, log: Logger): StateServer {
+  let pool = postgresPool(url, {}, { env, log });
   let nextReplacement = 0;
   const nextCleanup = { kdeps1_sessions: 0, kdeps1_claims: 0 };
 
@@ -76,7 +77,7 @@ export function postgresState(url: string, log: Logger): StateServer {
         // A server that stays read-only must not be sent a new pool of connections by every run.
         if (Date.now() < nextReplacement) throw error;
         nextReplacement = Date.now() + REPLACE_EVERY_MS;
-        pool = postgresPool(url, {});
+        pool = postgresPool(url, {}, { env, log });
         // Those who wait for one of its connections would wait for good if it were closed at once.
         setTimeout(() => tried.close().catch(() => {}), RETIRE_MS).unref();
       }

@@ -34,7 +34,7 @@ redis.call('PEXPIRE', KEYS[1], ARGV[1])
 redis.call('PEXPIRE', KEYS[2], ARGV[1])`;
 
 export function redisState(url: string, env: Readonly<Environment>): StateServer {
-  const { send, close } = redisPool(url, CONNECTIONS, undefined, env);
+  const { send, close } = redisPool(url, { maxConnections: CONNECTIONS }, env);
   const memoryKeys = (space: string): [string, string] => [
     `kdeps:1:memory:{${space}}`,
     `kdeps:1:memory-version:{${space}}`,

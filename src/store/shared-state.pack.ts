@@ -58,7 +58,7 @@ export function connectState(
 ): StateServer {
   try {
     if (/^rediss?:\/\//.test(url)) return redis().redisState(url, env);
-    if (/^postgres(?:ql)?:\/\//.test(url)) return postgres().postgresState(url, log);
+    if (/^postgres(?:ql)?:\/\//.test(url)) return postgres().postgresState(url, env, log);
   } catch (error) {
     throw new UserError(`Cannot use ${setting}: ${messageOf(error)}`, { cause: error });
   }

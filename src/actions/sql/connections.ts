@@ -120,8 +120,7 @@ function open({ text, settings }: Address, host: AgentHost): Connection {
     case "mysql":
       return { kind, database: mysql().openMysql(text, settings, host) };
     case "redis": {
-      const { maxConnections = DEFAULT_POOL.maxConnections, connectionTimeout } = settings;
-      return { kind, pool: redis().redisPool(text, maxConnections, connectionTimeout, host.environment) };
+      return { kind, pool: redis().redisPool(text, settings, host.environment) };
     }
     default:
       throw new UserError(

@@ -34,15 +34,7 @@ export function formatOutcome(outcome: Outcome, { format = "table", csvRaw = fal
   const table: ValueMap = { rowsAffected: outcome.rowsAffected, data: rows, columns };
   if (outcome.cutAt) table.truncated = true;
   const only = rows.length === 1 && !outcome.cutAt ? rows[0] : undefined;
-  return withView(only ? readableAsTable(only, table) : table, { fallThrough: () => rows });
-}
-
-/** A copy of a row from which the table's keys can be read too. They are no part of its keys, its text or its JSON. */
-function readableAsTable(row: ValueMap, table: ValueMap): ValueMap {
-  const copy = { ...row };
-  for (const key in table)
-    if (!Object.hasOwn(row, key)) Object.defineProperty(copy, key, { value: table[key] });
-  return copy;
+  return withView(only ? { ...only } : table, { members: only && table, fallThrough: () => rows });
 }
 
 /** A sentence for each way in which a result lacks something that the database gave. */

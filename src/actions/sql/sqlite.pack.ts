@@ -37,7 +37,7 @@ export function openSqliteDatabase(
 ): Database {
   const { file, mustExist, pragmas, warnings } = options;
   for (const warning of warnings) host.log.warn(warning);
-  const path = file === undefined ? ":memory:" : host.lastingPath(file);
+  const path = file === undefined ? ":memory:" : host.databasePath(file);
   let hasStarted = false;
   const pool = new Pool<Worker>({
     ...poolLimits({ ...settings, maxConnections: 1, ...(file === undefined && { minConnections: 1 }) }),
