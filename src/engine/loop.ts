@@ -50,6 +50,10 @@ export function withLoop(loop: Loop, work: Work): Work {
         results.push(await work(scope));
         progress.isInIteration = false;
       }
+      if (goesOn && !schedule && loop.maxIterations === undefined && results.length === most) {
+        const warning = `The loop of "${scope.actionId}" ended at ${most} iterations, and not by its condition`;
+        scope.run.agent.host.log.warn(`${warning}. loop.maxIterations raises the limit`);
+      }
     } catch (error) {
       scope.unfinishedLoop = progress;
       throw error;

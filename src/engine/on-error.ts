@@ -1,7 +1,7 @@
 import { compileCondition, compileString, compileValue, type Evaluator } from "../expression/compile.ts";
 import type { Value, ValueMap } from "../expression/values.ts";
 import type { OnError, Source } from "../manifest/plan.ts";
-import { messageOf } from "../platform/errors.ts";
+import { isPartlyDone, messageOf } from "../platform/errors.ts";
 import { RunError, toRunError } from "./errors.ts";
 import type { AgentHost } from "./host.ts";
 import { compileDuration } from "./loop.ts";
@@ -32,12 +32,16 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
     }
   }
 
-  function giveUp(scope: ResourceScope, error: RunError, message: string): Value {
+  function giveUp(scope: ResourceScope, error: RunError, message: string, attempt: number): Value {
     for (const statement of statements) tolerate("expr", statement, scope, null);
     if (action === "fail") throw error;
     if (action === "retry" && block.then !== "continue") {
+      const why =
+        attempt < attempts
+          ? "a retry would repeat what is committed"
+          : `all ${attempts} retry attempts failed`;
       const timeout = error.code === "TIMEOUT" ? { code: error.code, statusCode: error.statusCode } : {};
-      throw new RunError(`all ${attempts} retry attempts failed: ${error.message}`, {
+      throw new RunError(`${why}: ${error.message}`, {
         ...timeout,
         cause: error,
       });
@@ -58,8 +62,8 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
         const message = host.secrets.redact(error.message);
         scope.error = errorRoot(error, message);
         if (conditions?.every((holds) => !tolerate("when", holds, scope, false))) throw error;
-        if (attempt >= attempts) {
-          const result = giveUp(scope, error, message);
+        if (attempt >= attempts || isPartlyDone(error)) {
+          const result = giveUp(scope, error, message, attempt);
           // Under `each`, the next item starts without this one's failure.
           scope.error = undefined;
           return result;

@@ -1,4 +1,6 @@
-import { compileValue, type Evaluator } from "../expression/compile.ts";
+import { compileString, compileValue, type Evaluator } from "../expression/compile.ts";
+import { compileFormat, type Encoder, isWholeBlock, joining, SpliceError } from "../expression/splice.ts";
+import { hasTemplate } from "../expression/template-scanner.ts";
 import { toText } from "../expression/text.ts";
 import { isArray, setKey, type Value } from "../expression/values.ts";
 import type { ApiResponse } from "../manifest/plan.ts";
@@ -11,12 +13,17 @@ const BREAKS_HEADER = /[\x00-\x08\x0a-\x1f\x7f]/;
 // A client that gets two of these picks one, or refuses the reply.
 const SINGLE = /^(?:content-(?:type|disposition)|location)$/i;
 
+const ENCODERS = new Map([
+  ["set-cookie", withoutSemicolon],
+  ["content-disposition", asParameter],
+]);
+
 type Headers = NonNullable<Reply["headers"]>;
 
 export function compileHeaders(written: NonNullable<ApiResponse["headers"]>): Evaluator<Headers> {
   const entries = Object.entries(written).map(([name, value]) => {
     if (!HEADER_NAME.test(name)) throw new RunError(`apiResponse.headers: "${name}" is not a header name`);
-    return { name, evaluate: compileValue(value, "value") };
+    return { name, evaluate: compileValue(value, "value", leafCompiler(name)) };
   });
   return (scope) => {
     const headers: Headers = {};
@@ -26,6 +33,36 @@ export function compileHeaders(written: NonNullable<ApiResponse["headers"]>): Ev
     }
     return headers;
   };
+}
+
+/** Two headers have a syntax in which a value could add an attribute. */
+function leafCompiler(name: string): typeof compileString {
+  const encoderAfter = ENCODERS.get(name.toLowerCase());
+  return (source, kind) => {
+    if (!encoderAfter || !hasTemplate(source) || isWholeBlock(source)) return compileString(source, kind);
+    return compileFormat(source, (literals) =>
+      joining(
+        literals,
+        literals.slice(1).map((_, index) => encoderAfter(literals.slice(0, index + 1).join(""), index)),
+      ),
+    );
+  };
+}
+
+function withoutSemicolon(_before: string, index: number): Encoder {
+  return (value) => {
+    const text = toText(value);
+    if (!text.includes(";")) return text;
+    throw new SpliceError("A value cannot put a ; into this header", {
+      index,
+      hint: "Encode it with urlencode(), or use raw() for attributes of your own.",
+    });
+  };
+}
+
+function asParameter(before: string, index: number): Encoder {
+  const isQuoted = before.split('"').length % 2 === 0;
+  return isQuoted ? (value) => toText(value).replace(/["\\]/g, "\\$&") : withoutSemicolon(before, index);
 }
 
 function headerTexts(name: string, values: readonly Value[]): string[] {

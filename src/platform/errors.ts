@@ -9,6 +9,13 @@ export class UserError extends Error {
   }
 }
 
+/** A failure after some of the work has had a lasting effect, which trying again would repeat. */
+export class PartlyDoneError extends UserError {}
+
+export function isPartlyDone(error: unknown): boolean {
+  return error instanceof PartlyDoneError || (error instanceof Error && isPartlyDone(error.cause));
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -99,6 +99,8 @@ function spellingsOf(secret: string): string[] {
     ...inBase64,
     ...inBase64.map((text) => text.replaceAll("+", "-").replaceAll("/", "_")),
     bytes.toString("hex"),
+    // As Node prints a Buffer.
+    bytes.toString("hex", 0, 50).replace(/..\B/g, "$& "),
   ];
   return [...new Set(spellings)].filter(({ length }) => length >= SHORTEST_SECRET);
 }

@@ -117,7 +117,9 @@ function receive(
         isPartAFile: () => true,
         limits: { parts: MOST_PARTS },
       });
-      parser.on("file", (field = "", stream, name, _encoding, type) => {
+      parser.on("file", (field = "", stream, sentName, _encoding, type) => {
+        // Browsers escape these three characters, and no others.
+        const name = sentName?.replace(/%(?:22|0D|0A)/g, decodeURIComponent);
         // A full disk shows here too, and is no fault of the client's.
         stream.on("error", fail);
         if (isOver) return void stream.resume();

@@ -141,3 +141,9 @@ test("a run whose target is skipped ends with run.failed", async (t) => {
   await assert.rejects(agentOf(t, files, { onEvent: ({ type }) => types.push(type) }).run());
   assert.deepEqual(types, ["run.started", "resource.skipped", "run.failed"]);
 });
+
+test("a loop that the default limit ends is warned of", async (t) => {
+  const { run, io } = agentOf(t, workflow({ loop: { while: "true" }, expr: "1" }));
+  await run();
+  assert.match(io.written, /ended at 1000 iterations, and not by its condition/);
+});

@@ -1,7 +1,8 @@
 // `httpClient.failOn`: the statuses that are failures rather than results.
 import { RunError } from "../../engine/errors.ts";
+import { textOrBytes } from "../../expression/bytes.ts";
 import { hasTemplate } from "../../expression/template-scanner.ts";
-import { toText } from "../../expression/text.ts";
+import { bytesOf, toText } from "../../expression/text.ts";
 import type { JsonMap } from "../../expression/values.ts";
 import type { BlockProblem } from "../../manifest/action-definition.ts";
 import { UserError } from "../../platform/errors.ts";
@@ -29,8 +30,9 @@ export function failingOn(entries: readonly string[], url: string): (result: Res
   return (result) => {
     const { statusCode, status, body } = result;
     if (!entries.some((entry) => String(statusCode).startsWith(entry.replace(/xx/i, "")))) return result;
+    const text = textOrBytes(bytesOf(body));
     // Only the origin is shown: a path or a query may hold a key.
-    const message = `${URL.parse(url)?.origin} answered ${status}: ${reasonGiven(typeof body === "string" ? body : "")}`;
+    const message = `${URL.parse(url)?.origin} answered ${status}: ${reasonGiven(typeof text === "string" ? text : "")}`;
     throw new RunError(message, { code: "HTTP_STATUS", statusCode, partial: result });
   };
 }

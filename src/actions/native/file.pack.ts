@@ -159,6 +159,10 @@ const OPERATIONS: Record<Config["operation"], Operation> = {
   },
   async write(config, call) {
     const { file, change, context } = call;
+    if (config.content instanceof FilledTemplate && config.content.whole === null)
+      throw new Error(
+        "the content is nil, as it is for a missing upload. For an empty file, add ?? '' to it",
+      );
     const [content, mode, old] = [contentOf(config), modeOf(config), await orMissing(stat(file))];
     const backup = await backUp(config, call);
     return {

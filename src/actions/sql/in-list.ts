@@ -85,6 +85,18 @@ export function rowsOfList(value: Value, width: number): (readonly Value[])[] | 
   });
 }
 
+/** `{{ name }}` gives empty text for a name that is missing, and `NOT IN ('')` matches every row. */
+export function refuseMissingList(value: Value): void {
+  const isPlainMap = isMap(value) && asArray(value) === undefined && asText(value) === undefined;
+  if (value !== "" && !isPlainMap) return;
+  throw new UserError(
+    `NOT IN ( ) was given ${value === "" ? "empty text" : "a map"}, which would match every row`,
+    {
+      hint: "Give it a list. If you mean that one value, write [value].",
+    },
+  );
+}
+
 /** What stands for a clause with no elements, which only SQLite accepts as it is. */
 export function emptyInClause({ isNegated, width }: InClause, dialect: Dialect): string {
   // Unlike a subquery of NULL, which would be text, the empty array takes the type of the other side.

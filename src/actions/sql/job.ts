@@ -1,6 +1,6 @@
 // Runs a block's statements on one connection, and keeps track of which of them are committed, so that a failure can
 // say what the database holds.
-import { messageOf, UserError } from "../../platform/errors.ts";
+import { messageOf, PartlyDoneError, UserError } from "../../platform/errors.ts";
 import { OVER_SIZE_LIMIT } from "./cells.ts";
 import type { Effect, Outcome, Session, Statement } from "./database.ts";
 
@@ -8,6 +8,8 @@ export interface Job {
   statements: Statement[];
   transaction: boolean;
   maxRows: number;
+  /** For a write with `RETURNING`, whose rows may be all that is left of what it deleted. */
+  maxReturned: number;
   warn(message: string): void;
 }
 
@@ -27,6 +29,7 @@ class JobRun {
   readonly #outcomes: Outcome[] = [];
   /** How many of the job's statements had run when a change was last committed. */
   #committed = 0;
+  #hasCommittedRows = false;
   /** Whether a transaction holds changes that are not committed yet. */
   #hasPending = false;
   /** The statement that is on its way, and whether it was sent within a transaction. */
@@ -54,12 +57,17 @@ class JobRun {
       if (session.isInTransaction()) await this.#abandonTransaction();
       return this.#outcomes;
     } catch (error) {
-      const notes = [error instanceof UserError ? error.hint : undefined, ...this.#whatStays()];
+      const notes = [
+        error instanceof UserError ? error.hint : undefined,
+        this.#whichFailed(),
+        ...this.#whatStays(),
+      ];
       // After an abort the connection is closed, which rolls back as well.
       if (session.isInTransaction() && !session.isLost() && !this.#signal.aborted)
         await this.#control("ROLLBACK", "rollback").catch(() => {});
-      throw new UserError(messageOf(error), {
-        hint: notes.filter(Boolean).join("\n") || undefined,
+      const hint = notes.filter(Boolean).join("\n") || undefined;
+      throw new (this.#hasCommittedRows ? PartlyDoneError : UserError)(messageOf(error), {
+        hint,
         cause: error,
       });
     }
@@ -69,10 +77,14 @@ class JobRun {
     const session = this.#session;
     // SQLite waits for the write lock only at the start of a transaction.
     await this.#control(session.dialect === "sqlite" ? "BEGIN IMMEDIATE" : "BEGIN");
-    if (session.executeAll && statements.every(({ effect }) => ON_ROWS.includes(effect))) {
+    const limit = statements[0] ? this.#limitOf(statements[0]) : 0;
+    if (
+      session.executeAll &&
+      statements.every((each) => ON_ROWS.includes(each.effect) && this.#limitOf(each) === limit)
+    ) {
       this.#signal.throwIfAborted();
       this.#hasPending = statements.some(({ effect }) => effect !== "read");
-      const outcomes = await session.executeAll(statements, this.#job.maxRows);
+      const outcomes = await session.executeAll(statements, limit);
       if (outcomes.some(({ cutAt }) => cutAt === "size")) throw this.#tooLarge();
       for (const [index, statement] of statements.entries())
         this.#keep(statement, outcomes[index] as Outcome);
@@ -109,7 +121,11 @@ class JobRun {
   #send(statement: Statement): Promise<Outcome> {
     this.#signal.throwIfAborted();
     this.#running = { effect: statement.effect, wasInTransaction: this.#session.isInTransaction() };
-    return this.#session.execute(statement, this.#job.maxRows);
+    return this.#session.execute(statement, this.#limitOf(statement));
+  }
+
+  #limitOf({ effect }: Statement): number {
+    return effect === "returning" ? this.#job.maxReturned : this.#job.maxRows;
   }
 
   /** Notes that a statement has succeeded. */
@@ -117,7 +133,12 @@ class JobRun {
     this.#running = undefined;
     this.#hasPending ||= CHANGES_DATA.includes(effect);
     if (this.#session.isInTransaction() && effect !== "commit") return;
-    if (this.#hasPending && effect !== "rollback") this.#committed = this.#outcomes.length;
+    if (this.#hasPending && effect !== "rollback") {
+      // Repeating `CREATE TABLE IF NOT EXISTS` does no harm, unlike repeating an insert.
+      const done = this.#job.statements.slice(this.#committed, this.#outcomes.length);
+      this.#hasCommittedRows ||= done.some((each) => each.effect === "write" || each.effect === "returning");
+      this.#committed = this.#outcomes.length;
+    }
     this.#hasPending = false;
   }
 
@@ -129,6 +150,12 @@ class JobRun {
     return new UserError(`the result is ${OVER_SIZE_LIMIT}`, {
       hint: `Ask for fewer rows or columns.${note}`,
     });
+  }
+
+  #whichFailed(): string | false {
+    const { length } = this.#job.statements;
+    const isOwn = this.#running && !["commit", "control", "rollback"].includes(this.#running.effect);
+    return length > 1 && isOwn === true && `That was statement ${this.#outcomes.length + 1} of ${length}.`;
   }
 
   /** After a failure, the sentences that say what the database holds. */

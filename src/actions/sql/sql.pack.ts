@@ -120,8 +120,9 @@ async function runQueries(
     }
   }
   const maxRows = config.maxRows || setting(host, "KDEPS_SQL_MAX_ROWS", integer()) || DEFAULT_MAX_ROWS;
-  const warn = (message: string): void => host.log.warn(message);
-  const job = { statements, transaction: config.transaction === true, maxRows, warn };
+  const maxReturned = config.maxRows || Number.MAX_SAFE_INTEGER;
+  const warn = (message: string): void => host.log.warn(message, { resource: context.scope.actionId });
+  const job = { statements, transaction: config.transaction === true, maxRows, maxReturned, warn };
   const outcomes = await context.withDeadline((signal) =>
     database
       .use(signal, (session) => runJob(session, job, signal))

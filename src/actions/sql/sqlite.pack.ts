@@ -88,7 +88,7 @@ function sessionOn(worker: Worker, path: string, pragmas: string[]): Session {
 function toCell(value: Value): Cell {
   const parameter = toParameter(value);
   if (typeof parameter === "bigint")
-    return BigInt.asIntN(64, parameter) === parameter ? parameter : Number(parameter);
+    return BigInt.asIntN(64, parameter) === parameter ? parameter : String(parameter);
   return typeof parameter === "boolean" || Number.isSafeInteger(parameter)
     ? BigInt(parameter as number)
     : parameter;

@@ -5,7 +5,7 @@ import { toText } from "../../expression/text.ts";
 import type { Value } from "../../expression/values.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Dialect, Effect, Statement } from "./database.ts";
-import { emptyInClause, type InClause, rowsOfList } from "./in-list.ts";
+import { emptyInClause, type InClause, refuseMissingList, rowsOfList } from "./in-list.ts";
 
 /** One of the template's values, or one of `params`. */
 export interface Slot {
@@ -102,6 +102,8 @@ export class StatementBuilder {
   }
 
   #writeClause(clause: InClause, elements: readonly Element[]): void {
+    const only = elements.length === 1 ? elements[0]?.slot : undefined;
+    if (clause.isNegated && only) refuseMissingList(this.#valueIn(only));
     const filled = elements
       .map((element) => ({
         ...element,

@@ -1,5 +1,5 @@
 import { parse } from "csv-parse/sync";
-import { messageOf } from "../../platform/errors.ts";
+import { codeOf, messageOf } from "../../platform/errors.ts";
 import { ArgumentError } from "../errors.ts";
 import { setKey, type ValueMap } from "../values.ts";
 
@@ -26,8 +26,8 @@ export function readCsv(content: string, chosenSeparator: string | undefined): V
   return lines.map(({ record, info }) => {
     if (record.length < columns.length || record.slice(columns.length).some((cell) => cell !== "")) {
       throw new ArgumentError(
-        `line ${info.lines} has ${record.length} cells, but the header on line ${header.info.lines} names ${columns.length}. ` +
-          `The header must come first, and a cell that holds ${JSON.stringify(separator)} must be in double quotes`,
+        `line ${info.lines} has ${record.length} ${record.length === 1 ? "cell" : "cells"}, but the header on line ${header.info.lines} names ${columns.length}. ` +
+          `The header must come first and name every column, and a cell that holds ${JSON.stringify(separator)} must be in double quotes`,
       );
     }
     const row: ValueMap = {};
@@ -40,23 +40,34 @@ export function readCsv(content: string, chosenSeparator: string | undefined): V
 function guessSeparator(text: string): string {
   const header = /\S[^\r\n]*/.exec(text.slice(0, 1 << 16).replace(/"[^"]*"/g, "x"))?.[0] ?? "";
   const count = (separator: string): number => header.split(separator).length;
-  return SEPARATORS.reduce((best, separator) => (count(separator) > count(best) ? separator : best));
+  const [best = ",", second = ","] = SEPARATORS.toSorted((a, b) => count(b) - count(a));
+  if (count(best) === 1 || count(best) > count(second)) return best;
+  throw new ArgumentError(
+    `the separator could be ${JSON.stringify(best)} or ${JSON.stringify(second)}. Give it as the second argument`,
+  );
 }
 
-function linesOf(text: string, delimiter: string): Line[] {
+function linesOf(text: string, delimiter: string, allowsStrayQuotes = false): Line[] {
+  let lines: Line[];
   try {
-    return parse(text, {
+    lines = parse(text, {
       delimiter,
       record_delimiter: ["\r\n", "\n", "\r"],
       info: true,
       relax_column_count: true,
-      // An inch mark, as in 12" pipe, is ordinary in a cell without quotes.
-      relax_quotes: true,
+      relax_quotes: allowsStrayQuotes,
       skip_empty_lines: true,
     }) as unknown as Line[];
   } catch (error) {
+    // An inch mark, as in 12" pipe, is ordinary in a cell without quotes.
+    if (codeOf(error) === "INVALID_OPENING_QUOTE") return linesOf(text, delimiter, true);
     throw new ArgumentError(`the text is not CSV: ${messageOf(error)}`);
   }
+  // Allowing those also lets a quote that was never closed swallow the rows up to the next one.
+  const swallowing =
+    allowsStrayQuotes && lines.find(({ record }) => record.some((cell) => /^".*[\r\n]/.test(cell)));
+  if (swallowing) throw new ArgumentError(`a quote before line ${swallowing.info.lines} is not closed`);
+  return lines;
 }
 
 function columnsOf({ record, info }: Line): string[] {

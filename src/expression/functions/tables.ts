@@ -9,6 +9,8 @@ import { arrayOf, type Builtins, mapOf, pure, stringOf } from "./builtin.ts";
 const reader = pack<typeof import("./csv-reader.pack.ts")>("expression/functions/csv-reader");
 
 function fromCsv(content: Value, separator?: Value): Value {
+  if (content === null)
+    throw new ArgumentError("there is no content. Check the name of the upload or parameter");
   const bytes = asBytes(content);
   const text = bytes ? decodeText(bytes.buffer) : stringOf(content);
   if (text.includes("\0"))
