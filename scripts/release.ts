@@ -2,11 +2,11 @@
 
 import { copyFileSync, mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { buildInfo } from "../src/platform/bundle/packs.ts";
+import { HOST_PLATFORM, TARGETS } from "../src/platform/bundle/targets.ts";
 import { processIo } from "../src/platform/io.ts";
-import { buildInfo } from "../src/platform/packs.ts";
 import { assetsIn } from "../src/ship/executable/assets.ts";
 import { Runtimes } from "../src/ship/executable/runtimes.ts";
-import { HOST_PLATFORM, TARGETS } from "../src/ship/executable/targets.ts";
 import { describeFile, writeChecksums } from "../src/ship/outputs.ts";
 import { cachedCompression } from "./build/compression.ts";
 import { DIST, EXECUTABLE, LICENCES, ROOT } from "./build/paths.ts";

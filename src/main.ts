@@ -1,20 +1,20 @@
 // With a payload in its own bytes, this program is that agent. Without one, it is the `kdeps` command line.
 
-import { UNPACK_MODE } from "./agent/home.ts";
+import { UNPACK_MODE } from "./agent/home/home.ts";
 import { startArchive } from "./agent/start.ts";
+import { readOwnPayload } from "./archive/payload/payload.ts";
+import { loadedPacks, pack } from "./platform/bundle/packs.ts";
+import { SQLITE_MODE } from "./platform/bundle/runtime.ts";
 import { describeError } from "./platform/errors.ts";
-import { exit } from "./platform/exit.ts";
 import { type Io, processIo } from "./platform/io.ts";
-import { loadedPacks, pack } from "./platform/packs.ts";
-import { SQLITE_MODE } from "./platform/runtime.ts";
-import { readOwnPayload } from "./ship/payload.ts";
+import { exit } from "./platform/processes/exit.ts";
 
 const commandLine = pack<typeof import("./cli/program.pack.ts")>("cli/program");
 const packaged = pack<typeof import("./cli/packaged.pack.ts")>("cli/packaged");
-const sqliteProcess = pack<typeof import("./actions/sql/sqlite-process.pack.ts")>(
-  "actions/sql/sqlite-process",
+const sqliteProcess = pack<typeof import("./databases/sqlite/sqlite-process.pack.ts")>(
+  "databases/sqlite/sqlite-process",
 );
-const homeWork = pack<typeof import("./agent/home-work.pack.ts")>("agent/home-work");
+const homeWork = pack<typeof import("./agent/home/home-work.pack.ts")>("agent/home/home-work");
 
 function dispatch(args: readonly string[], io: Io): Promise<void> {
   if (args[0] === SQLITE_MODE) return Promise.resolve(sqliteProcess().serveSqlite(io.env));

@@ -1,4 +1,4 @@
-// The thread in which `js` actions run, one at a time. src/actions/js-thread.ts is the other end.
+// The thread in which `js` actions run, one at a time. src/actions/js/js-thread.ts is the other end.
 // Values travel as JSON, with big integers kept exact and bytes attached.
 const { AsyncLocalStorage } = require("node:async_hooks");
 const { isBuiltin } = require("node:module");

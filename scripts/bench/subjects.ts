@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import manifest from "../../package.json" with { type: "json" };
-import { withFolder } from "../../src/platform/user-directories.ts";
+import { withFolder } from "../../src/platform/files/user-directories.ts";
 import { STARTER } from "../../src/ship/executable/assets.ts";
 import { makeExecutable } from "../build/executable.ts";
 import { EXECUTABLE, ROOT } from "../build/paths.ts";

@@ -3,11 +3,11 @@ import { execFileSync } from "node:child_process";
 import { copyFileSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Script } from "node:vm";
-import { withFolder } from "../../src/platform/user-directories.ts";
+import { withFolder } from "../../src/platform/files/user-directories.ts";
 import { DIST } from "./paths.ts";
 
 // Large libraries that many agents load at their first request. Only their top level is cached.
-const LIBRARIES = ["net/http", "net/postgres", "actions/chat/openai"];
+const LIBRARIES = ["net/http/http", "databases/postgres/pool", "actions/chat/providers/openai"];
 
 export function writeCodeCaches(): void {
   const work = join(DIST, "build/warm-up");

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { sha256Of } from "../../src/platform/checksums.ts";
-import { withFolder } from "../../src/platform/user-directories.ts";
+import { sha256Of } from "../../src/platform/files/checksums.ts";
+import { withFolder } from "../../src/platform/files/user-directories.ts";
 import { compress } from "../../src/ship/executable/assets.ts";
 import { DIST } from "./paths.ts";
 

@@ -4,7 +4,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import config from "../../sea-config.json" with { type: "json" };
-import { withFolder } from "../../src/platform/user-directories.ts";
+import { withFolder } from "../../src/platform/files/user-directories.ts";
 import type { Assets } from "../../src/ship/executable/assets.ts";
 import { inject } from "../../src/ship/executable/inject.pack.ts";
 import { copyOwnNode } from "../../src/ship/executable/runtimes.ts";

@@ -1,5 +1,5 @@
 import { join, relative, resolve, sep } from "node:path";
-import { listFiles } from "../../src/platform/list-files.ts";
+import { listFiles } from "../../src/platform/files/list-files.ts";
 
 export const ROOT = resolve(import.meta.dirname, "../..");
 export const DIST = resolve(process.env.KDEPS_DIST ?? join(ROOT, "dist"));

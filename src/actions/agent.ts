@@ -1,5 +1,5 @@
 import { defineAction } from "../engine/action.ts";
-import { map, required, text, value } from "../expression/fields.ts";
+import { map, required, text, value } from "../language/fields.ts";
 
 /** Runs another agent of the same agency, within this process. */
 export const action = defineAction({

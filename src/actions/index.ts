@@ -1,6 +1,6 @@
 import type { Action } from "../engine/action.ts";
-import type { ActionTable } from "../manifest/action-definition.ts";
-import { pack } from "../platform/packs.ts";
+import type { ActionTable } from "../plan/action-definition.ts";
+import { pack } from "../platform/bundle/packs.ts";
 import { action as agent } from "./agent.ts";
 
 type ActionModule = { action: Action };
@@ -12,16 +12,16 @@ const MODULES = new Map<string, () => ActionModule>([
   ["httpClient", pack("actions/http/http-client")],
   ["sql", pack("actions/sql/sql")],
   ["python", pack("actions/python/python")],
-  ["exec", pack("actions/exec")],
-  ["js", pack("actions/js")],
+  ["exec", pack("actions/exec/exec")],
+  ["js", pack("actions/js/js")],
   ["component", pack("actions/component/component")],
-  ["scraper", pack("actions/native/scraper")],
-  ["searchWeb", pack("actions/native/search-web")],
-  ["searchLocal", pack("actions/native/search-local")],
-  ["embedding", pack("actions/native/embedding")],
-  ["browser", pack("actions/native/browser")],
-  ["email", pack("actions/native/email")],
-  ["file", pack("actions/native/file")],
+  ["scraper", pack("actions/search/scraper")],
+  ["searchWeb", pack("actions/search/search-web")],
+  ["searchLocal", pack("actions/search/search-local")],
+  ["embedding", pack("actions/search/embedding")],
+  ["browser", pack("actions/browser/browser")],
+  ["email", pack("actions/email/email")],
+  ["file", pack("actions/file/file")],
   ["builtin", pack("catalog/builtin")],
 ]);
 

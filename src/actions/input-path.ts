@@ -2,13 +2,13 @@
 import { tmpdir } from "node:os";
 import { resolve, sep } from "node:path";
 import type { ActionContext } from "../engine/action.ts";
-import { uploadsOf } from "../expression/context/request.ts";
-import { type Unjoined, writeAs } from "../expression/filled-template.ts";
-import { pathFormat, SEPARATOR } from "../expression/path-splice.ts";
-import { HOLE, interleave } from "../expression/splice.ts";
-import { toText } from "../expression/text.ts";
+import { uploadsOf } from "../language/context/request.ts";
+import { type Unjoined, writeAs } from "../language/splice/filled-template.ts";
+import { pathFormat, SEPARATOR } from "../language/splice/path-splice.ts";
+import { HOLE, interleave } from "../language/splice/splice.ts";
+import { toText } from "../language/values/text.ts";
 import { UserError } from "../platform/errors.ts";
-import { expandHome } from "../platform/user-directories.ts";
+import { expandHome } from "../platform/files/user-directories.ts";
 import { filesWrittenIn } from "./output-path.ts";
 
 const FROM_SETTINGS = /^(?:env\(\s*(["'])\w+\1\s*\)|(?:env|config)\.[\w.]+)$/;

@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { ActionContext } from "../engine/action.ts";
 import { reasonOf, UserError } from "../platform/errors.ts";
-import { writeWhole } from "./native/files/write.ts";
+import { writeWhole } from "./file/write.ts";
 
 /** Writes a file at `wanted`, or without that in a new private folder that outlasts the process. Gives its absolute path. */
 export async function writeOutputFile(

@@ -1,11 +1,11 @@
 // Defaults and named connections, which come from the environment or config.yaml.
 import type { AgentHost } from "../engine/host.ts";
-import { convert } from "../expression/compile-fields.ts";
-import { type Field, integer } from "../expression/fields.ts";
-import { walkPath } from "../expression/members.ts";
-import { toText } from "../expression/text.ts";
-import { isMap } from "../expression/values.ts";
-import { upperSnake } from "../platform/config-variables.ts";
+import { convert } from "../language/compile-fields.ts";
+import { type Field, integer } from "../language/fields.ts";
+import { walkPath } from "../language/values/members.ts";
+import { toText } from "../language/values/text.ts";
+import { isMap } from "../language/values/values.ts";
+import { upperSnake } from "../plan/config-variables.ts";
 import { UserError } from "../platform/errors.ts";
 
 export type ConnectionKind = "sql" | "http" | "search" | "smtp";

@@ -1,5 +1,5 @@
 import type { AgentHost } from "../engine/host.ts";
-import { IdleTable } from "../platform/idle-table.ts";
+import { IdleTable } from "../platform/sharing/idle-table.ts";
 import { SqliteStore, type StoreKind } from "../store/sqlite-store.pack.ts";
 
 // A run may compute a store's path, and each open store holds three descriptors and a cache.

@@ -2,14 +2,14 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import type { Plan } from "../manifest/plan.ts";
+import { runOnce } from "../doors/command/single-run.ts";
+import type { Plan } from "../plan/plan.ts";
 import { describeError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
-import type { Directories } from "./home.ts";
+import type { Directories } from "./home/home.ts";
 import { GRACE_MS, type Instance, startInstance } from "./instance.ts";
 import type { RunOptions } from "./run-options.ts";
 import { hasServer } from "./servers.ts";
-import { runOnce } from "./single-run.ts";
 import { watchSignals } from "./start.ts";
 
 export interface Version {

@@ -1,19 +1,20 @@
 // One version of a plan, with its agents made and its servers listening.
+
+import { readsFile } from "../doors/command/single-run.ts";
+import type { RunningServer } from "../doors/http/listen.ts";
 import type { WorkflowAgent } from "../engine/engine.ts";
-import type { Plan } from "../manifest/plan.ts";
+import type { Plan } from "../plan/plan.ts";
+import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
-import { pack } from "../platform/packs.ts";
-import type { RunningServer } from "../server/listen.ts";
-import { eventListener } from "./event-log.ts";
-import type { Directories } from "./home.ts";
-import { prepareAgents } from "./hosts.ts";
+import type { Directories } from "./home/home.ts";
 import type { RunOptions } from "./run-options.ts";
 import { hasServer, startServers } from "./servers.ts";
-import { SharedValues } from "./shared-values.ts";
-import { readsFile } from "./single-run.ts";
+import { prepareAgents } from "./setup/hosts.ts";
+import { SharedValues } from "./setup/shared-values.ts";
+import { eventListener } from "./telemetry/event-log.ts";
 
-const templates = pack<typeof import("./templates.pack.ts")>("agent/templates");
+const templates = pack<typeof import("./home/templates.pack.ts")>("agent/home/templates");
 
 export const GRACE_MS = 10_000;
 

@@ -1,15 +1,15 @@
 // Decides which agents of a plan listen, and where.
 
+import type { Extension } from "../doors/http/api.ts";
+import { DEFAULT_PORT, portOf, type RunningServer, startServer } from "../doors/http/listen.ts";
 import type { WorkflowAgent } from "../engine/engine.ts";
 import type { AgentHost } from "../engine/host.ts";
+import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
-import { pack } from "../platform/packs.ts";
-import type { Extension } from "../server/api.ts";
-import { DEFAULT_PORT, portOf, type RunningServer, startServer } from "../server/listen.ts";
 import type { RunOptions } from "./run-options.ts";
-import { stateServer } from "./state-choice.ts";
+import { stateServer } from "./setup/state-choice.ts";
 
-const federation = pack<typeof import("../federation/serve.pack.ts")>("federation/serve");
+const federation = pack<typeof import("../doors/federation/door.pack.ts")>("doors/federation/door");
 
 export function hasServer({ host }: WorkflowAgent): boolean {
   return host.settings.apiServer !== undefined || host.settings.webServer !== undefined;

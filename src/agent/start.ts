@@ -1,16 +1,16 @@
+import type { ArchiveSource } from "../archive/payload/payload.ts";
+import { runOnce } from "../doors/command/single-run.ts";
 import { Cancellation } from "../engine/cancellation.ts";
-import type { Plan } from "../manifest/plan.ts";
+import type { Plan } from "../plan/plan.ts";
+import { pack } from "../platform/bundle/packs.ts";
 import type { Io } from "../platform/io.ts";
-import { pack } from "../platform/packs.ts";
-import type { ArchiveSource } from "../ship/payload.ts";
-import { type Directories, openHome } from "./home.ts";
+import { type Directories, openHome } from "./home/home.ts";
 import { GRACE_MS, type Instance, startInstance } from "./instance.ts";
 import type { RunOptions } from "./run-options.ts";
 import { hasServer } from "./servers.ts";
-import { runOnce } from "./single-run.ts";
 
-const selfTests = pack<typeof import("./self-test.pack.ts")>("agent/self-test");
-const health = pack<typeof import("./health-check.pack.ts")>("agent/health-check");
+const selfTests = pack<typeof import("./checks/self-test.pack.ts")>("agent/checks/self-test");
+const health = pack<typeof import("./checks/health-check.pack.ts")>("agent/checks/health-check");
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 

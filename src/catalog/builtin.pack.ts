@@ -1,30 +1,30 @@
 // The action behind each standard component. Its component.yaml declares the inputs, and a module here does the work.
 import { defineAction } from "../engine/action.ts";
-import { compileText } from "../expression/compile.ts";
-import { choice, custom, map, required, text } from "../expression/fields.ts";
-import { toText } from "../expression/text.ts";
+import { compileText } from "../language/expression/compile.ts";
+import { choice, custom, map, required, text } from "../language/fields.ts";
+import { toText } from "../language/values/text.ts";
 import { variablesRead } from "../manifest/support-files.ts";
-import { pack } from "../platform/packs.ts";
+import { pack } from "../platform/bundle/packs.ts";
 import { CatalogCall, type Fallback, type Work } from "./call.ts";
 import * as services from "./services.ts";
 
 type Module = () => { work: Work };
 
 const MODULES: Record<string, Module> = {
-  scraper: pack("catalog/scraper"),
+  scraper: pack("catalog/components/scraper"),
   search: () => ({ work: services.search }),
-  "search-local": pack("catalog/search-local"),
-  tts: pack("catalog/tts"),
-  email: pack("catalog/email"),
-  pdf: pack("catalog/pdf"),
-  calendar: pack("catalog/calendar"),
-  embedding: pack("catalog/embedding"),
-  memory: pack("catalog/memory"),
-  browser: pack("catalog/browser"),
+  "search-local": pack("catalog/components/search-local"),
+  tts: pack("catalog/components/tts"),
+  email: pack("catalog/components/email"),
+  pdf: pack("catalog/components/pdf"),
+  calendar: pack("catalog/components/calendar"),
+  embedding: pack("catalog/components/embedding"),
+  memory: pack("catalog/components/memory"),
+  browser: pack("catalog/components/browser"),
   botreply: () => ({ work: services.botReply }),
   remoteagent: () => ({ work: services.remoteAgent }),
-  autopilot: pack("catalog/autopilot"),
-  federation: pack("catalog/federation"),
+  autopilot: pack("catalog/components/autopilot"),
+  federation: pack("catalog/components/federation"),
   input: () => ({
     work: ({ inputs }) => Object.fromEntries(Object.entries(inputs).filter(([, value]) => value !== "")),
   }),

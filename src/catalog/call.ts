@@ -2,11 +2,11 @@ import type { TemplatedCall } from "../actions/component/templated-call.ts";
 import { ownTextOf } from "../actions/input-path.ts";
 import type { ActionContext } from "../engine/action.ts";
 import type { AgentHost } from "../engine/host.ts";
-import { convert } from "../expression/compile-fields.ts";
-import { choice, integer } from "../expression/fields.ts";
-import { FilledTemplate } from "../expression/filled-template.ts";
-import { asBytes, toText } from "../expression/text.ts";
-import { type Bytes, getKey, type Value, type ValueMap } from "../expression/values.ts";
+import { convert } from "../language/compile-fields.ts";
+import { choice, integer } from "../language/fields.ts";
+import { FilledTemplate } from "../language/splice/filled-template.ts";
+import { asBytes, toText } from "../language/values/text.ts";
+import { type Bytes, getKey, type Value, type ValueMap } from "../language/values/values.ts";
 import { UserError } from "../platform/errors.ts";
 import { formatOfInput } from "./input-formats.ts";
 

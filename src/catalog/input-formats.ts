@@ -1,13 +1,15 @@
 // The inputs of standard components that have a syntax of their own. A value within one is escaped for it.
-import { globFormat } from "../expression/formats/glob.ts";
-import { addressFormat } from "../expression/formats/mail-address.ts";
-import { selectorFormat } from "../expression/formats/selector.ts";
-import { pathFormat } from "../expression/path-splice.ts";
-import type { Format } from "../expression/splice.ts";
-import { urlFormat } from "../expression/url-splice.ts";
-import { pack } from "../platform/packs.ts";
+import { globFormat } from "../language/splice/formats/glob.ts";
+import { addressFormat } from "../language/splice/formats/mail-address.ts";
+import { selectorFormat } from "../language/splice/formats/selector.ts";
+import { pathFormat } from "../language/splice/path-splice.ts";
+import type { Format } from "../language/splice/splice.ts";
+import { urlFormat } from "../language/splice/url-splice.ts";
+import { pack } from "../platform/bundle/packs.ts";
 
-const formats = pack<typeof import("../expression/formats/formats.pack.ts")>("expression/formats/formats");
+const formats = pack<typeof import("../language/splice/formats/formats.pack.ts")>(
+  "language/splice/formats/formats",
+);
 
 export const HAS_SCHEME = /^\s*[a-z][\w+.-]+:/i;
 

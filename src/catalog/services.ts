@@ -1,12 +1,12 @@
 // The components that are one request to a service.
 import { askService } from "../actions/http/service.ts";
-import { countCodePoints } from "../expression/code-points.ts";
-import { fromBigInt, isMap, type ValueMap } from "../expression/values.ts";
+import { countCodePoints } from "../language/values/code-points.ts";
+import { fromBigInt, isMap, type ValueMap } from "../language/values/values.ts";
+import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
-import { pack } from "../platform/packs.ts";
 import type { Work } from "./call.ts";
 
-const webSearch = pack<typeof import("../actions/native/search-web.pack.ts")>("actions/native/search-web");
+const webSearch = pack<typeof import("../actions/search/search-web.pack.ts")>("actions/search/search-web");
 
 const LONGEST_MESSAGE = 4096;
 

@@ -1,6 +1,6 @@
 import { Argument, Command } from "commander";
+import { readAsset } from "../platform/bundle/packs.ts";
 import type { Io } from "../platform/io.ts";
-import { readAsset } from "../platform/packs.ts";
 
 /** The scripts ask this, with the words typed so far. An empty answer means files. */
 export const COMPLETE = "__complete";

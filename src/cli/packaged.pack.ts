@@ -2,13 +2,13 @@
 
 import { basename } from "node:path";
 import { startArchive } from "../agent/start.ts";
-import type { Plan } from "../manifest/plan.ts";
+import type { Payload } from "../archive/payload/payload.ts";
+import type { Plan } from "../plan/plan.ts";
+import { buildInfo, pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
-import { buildInfo, pack } from "../platform/packs.ts";
-import type { Payload } from "../ship/payload.ts";
 import { baseCommand, parseAndRun } from "./base-command.ts";
-import { takeRunOptions, withRunFlags } from "./run-flags.ts";
+import { takeRunOptions, withRunFlags } from "./run/run-flags.ts";
 
 const projects = pack<typeof import("./project.pack.ts")>("cli/project");
 const descriptions = pack<typeof import("../summary/summary.pack.ts")>("summary/summary");

@@ -1,23 +1,23 @@
 import { closeSync, readSync, type Stats, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { actions } from "../actions/index.ts";
+import { type ArchiveSource, archiveFile } from "../archive/payload/payload.ts";
 import { directoryTree } from "../manifest/directory-tree.ts";
-import type { FileTree } from "../manifest/file-tree.ts";
 import {
   formatDiagnostics,
   type LoadOptions,
   type LoadResult,
   loadProject,
 } from "../manifest/loader.pack.ts";
-import type { ManifestKind } from "../manifest/manifest-names.ts";
-import type { Plan } from "../manifest/plan.ts";
+import type { FileTree } from "../plan/file-tree.ts";
+import type { ManifestKind } from "../plan/manifest-names.ts";
+import type { Plan } from "../plan/plan.ts";
+import { pack } from "../platform/bundle/packs.ts";
 import { reasonOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
-import { pack } from "../platform/packs.ts";
-import { globalComponents } from "../registry/places.ts";
-import { type ArchiveSource, archiveFile } from "../ship/payload.ts";
+import { globalComponents } from "../ship/registry/places.ts";
 
-const archives = pack<typeof import("../ship/archive.pack.ts")>("ship/archive");
+const archives = pack<typeof import("../archive/archive.pack.ts")>("archive/archive");
 
 const YAML_FILE = /\.(?:ya?ml|j2)$/i;
 const ARCHIVE_FILE = /\.(?:kdeps|kagency|komponent|tgz|tar\.gz)$/i;

@@ -1,11 +1,11 @@
 // The text of a document, whatever its kind.
 
 import type { ActionContext } from "../engine/action.ts";
-import { findExecutable } from "../platform/child-process.ts";
-import { decodeText } from "../platform/decode-text.ts";
+import { pack } from "../platform/bundle/packs.ts";
+import { decodeText } from "../platform/content/decode-text.ts";
 import { UserError } from "../platform/errors.ts";
-import { runStep } from "../platform/helper-program.ts";
-import { pack } from "../platform/packs.ts";
+import { findExecutable } from "../platform/processes/child-process.ts";
+import { runStep } from "../platform/processes/helper-program.ts";
 
 const html = pack<typeof import("./html.pack.ts")>("documents/html");
 const office = pack<typeof import("./office.pack.ts")>("documents/office");

@@ -1,8 +1,8 @@
 import { create, type Font } from "fontkit";
 import PdfDocument from "pdfkit";
+import { FONTS } from "../platform/bundle/packaged-files.ts";
+import { readAsset } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
-import { FONTS } from "../platform/packaged-files.ts";
-import { readAsset } from "../platform/packs.ts";
 import type { Block, Paragraph, Run } from "./layout.ts";
 
 type FontName = keyof typeof FONTS;

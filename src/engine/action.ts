@@ -1,7 +1,7 @@
-import { duration, type Evaluated, type Fields } from "../expression/fields.ts";
-import type { ProcessStreams, Scope } from "../expression/scope.ts";
-import type { Value, ValueMap } from "../expression/values.ts";
-import type { ActionDefinition } from "../manifest/action-definition.ts";
+import { duration, type Evaluated, type Fields } from "../language/fields.ts";
+import type { ProcessStreams, Scope } from "../language/scope.ts";
+import type { Value, ValueMap } from "../language/values/values.ts";
+import type { ActionDefinition } from "../plan/action-definition.ts";
 import type { ActiveCall, Component } from "./component.ts";
 import type { AgentHost } from "./host.ts";
 import type { Soon } from "./soon.ts";

@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import type { ComponentCall } from "../expression/scope.ts";
-import { setKey, type Value, type ValueMap } from "../expression/values.ts";
-import type { ComponentPlan } from "../manifest/plan.ts";
-import { readEnvFile } from "../platform/env-file.ts";
+import type { ComponentCall } from "../language/scope.ts";
+import { setKey, type Value, type ValueMap } from "../language/values/values.ts";
+import type { ComponentPlan } from "../plan/plan.ts";
+import { readEnvFile } from "../platform/content/env-file.ts";
 import { ResourceGraph } from "./graph.ts";
 import type { AgentHost } from "./host.ts";
-import type { Caller } from "./resource-scope.ts";
+import type { Caller } from "./resource/resource-scope.ts";
 import type { Run } from "./run.ts";
 import { runResources } from "./schedule.ts";
 

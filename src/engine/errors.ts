@@ -1,6 +1,6 @@
-import { ExpressionError } from "../expression/errors.ts";
-import type { ValueMap } from "../expression/values.ts";
-import type { Source } from "../manifest/plan.ts";
+import { ExpressionError } from "../language/errors.ts";
+import type { ValueMap } from "../language/values/values.ts";
+import type { Source } from "../plan/plan.ts";
 import { messageOf, UserError } from "../platform/errors.ts";
 
 export type RunErrorCode = "VALIDATION_ERROR" | "PREFLIGHT_FAILED" | "TIMEOUT" | "HTTP_STATUS" | "CANCELLED";

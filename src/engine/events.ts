@@ -1,4 +1,4 @@
-import type { Source } from "../manifest/plan.ts";
+import type { Source } from "../plan/plan.ts";
 
 interface RunEvent {
   /** The request's id. An agent that is called shares its caller's. */

@@ -1,11 +1,11 @@
 // What `file()` and `get()` may read: the workflow directory, and this request's uploads.
 import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { basename, isAbsolute, posix, relative, resolve, sep } from "node:path";
-import { Bytes } from "../expression/bytes.ts";
-import { decodeContent } from "../expression/decode-content.ts";
-import type { FileAccess, Upload } from "../expression/scope.ts";
+import type { FileAccess, Upload } from "../language/scope.ts";
+import { Bytes } from "../language/values/bytes.ts";
+import { decodeContent } from "../language/values/decode-content.ts";
+import { mediaTypeOf } from "../platform/content/media-types.ts";
 import { reasonOf } from "../platform/errors.ts";
-import { mediaTypeOf } from "../platform/media-types.ts";
 import { RunError } from "./errors.ts";
 
 const LARGEST_FILE = 64 * 1024 * 1024;

@@ -1,5 +1,5 @@
-import type { ResourcePlan } from "../manifest/plan.ts";
-import { Resource } from "./resource.ts";
+import type { ResourcePlan } from "../plan/plan.ts";
+import { Resource } from "./resource/resource.ts";
 
 /** The resources of a workflow or a component. Each is compiled when it first runs. */
 export class ResourceGraph {

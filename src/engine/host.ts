@@ -1,7 +1,7 @@
-import type { JsonMap } from "../expression/values.ts";
-import type { Location, Settings, WorkflowPlan } from "../manifest/plan.ts";
-import type { Logger } from "../platform/log.ts";
-import type { Secrets } from "../platform/secrets.ts";
+import type { JsonMap } from "../language/values/values.ts";
+import type { Location, Settings, WorkflowPlan } from "../plan/plan.ts";
+import type { Logger } from "../platform/log/log.ts";
+import type { Secrets } from "../platform/log/secrets.ts";
 import type { StateStores } from "../store/state.ts";
 
 /** The files of the models that run within the process. */

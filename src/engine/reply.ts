@@ -1,17 +1,19 @@
 // A reply's data: how `response` is evaluated, and the form in which it is sent.
-import { compileValue } from "../expression/compile.ts";
-import { compileFilled, type FilledTemplate } from "../expression/filled-template.ts";
-import { tryParseJson } from "../expression/json.ts";
-import { MARKUP_TYPE } from "../expression/markup.ts";
-import { forResponse, withView } from "../expression/result-view.ts";
-import type { Scope } from "../expression/scope.ts";
-import { isWholeBlock } from "../expression/splice.ts";
-import { hasTemplate } from "../expression/template-scanner.ts";
-import { toText } from "../expression/text.ts";
-import type { Json, Value } from "../expression/values.ts";
-import { pack } from "../platform/packs.ts";
+import { compileValue } from "../language/expression/compile.ts";
+import { hasTemplate } from "../language/expression/template-scanner.ts";
+import type { Scope } from "../language/scope.ts";
+import { compileFilled, type FilledTemplate } from "../language/splice/filled-template.ts";
+import { MARKUP_TYPE } from "../language/splice/markup.ts";
+import { isWholeBlock } from "../language/splice/splice.ts";
+import { tryParseJson } from "../language/values/json.ts";
+import { forResponse, withView } from "../language/values/result-view.ts";
+import { toText } from "../language/values/text.ts";
+import type { Json, Value } from "../language/values/values.ts";
+import { pack } from "../platform/bundle/packs.ts";
 
-const formats = pack<typeof import("../expression/formats/formats.pack.ts")>("expression/formats/formats");
+const formats = pack<typeof import("../language/splice/formats/formats.pack.ts")>(
+  "language/splice/formats/formats",
+);
 
 const STARTS_LIKE_JSON = /^\s*[[{]/;
 const GOES_IN_ENVELOPE = /^\s*application\/json/i;

@@ -1,5 +1,5 @@
-import type { InputSource, RequestData } from "../expression/scope.ts";
-import type { Value } from "../expression/values.ts";
+import type { InputSource, RequestData } from "../language/scope.ts";
+import type { Value } from "../language/values/values.ts";
 import type { SessionTicket } from "../store/state.ts";
 import type { Cancellation } from "./cancellation.ts";
 

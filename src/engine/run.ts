@@ -7,10 +7,10 @@ import type {
   RequestData,
   RunState,
   SessionStore,
-} from "../expression/scope.ts";
-import { getKey, isMap, type Value, type ValueMap } from "../expression/values.ts";
-import type { ActionTable } from "../manifest/action-definition.ts";
-import type { WorkflowPlan } from "../manifest/plan.ts";
+} from "../language/scope.ts";
+import { getKey, isMap, type Value, type ValueMap } from "../language/values/values.ts";
+import type { ActionTable } from "../plan/action-definition.ts";
+import type { WorkflowPlan } from "../plan/plan.ts";
 import type { RunStores } from "../store/state.ts";
 import type { Action } from "./action.ts";
 import type { Cancellation } from "./cancellation.ts";
@@ -19,8 +19,8 @@ import type { EventListener } from "./events.ts";
 import { fileAccess } from "./file-access.ts";
 import type { ResourceGraph } from "./graph.ts";
 import type { AgentHost } from "./host.ts";
-import type { Caller } from "./resource-scope.ts";
-import type { BuiltResponse } from "./response.ts";
+import type { Caller } from "./resource/resource-scope.ts";
+import type { BuiltResponse } from "./resource/response.ts";
 import type { Reply, RunInput } from "./run-types.ts";
 import type { Soon } from "./soon.ts";
 

@@ -1,8 +1,8 @@
 // The two ways to get through a list of resources whose dependencies come first.
 
-import type { Value } from "../expression/values.ts";
-import type { Resource } from "./resource.ts";
-import type { Caller } from "./resource-scope.ts";
+import type { Value } from "../language/values/values.ts";
+import type { Resource } from "./resource/resource.ts";
+import type { Caller } from "./resource/resource-scope.ts";
 import type { Run } from "./run.ts";
 import { type Soon, then } from "./soon.ts";
 

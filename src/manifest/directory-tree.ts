@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
+import type { FileTree } from "../plan/file-tree.ts";
 import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
-import type { FileTree } from "./file-tree.ts";
 
 const ABSENT = new Set(["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "ERR_INVALID_ARG_VALUE"]);
 

@@ -1,5 +1,5 @@
 // JSON Schemas for editors. They accept what the loader accepts: both dialects, templates, one value for a list.
-import type { ActionTable } from "./action-definition.ts";
+import type { ActionTable } from "../plan/action-definition.ts";
 import { actionSchema } from "./schema/actions.ts";
 import type { Schema } from "./schema/builders.ts";
 import { Config } from "./schema/config.ts";

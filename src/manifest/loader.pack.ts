@@ -1,6 +1,6 @@
 export { type Diagnostic, formatDiagnostics, hasErrors } from "./diagnostics.ts";
 export { editorSchema, SCHEMA_KINDS, type SchemaKind } from "./editor-schema.ts";
-export { loadProject } from "./load-project.ts";
-export type { LoadOptions, LoadResult, OutsideUse } from "./load-types.ts";
-export { parseConfig } from "./read-config.ts";
+export { loadProject } from "./load/load-project.ts";
+export type { LoadOptions, LoadResult, OutsideUse } from "./load/load-types.ts";
+export { parseConfig } from "./read/read-config.ts";
 export { parseYamlDocuments, parseYamlFile } from "./source/read-text.ts";

@@ -3,8 +3,8 @@
 
 import { existsSync, readFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { sha256Of } from "../platform/checksums.ts";
-import { replaceFile } from "../platform/replace-file.ts";
+import { sha256Of } from "../platform/files/checksums.ts";
+import { replaceFile } from "../platform/files/replace-file.ts";
 
 const NOTE_FORMAT = "kdeps-rendering 1";
 

@@ -1,7 +1,7 @@
 import { isAbsolute, join } from "node:path";
-import { withCommas } from "../expression/limits.ts";
+import { withCommas } from "../language/limits.ts";
 import type { Environment } from "../platform/io.ts";
-import { Secrets } from "../platform/secrets.ts";
+import { Secrets } from "../platform/log/secrets.ts";
 import type { Diagnostic } from "./diagnostics.ts";
 import { MAX_DIAGNOSTICS } from "./limits.ts";
 import { excerptOf, maskMessage } from "./source/excerpt.ts";

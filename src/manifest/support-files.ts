@@ -9,9 +9,9 @@ import {
   writeFileSync,
 } from "node:fs";
 import { join } from "node:path";
-import { decodeText, detectEncoding } from "../platform/decode-text.ts";
+import type { ComponentPlan } from "../plan/plan.ts";
+import { decodeText, detectEncoding } from "../platform/content/decode-text.ts";
 import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
-import type { ComponentPlan } from "./plan.ts";
 
 export interface Scaffolded {
   path: string;

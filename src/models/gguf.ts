@@ -1,10 +1,10 @@
 import { closeSync, existsSync } from "node:fs";
 import { resolve } from "node:path";
+import { openFile } from "../archive/payload/payload.ts";
 import { UserError } from "../platform/errors.ts";
-import { type FileRange, readRange } from "../platform/file-range.ts";
+import { type FileRange, readRange } from "../platform/files/file-range.ts";
+import { expandHome } from "../platform/files/user-directories.ts";
 import type { Environment } from "../platform/io.ts";
-import { expandHome } from "../platform/user-directories.ts";
-import { openFile } from "../ship/payload.ts";
 
 /** The first of `folders` from which the path leads to something. */
 export function findModelFile(name: string, folders: readonly string[], env: Readonly<Environment>): string {

@@ -1,16 +1,16 @@
 // node-llama-cpp with its dependencies, for one platform, as one cached archive.
 import { closeSync, existsSync, openSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { sha256Of } from "../platform/checksums.ts";
+import { entryTime, writeArchive } from "../archive/archive-writer.ts";
+import { NpmPackages, type Pin, runtimeFolder } from "../archive/npm-packages.pack.ts";
+import { readAsset } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
+import { sha256Of } from "../platform/files/checksums.ts";
+import { listFiles } from "../platform/files/list-files.ts";
+import { withScratchBeside, writeOutput } from "../platform/files/output-file.ts";
+import { withFolder } from "../platform/files/user-directories.ts";
 import type { Io } from "../platform/io.ts";
-import { listFiles } from "../platform/list-files.ts";
-import { Once } from "../platform/once.ts";
-import { readAsset } from "../platform/packs.ts";
-import { withFolder } from "../platform/user-directories.ts";
-import { entryTime, writeArchive } from "../ship/archive-writer.ts";
-import { NpmPackages, type Pin, runtimeFolder } from "../ship/npm-packages.pack.ts";
-import { withScratchBeside, writeOutput } from "../ship/output-file.ts";
+import { Once } from "../platform/sharing/once.ts";
 
 interface LockedPackage extends Pin {
   /** Its place below the library's folder. */

@@ -2,22 +2,22 @@
 import { closeSync, existsSync, openSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { setImmediate } from "node:timers/promises";
+import { BOOKKEEPING } from "../archive/folder/folder-record.ts";
+import { type EmbeddedModel, MODEL_LIBRARY, modelsIn } from "../archive/payload/model-sections.ts";
+import { type ArchiveSource, archiveFile, damaged } from "../archive/payload/payload.ts";
 import type { LocalModels } from "../engine/host.ts";
-import { createSha256 } from "../platform/checksums.ts";
+import { pack } from "../platform/bundle/packs.ts";
+import { HOST_PLATFORM } from "../platform/bundle/targets.ts";
 import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
-import { chunksOf, writeAll } from "../platform/file-range.ts";
+import { createSha256 } from "../platform/files/checksums.ts";
+import { chunksOf, writeAll } from "../platform/files/file-range.ts";
+import { draftBeside } from "../platform/files/output-file.ts";
 import type { Io } from "../platform/io.ts";
-import { pack } from "../platform/packs.ts";
-import { startProgress } from "../platform/progress.ts";
-import { HOST_PLATFORM } from "../ship/executable/targets.ts";
-import { BOOKKEEPING } from "../ship/folder-record.ts";
-import { type EmbeddedModel, MODEL_LIBRARY, modelsIn } from "../ship/model-sections.ts";
-import { draftBeside } from "../ship/output-file.ts";
-import { type ArchiveSource, archiveFile, damaged } from "../ship/payload.ts";
+import { startProgress } from "../platform/log/progress.ts";
 import { findModelFile, openModel } from "./gguf.ts";
 
 const libraries = pack<typeof import("./library.pack.ts")>("models/library");
-const archives = pack<typeof import("../ship/archive.pack.ts")>("ship/archive");
+const archives = pack<typeof import("../archive/archive.pack.ts")>("archive/archive");
 
 export interface ModelPlaces {
   agent: string;

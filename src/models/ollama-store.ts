@@ -2,8 +2,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { reasonOf, UserError } from "../platform/errors.ts";
+import { userHome } from "../platform/files/user-directories.ts";
 import type { Environment } from "../platform/io.ts";
-import { userHome } from "../platform/user-directories.ts";
 
 const WEIGHTS = "application/vnd.ollama.image.model";
 // Where Ollama's Linux service, which has a user of its own, keeps them.

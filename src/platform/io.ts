@@ -1,7 +1,7 @@
 import { codeOf, reasonOf } from "./errors.ts";
-import { createLogger, type Logger } from "./log.ts";
-import { Secrets } from "./secrets.ts";
-import { StandardStream } from "./standard-stream.ts";
+import { createLogger, type Logger } from "./log/log.ts";
+import { Secrets } from "./log/secrets.ts";
+import { StandardStream } from "./log/standard-stream.ts";
 
 export type Environment = Record<string, string | undefined>;
 

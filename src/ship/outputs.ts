@@ -1,8 +1,8 @@
 import { closeSync, fstatSync, openSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { sha256Of } from "../platform/checksums.ts";
-import { chunksOf } from "../platform/file-range.ts";
-import { writeOutput } from "./output-file.ts";
+import { sha256Of } from "../platform/files/checksums.ts";
+import { chunksOf } from "../platform/files/file-range.ts";
+import { writeOutput } from "../platform/files/output-file.ts";
 
 export interface FileFacts {
   path: string;

@@ -1,6 +1,6 @@
-import type { Plan } from "../manifest/plan.ts";
-import type { Target } from "./executable/targets.ts";
-import type { ArchiveSource } from "./payload.ts";
+import type { ArchiveSource } from "../archive/payload/payload.ts";
+import type { Plan } from "../plan/plan.ts";
+import type { Target } from "../platform/bundle/targets.ts";
 
 /** A project that is ready to become executables or images. */
 export interface Shipment {

@@ -1,10 +1,10 @@
 // Memory and sessions in SQLite files, which are made on the first write.
 import { existsSync } from "node:fs";
-import type { KeyValueStore, SessionStore } from "../expression/scope.ts";
-import type { Value } from "../expression/values.ts";
+import type { KeyValueStore, SessionStore } from "../language/scope.ts";
+import type { Value } from "../language/values/values.ts";
+import { pack } from "../platform/bundle/packs.ts";
 import { messageOf } from "../platform/errors.ts";
-import type { Logger } from "../platform/log.ts";
-import { pack } from "../platform/packs.ts";
+import type { Logger } from "../platform/log/log.ts";
 import type { Batch } from "./backlog.ts";
 import type { MemoryTable, SessionTable, Table, TableOptions, TableUser } from "./sqlite-tables.pack.ts";
 import {

@@ -1,6 +1,6 @@
 // PostgreSQL's text cannot hold a NUL, and its indexes refuse a key of over 2,704 bytes. Such a key is stored under
 // its hash, with a value that is the JSON list `[key, value]`.
-import { sha256Of } from "../platform/checksums.ts";
+import { sha256Of } from "../platform/files/checksums.ts";
 import type { Entries } from "./shared-state.pack.ts";
 
 const HASHED = "\u0001kdeps1:";

@@ -1,9 +1,9 @@
 // Shared state in PostgreSQL. The 1 in each table's name is the format's version (docs/formats.md).
 import { randomUUID } from "node:crypto";
-import { postgresPool } from "../net/postgres.pack.ts";
+import { postgresPool } from "../databases/postgres/pool.pack.ts";
 import { codeOf, messageOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
-import type { Logger } from "../platform/log.ts";
+import type { Logger } from "../platform/log/log.ts";
 import { fromRows, namesOf, toColumns } from "./postgres-keys.ts";
 import type { StateServer } from "./shared-state.pack.ts";
 

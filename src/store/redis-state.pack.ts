@@ -1,8 +1,8 @@
 // Shared state in Redis. The 1 in each key is the format's version (docs/formats.md).
 import { randomUUID } from "node:crypto";
-import { bytesOf } from "../expression/text.ts";
-import type { Bytes } from "../expression/values.ts";
-import { redisPool } from "../net/redis.pack.ts";
+import { redisPool } from "../databases/redis/redis.pack.ts";
+import { bytesOf } from "../language/values/text.ts";
+import type { Bytes } from "../language/values/values.ts";
 import type { Environment } from "../platform/io.ts";
 import type { Entries, StateServer } from "./shared-state.pack.ts";
 

@@ -1,12 +1,12 @@
 // Memory and sessions on a server that replicas share. Expressions cannot wait, so a run reads what it may
 // need before it starts, and its writes are sent before its reply.
 
-import type { KeyValueStore } from "../expression/scope.ts";
-import type { Value } from "../expression/values.ts";
+import type { KeyValueStore } from "../language/scope.ts";
+import type { Value } from "../language/values/values.ts";
+import { pack } from "../platform/bundle/packs.ts";
 import { codeOf, messageOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
-import type { Logger } from "../platform/log.ts";
-import { pack } from "../platform/packs.ts";
+import type { Logger } from "../platform/log/log.ts";
 import {
   ClientSession,
   PassingStore,

@@ -3,9 +3,14 @@
 import { closeSync, mkdirSync, openSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import {
+  type Cell,
+  openSqlite,
+  type SqliteDatabase,
+  type SqliteStatement,
+} from "../databases/sqlite/driver.pack.ts";
 import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
-import { type Cell, openSqlite, type SqliteDatabase, type SqliteStatement } from "./sqlite.pack.ts";
 
 const FORMAT = 1n;
 const FORMATS = "CREATE TABLE IF NOT EXISTS kdeps_formats (name TEXT PRIMARY KEY, version INTEGER NOT NULL)";

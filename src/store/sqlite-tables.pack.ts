@@ -1,8 +1,8 @@
 // The tables of memory and of sessions (docs/formats.md).
-import type { Value } from "../expression/values.ts";
+import type { Value } from "../language/values/values.ts";
 import { messageOf } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
-import type { Logger } from "../platform/log.ts";
+import type { Logger } from "../platform/log/log.ts";
 import { Backlog, type Batch } from "./backlog.ts";
 import { SqliteStore, StoreLocked, type Tables, whenUnlocked } from "./sqlite-store.pack.ts";
 import type { SessionLifetime } from "./state.ts";

@@ -1,7 +1,7 @@
 // Memory and sessions, as the engine and the server see them.
 
-import type { KeyValueStore, SessionStore } from "../expression/scope.ts";
-import type { Value } from "../expression/values.ts";
+import type { KeyValueStore, SessionStore } from "../language/scope.ts";
+import type { Value } from "../language/values/values.ts";
 import { randomUuid } from "../platform/uuid.ts";
 
 /** A client's claim to a session. The store fills it in, and the server then knows whether to set the cookie. */

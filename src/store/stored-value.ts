@@ -1,8 +1,8 @@
-import { parseJson, stringifyJson } from "../expression/json.ts";
-import { checkValueDepth } from "../expression/limits.ts";
-import { fromPortable, toPortable } from "../expression/portable.ts";
-import { forResponse, hasView } from "../expression/result-view.ts";
-import { Bytes, Decimal, isArray, isMap, type Value } from "../expression/values.ts";
+import { checkValueDepth } from "../language/limits.ts";
+import { parseJson, stringifyJson } from "../language/values/json.ts";
+import { fromPortable, toPortable } from "../language/values/portable.ts";
+import { forResponse, hasView } from "../language/values/result-view.ts";
+import { Bytes, Decimal, isArray, isMap, type Value } from "../language/values/values.ts";
 
 // No JSON starts like this, so the two versions can lie side by side in one store.
 const VERSION_2 = "kdeps2:";

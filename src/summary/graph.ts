@@ -1,6 +1,6 @@
 // A plan as a graph: each node leads to what it requires or calls.
-import { isMap, type Json } from "../expression/values.ts";
-import type { ComponentPlan, Plan, ResourcePlan, WorkflowPlan } from "../manifest/plan.ts";
+import { isMap, type Json } from "../language/values/values.ts";
+import type { ComponentPlan, Plan, ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
 import { actionsOf, literal } from "./summary.pack.ts";
 
 export interface GraphNode {

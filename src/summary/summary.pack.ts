@@ -1,11 +1,11 @@
 // What a plan offers, and what it needs from the machine that runs it.
 import { BACKENDS, backendOfModel, isModelFile, keyVariableOf } from "../actions/chat/backends.ts";
-import { hasTemplate } from "../expression/template-scanner.ts";
-import { toText } from "../expression/text.ts";
-import { isMap, type Json, type JsonMap } from "../expression/values.ts";
-import type { ActionStep, ComponentPlan, Plan, ResourcePlan, WorkflowPlan } from "../manifest/plan.ts";
+import { DEFAULT_PORT, portOf } from "../doors/http/listen.ts";
+import { hasTemplate } from "../language/expression/template-scanner.ts";
+import { toText } from "../language/values/text.ts";
+import { isMap, type Json, type JsonMap } from "../language/values/values.ts";
 import { variablesRead } from "../manifest/support-files.ts";
-import { DEFAULT_PORT, portOf } from "../server/listen.ts";
+import type { ActionStep, ComponentPlan, Plan, ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
 
 export interface HostNeed {
   kind: "shell" | "program" | "python" | "browser" | "packages" | "ollama" | "model server" | "model";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { prepareQuery } from "../../src/actions/sql/query.ts";
-import { ExpressionError } from "../../src/expression/errors.ts";
+import { ExpressionError } from "../../src/language/errors.ts";
 import { UserError } from "../../src/platform/errors.ts";
 import { database } from "../support/databases.ts";
 import { send } from "../support/http.ts";

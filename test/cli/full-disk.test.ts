@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { listFiles } from "../../src/platform/list-files.ts";
+import { listFiles } from "../../src/platform/files/list-files.ts";
 import { send } from "../support/http.ts";
 import { KDEPS, start, succeeds } from "../support/kdeps.ts";
 import { api, respond, under, workflow, yaml } from "../support/project.ts";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { Cancellation } from "../../src/engine/cancellation.ts";
-import { resolveTime } from "../../src/engine/loop.ts";
+import { resolveTime } from "../../src/engine/resource/loop.ts";
 import { standIn } from "../support/http.ts";
 import { agentOf, respond, result, workflow } from "../support/project.ts";
 import { check, troublesomeText } from "../support/properties.ts";

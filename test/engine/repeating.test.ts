@@ -1,7 +1,7 @@
 // Items and loops that fail part of the way.
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { resultsSoFar } from "../../src/engine/results-so-far.ts";
+import { resultsSoFar } from "../../src/engine/resource/results-so-far.ts";
 import { standIn } from "../support/http.ts";
 import { agentOf, loadFiles, respond, result, workflow } from "../support/project.ts";
 

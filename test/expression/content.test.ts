@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { fromPortable, toPortable } from "../../src/expression/portable.ts";
-import { Bytes, Decimal, Duration, equals, Time } from "../../src/expression/values.ts";
+import { fromPortable, toPortable } from "../../src/language/values/portable.ts";
+import { Bytes, Decimal, Duration, equals, Time } from "../../src/language/values/values.ts";
 import { loadFiles, respond, result, workflow } from "../support/project.ts";
 import { check, troublesomeText } from "../support/properties.ts";
 import { outputOf } from "../support/sandbox.ts";

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { compileString } from "../../src/expression/compile.ts";
-import { ExpressionError } from "../../src/expression/errors.ts";
+import { ExpressionError } from "../../src/language/errors.ts";
+import { compileString } from "../../src/language/expression/compile.ts";
 import { agentOf, respond, result, workflow } from "../support/project.ts";
 import { check, soupOf, troublesomeText } from "../support/properties.ts";
 

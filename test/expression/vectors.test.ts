@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { Compiler } from "../../src/expression/compiler.ts";
-import { ExpressionError } from "../../src/expression/errors.ts";
-import { newFrame } from "../../src/expression/frame.ts";
-import { parse } from "../../src/expression/parser.ts";
+import { ExpressionError } from "../../src/language/errors.ts";
+import { Compiler } from "../../src/language/expression/compiler.ts";
+import { newFrame } from "../../src/language/expression/frame.ts";
+import { parse } from "../../src/language/expression/parser.ts";
 import { send } from "../support/http.ts";
 import { serve } from "../support/kdeps.ts";
 import { api, respond, workflow } from "../support/project.ts";

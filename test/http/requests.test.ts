@@ -6,7 +6,7 @@ import { basename, join } from "node:path";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
-import { safeFileName } from "../../src/server/upload-file.ts";
+import { safeFileName } from "../../src/doors/http/request/upload-file.ts";
 import { send } from "../support/http.ts";
 import { KDEPS, launch } from "../support/kdeps.ts";
 import { api, respond, workflow } from "../support/project.ts";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { generateKeyPairSync } from "node:crypto";
 import { test } from "node:test";
 import fc from "fast-check";
-import { Secrets } from "../../src/platform/secrets.ts";
+import { Secrets } from "../../src/platform/log/secrets.ts";
 import { kdeps, succeeds } from "../support/kdeps.ts";
 import { api, result, workflow } from "../support/project.ts";
 import { check } from "../support/properties.ts";

@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { parse as parseDotenv } from "dotenv";
 import fc from "fast-check";
 import { replyData } from "../../src/engine/reply.ts";
-import { readEnvFile } from "../../src/platform/env-file.ts";
+import { readEnvFile } from "../../src/platform/content/env-file.ts";
 import { succeeds } from "../support/kdeps.ts";
 import { agentOf, loadFiles, quietIo } from "../support/project.ts";
 import { check, soupOf } from "../support/properties.ts";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { parse as parseYaml } from "yaml";
-import { Bytes } from "../../src/expression/bytes.ts";
+import { Bytes } from "../../src/language/values/bytes.ts";
 import { check } from "../support/properties.ts";
 import { anyText, replying, writing } from "./support.ts";
 

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { compileFields } from "../../src/expression/compile-fields.ts";
-import { selector } from "../../src/expression/formats/selector.ts";
+import { compileFields } from "../../src/language/compile-fields.ts";
+import { selector } from "../../src/language/splice/formats/selector.ts";
 import { call, standard } from "../support/components.ts";
 import { standIn } from "../support/http.ts";
 import { agentOf, respond, result, workflow } from "../support/project.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { compileUrl } from "../../src/expression/url-splice.ts";
+import { compileUrl } from "../../src/language/splice/url-splice.ts";
 import { call, standard } from "../support/components.ts";
 import { standIn } from "../support/http.ts";
 import { agentOf, respond, workflow } from "../support/project.ts";

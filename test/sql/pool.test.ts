@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { Readable } from "node:stream";
 import { test } from "node:test";
 import fc from "fast-check";
-import { messagesOf, toFrame } from "../../src/actions/sql/frames.ts";
-import { Pool } from "../../src/platform/pool.ts";
+import { messagesOf, toFrame } from "../../src/databases/frames.ts";
+import { Pool } from "../../src/platform/sharing/pool.ts";
 import { check } from "../support/properties.ts";
 
 function poolOf(options) {

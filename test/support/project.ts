@@ -1,13 +1,13 @@
 // Projects for tests, and the loader and engine run within the test's own process.
 import { stringify } from "yaml";
-import { unpackedDirectories } from "../../src/agent/home.ts";
-import { prepareAgents } from "../../src/agent/hosts.ts";
-import { SharedValues } from "../../src/agent/shared-values.ts";
+import { unpackedDirectories } from "../../src/agent/home/home.ts";
+import { prepareAgents } from "../../src/agent/setup/hosts.ts";
+import { SharedValues } from "../../src/agent/setup/shared-values.ts";
 import { findFiles, load } from "../../src/cli/project.ts";
-import { stringifyJson } from "../../src/expression/json.ts";
+import { stringifyJson } from "../../src/language/values/json.ts";
 import { formatDiagnostics } from "../../src/manifest/diagnostics.ts";
-import { createLogger } from "../../src/platform/log.ts";
-import { Secrets } from "../../src/platform/secrets.ts";
+import { createLogger } from "../../src/platform/log/log.ts";
+import { Secrets } from "../../src/platform/log/secrets.ts";
 import { folder } from "./sandbox.ts";
 
 export const yaml = (value) => stringify(value, { lineWidth: 0 });

@@ -5,7 +5,7 @@ import { connect } from "node:net";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import { Header } from "tar/header";
-import { startServer } from "../../src/server/listen.ts";
+import { startServer } from "../../src/doors/http/listen.ts";
 import { call, component } from "../support/components.ts";
 import { send } from "../support/http.ts";
 import { EXECUTABLE, launch, start } from "../support/kdeps.ts";

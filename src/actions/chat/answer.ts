@@ -1,7 +1,7 @@
 // The result of a `chat`, from the model's last turn.
-import { parseJson, tryParseJson } from "../../expression/json.ts";
-import { withView } from "../../expression/result-view.ts";
-import { describeType, isMap, type Value, type ValueMap } from "../../expression/values.ts";
+import { parseJson, tryParseJson } from "../../language/values/json.ts";
+import { withView } from "../../language/values/result-view.ts";
+import { describeType, isMap, type Value, type ValueMap } from "../../language/values/values.ts";
 import { messageOf } from "../../platform/errors.ts";
 import type { Turn } from "./conversation.ts";
 

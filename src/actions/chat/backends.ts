@@ -1,16 +1,16 @@
 import type { AgentHost } from "../../engine/host.ts";
-import { didYouMean } from "../../expression/suggest.ts";
+import { didYouMean } from "../../language/suggest.ts";
+import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
-import { pack } from "../../platform/packs.ts";
 import type { Endpoint, Provider } from "./conversation.ts";
 
 type Protocol = () => { complete: Provider };
 
-const openai: Protocol = pack("actions/chat/openai");
-const anthropic: Protocol = pack("actions/chat/anthropic");
-const ollama: Protocol = pack("actions/chat/ollama");
+const openai: Protocol = pack("actions/chat/providers/openai");
+const anthropic: Protocol = pack("actions/chat/providers/anthropic");
+const ollama: Protocol = pack("actions/chat/providers/ollama");
 const local: Protocol = pack("actions/chat/local/local");
-const cohere: Protocol = pack("actions/chat/cohere");
+const cohere: Protocol = pack("actions/chat/providers/cohere");
 
 interface Backend {
   origin: string;

@@ -1,9 +1,9 @@
 import { type ActionContext, defineAction } from "../../engine/action.ts";
-import { boolean, integer, number } from "../../expression/fields.ts";
-import { tryParseJson } from "../../expression/json.ts";
-import { hasTemplate } from "../../expression/template-scanner.ts";
-import { isMap, type JsonMap } from "../../expression/values.ts";
-import type { BlockProblem } from "../../manifest/action-definition.ts";
+import { hasTemplate } from "../../language/expression/template-scanner.ts";
+import { boolean, integer, number } from "../../language/fields.ts";
+import { tryParseJson } from "../../language/values/json.ts";
+import { isMap, type JsonMap } from "../../language/values/values.ts";
+import type { BlockProblem } from "../../plan/action-definition.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
 import { setting } from "../settings.ts";
 import { jsonResult, plainResult } from "./answer.ts";
@@ -12,7 +12,7 @@ import type { Conversation, Endpoint, Sampling, Turn } from "./conversation.ts";
 import { ALIASES, type Config, fields, WITHOUT_EFFECT } from "./fields.ts";
 import { openingMessages } from "./messages.ts";
 import { chooseEndpoints } from "./model-choice.ts";
-import { askModel } from "./refusals.ts";
+import { askModel } from "./providers/refusals.ts";
 import { performCall, stepText, type ToolStep, toolsOf } from "./tools.ts";
 
 export { withoutThinking } from "./answer.ts";

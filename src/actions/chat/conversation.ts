@@ -1,6 +1,6 @@
 // A conversation, in terms that no provider owns.
 import type { ActionContext } from "../../engine/action.ts";
-import type { Value, ValueMap } from "../../expression/values.ts";
+import type { Value, ValueMap } from "../../language/values/values.ts";
 
 export interface Image {
   type: string;

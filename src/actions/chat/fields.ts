@@ -11,9 +11,9 @@ import {
   required,
   text,
   value,
-} from "../../expression/fields.ts";
-import { unjoined } from "../../expression/filled-template.ts";
-import { baseUrl } from "../../expression/url-splice.ts";
+} from "../../language/fields.ts";
+import { unjoined } from "../../language/splice/filled-template.ts";
+import { baseUrl } from "../../language/splice/url-splice.ts";
 
 const TOOL = object(
   {

@@ -2,11 +2,11 @@ import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
 import type { CallToolResult } from "@modelcontextprotocol/sdk/types.js";
 import type { ActionContext } from "../../engine/action.ts";
-import { stringifyJson } from "../../expression/json.ts";
-import type { ValueMap } from "../../expression/values.ts";
-import { findExecutable } from "../../platform/child-process.ts";
+import { stringifyJson } from "../../language/values/json.ts";
+import type { ValueMap } from "../../language/values/values.ts";
+import { buildInfo } from "../../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
-import { buildInfo } from "../../platform/packs.ts";
+import { findExecutable } from "../../platform/processes/child-process.ts";
 import type { ToolConfig } from "./fields.ts";
 
 const TIMEOUT_MS = 30_000;

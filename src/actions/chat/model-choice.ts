@@ -1,8 +1,8 @@
 // Which model answers: the block's, the allowlist's, or the router's.
 import type { AgentHost } from "../../engine/host.ts";
-import { toText } from "../../expression/text.ts";
+import { toText } from "../../language/values/text.ts";
+import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
-import { pack } from "../../platform/packs.ts";
 import { BACKENDS, backendOfModel, isModelFile, resolveEndpoint } from "./backends.ts";
 import type { Endpoint } from "./conversation.ts";
 import type { Config } from "./fields.ts";

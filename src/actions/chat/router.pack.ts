@@ -1,6 +1,6 @@
-import { tryParseJson } from "../../expression/json.ts";
+import { tryParseJson } from "../../language/values/json.ts";
+import { parseOutside, z } from "../../platform/content/outside-values.pack.ts";
 import { UserError } from "../../platform/errors.ts";
-import { parseOutside, z } from "../../platform/outside-values.pack.ts";
 
 const Entry = z.object({
   model: z.string(),

@@ -1,11 +1,11 @@
 // What a model may call, and how a call is carried out.
 import type { ActionContext } from "../../engine/action.ts";
 import type { Component } from "../../engine/component.ts";
-import { parseJson, stringifyJson } from "../../expression/json.ts";
-import { forResponse } from "../../expression/result-view.ts";
-import { getKey, isMap, setKey, type Value, type ValueMap } from "../../expression/values.ts";
+import { parseJson, stringifyJson } from "../../language/values/json.ts";
+import { forResponse } from "../../language/values/result-view.ts";
+import { getKey, isMap, setKey, type Value, type ValueMap } from "../../language/values/values.ts";
+import { pack } from "../../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
-import { pack } from "../../platform/packs.ts";
 import { onlySet, type ToolCall, type ToolDescription } from "./conversation.ts";
 import type { Config, ToolConfig } from "./fields.ts";
 

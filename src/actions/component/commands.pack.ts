@@ -3,10 +3,10 @@
 import type { ActionContext } from "../../engine/action.ts";
 import type { ActiveCall } from "../../engine/component.ts";
 import type { AgentHost } from "../../engine/host.ts";
-import { compileShellText } from "../../expression/shell/command.ts";
-import { findExecutable, shellCommand } from "../../platform/child-process.ts";
+import { compileShellText } from "../../language/splice/shell/command.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
-import { runStep } from "../../platform/helper-program.ts";
+import { findExecutable, shellCommand } from "../../platform/processes/child-process.ts";
+import { runStep } from "../../platform/processes/helper-program.ts";
 import { pythonFor, variablesOf } from "../python/environment.pack.ts";
 import { OS_PACKAGE } from "./package-name.ts";
 

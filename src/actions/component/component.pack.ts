@@ -1,11 +1,11 @@
 import { type ActionContext, defineAction } from "../../engine/action.ts";
 import type { Component } from "../../engine/component.ts";
 import { RunError } from "../../engine/errors.ts";
-import { toBoolean, toNumber } from "../../expression/convert.ts";
-import { input, map, refined, required, text } from "../../expression/fields.ts";
-import { compileUnjoinedValue, FilledTemplate } from "../../expression/filled-template.ts";
-import { forResponse } from "../../expression/result-view.ts";
-import { asBytes, toText } from "../../expression/text.ts";
+import { input, map, refined, required, text } from "../../language/fields.ts";
+import { compileUnjoinedValue, FilledTemplate } from "../../language/splice/filled-template.ts";
+import { toBoolean, toNumber } from "../../language/values/convert.ts";
+import { forResponse } from "../../language/values/result-view.ts";
+import { asBytes, toText } from "../../language/values/text.ts";
 import {
   describeType,
   getKey,
@@ -13,10 +13,10 @@ import {
   setKey,
   type Value,
   type ValueMap,
-} from "../../expression/values.ts";
-import type { ComponentInput, ComponentPlan } from "../../manifest/plan.ts";
-import type { Logger } from "../../platform/log.ts";
-import { unlessCancelled } from "../../platform/once.ts";
+} from "../../language/values/values.ts";
+import type { ComponentInput, ComponentPlan } from "../../plan/plan.ts";
+import type { Logger } from "../../platform/log/log.ts";
+import { unlessCancelled } from "../../platform/sharing/once.ts";
 import { setUp, tearDown } from "./lifecycle.ts";
 import type { TemplatedCall, WrittenInputs } from "./templated-call.ts";
 

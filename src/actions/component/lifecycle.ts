@@ -2,11 +2,11 @@
 import type { ActionContext } from "../../engine/action.ts";
 import type { ActiveCall } from "../../engine/component.ts";
 import type { AgentHost } from "../../engine/host.ts";
-import type { ComponentPlan } from "../../manifest/plan.ts";
 import { scaffoldSupportFiles } from "../../manifest/support-files.ts";
+import type { ComponentPlan } from "../../plan/plan.ts";
+import { pack } from "../../platform/bundle/packs.ts";
 import { messageOf } from "../../platform/errors.ts";
-import { Once } from "../../platform/once.ts";
-import { pack } from "../../platform/packs.ts";
+import { Once } from "../../platform/sharing/once.ts";
 
 const commands = pack<typeof import("./commands.pack.ts")>("actions/component/commands");
 

@@ -1,6 +1,6 @@
 import type { ActiveCall } from "../../engine/component.ts";
-import type { FilledTemplate } from "../../expression/filled-template.ts";
-import type { Value } from "../../expression/values.ts";
+import type { FilledTemplate } from "../../language/splice/filled-template.ts";
+import type { Value } from "../../language/values/values.ts";
 
 export type WrittenInputs = Readonly<Record<string, Value | FilledTemplate>>;
 

@@ -1,12 +1,12 @@
 import type { AgentHost } from "../../engine/host.ts";
-import { custom, type Field, text } from "../../expression/fields.ts";
-import { toText } from "../../expression/text.ts";
-import { compileUrl } from "../../expression/url-splice.ts";
-import type { HttpClient } from "../../net/http.pack.ts";
-import { pack } from "../../platform/packs.ts";
+import { custom, type Field, text } from "../../language/fields.ts";
+import { compileUrl } from "../../language/splice/url-splice.ts";
+import { toText } from "../../language/values/text.ts";
+import type { HttpClient } from "../../net/http/http.pack.ts";
+import { pack } from "../../platform/bundle/packs.ts";
 
 /** Loaded by the first request, and not when a manifest is checked. */
-export const http = pack<typeof import("../../net/http.pack.ts")>("net/http");
+export const http = pack<typeof import("../../net/http/http.pack.ts")>("net/http/http");
 
 /** The agent's one client. */
 export function httpOf(host: AgentHost): HttpClient {

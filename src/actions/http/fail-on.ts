@@ -1,10 +1,10 @@
 // `httpClient.failOn`: the statuses that are failures rather than results.
 import { RunError } from "../../engine/errors.ts";
-import { textOrBytes } from "../../expression/bytes.ts";
-import { hasTemplate } from "../../expression/template-scanner.ts";
-import { bytesOf, toText } from "../../expression/text.ts";
-import type { JsonMap } from "../../expression/values.ts";
-import type { BlockProblem } from "../../manifest/action-definition.ts";
+import { hasTemplate } from "../../language/expression/template-scanner.ts";
+import { textOrBytes } from "../../language/values/bytes.ts";
+import { bytesOf, toText } from "../../language/values/text.ts";
+import type { JsonMap } from "../../language/values/values.ts";
+import type { BlockProblem } from "../../plan/action-definition.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Result } from "./result.ts";
 import { reasonGiven } from "./service.ts";

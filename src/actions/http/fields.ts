@@ -1,4 +1,5 @@
-import { compileValue, type Evaluator, joinParts } from "../../expression/compile.ts";
+import { compileValue, type Evaluator, joinParts } from "../../language/expression/compile.ts";
+import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import {
   boolean,
   type CustomSite,
@@ -13,19 +14,20 @@ import {
   required,
   text,
   value,
-} from "../../expression/fields.ts";
-import { jsonSplicer } from "../../expression/json-splice.ts";
-import { MARKUP_TYPE } from "../../expression/markup.ts";
-import { path } from "../../expression/path-splice.ts";
-import { compileFormat, compileParts, compileSplice, isWholeBlock } from "../../expression/splice.ts";
-import { hasTemplate } from "../../expression/template-scanner.ts";
-import { toText } from "../../expression/text.ts";
-import { encodeField } from "../../expression/url-splice.ts";
-import { isMap, type Json, type Value } from "../../expression/values.ts";
-import { pack } from "../../platform/packs.ts";
+} from "../../language/fields.ts";
+import { jsonSplicer } from "../../language/splice/json-splice.ts";
+import { MARKUP_TYPE } from "../../language/splice/markup.ts";
+import { path } from "../../language/splice/path-splice.ts";
+import { compileFormat, compileParts, compileSplice, isWholeBlock } from "../../language/splice/splice.ts";
+import { encodeField } from "../../language/splice/url-splice.ts";
+import { toText } from "../../language/values/text.ts";
+import { isMap, type Json, type Value } from "../../language/values/values.ts";
+import { pack } from "../../platform/bundle/packs.ts";
 import { url } from "./client.ts";
 
-const formats = pack<typeof import("../../expression/formats/formats.pack.ts")>("expression/formats/formats");
+const formats = pack<typeof import("../../language/splice/formats/formats.pack.ts")>(
+  "language/splice/formats/formats",
+);
 
 export const FORM_TYPE = /^\s*application\/x-www-form-urlencoded/i;
 export const AUTH_TYPE = choice(["basic", "bearer", "oauth2", "api_key"], "How to log in.");

@@ -1,9 +1,9 @@
 import { type ActionContext, defineAction } from "../../engine/action.ts";
 import { RunError } from "../../engine/errors.ts";
-import { convert } from "../../expression/compile-fields.ts";
-import { duration, integer } from "../../expression/fields.ts";
-import type { HttpRequest } from "../../net/http.pack.ts";
-import { sha256Of } from "../../platform/checksums.ts";
+import { convert } from "../../language/compile-fields.ts";
+import { duration, integer } from "../../language/fields.ts";
+import type { HttpRequest } from "../../net/http/http.pack.ts";
+import { sha256Of } from "../../platform/files/checksums.ts";
 import { setting } from "../settings.ts";
 import { ReplyCache } from "./cache.ts";
 import { http, httpOf } from "./client.ts";

@@ -1,9 +1,9 @@
 // A map as a multipart/form-data body. The runtime's FormData is not used, since it rewrites the line ends of text.
-import type { FileAccess, Upload } from "../../expression/scope.ts";
-import { asBytes, toText } from "../../expression/text.ts";
-import { type Bytes, isArray, type Value, type ValueMap } from "../../expression/values.ts";
-import { sha256Of } from "../../platform/checksums.ts";
-import { sniffMediaType } from "../../platform/media-types.ts";
+import type { FileAccess, Upload } from "../../language/scope.ts";
+import { asBytes, toText } from "../../language/values/text.ts";
+import { type Bytes, isArray, type Value, type ValueMap } from "../../language/values/values.ts";
+import { sniffMediaType } from "../../platform/content/media-types.ts";
+import { sha256Of } from "../../platform/files/checksums.ts";
 
 /** A list is one part for each element, and nil is left out. Bytes and this request's uploads are file parts. */
 export function encodeMultipart(data: ValueMap, files: FileAccess): { body: Buffer; type: string } {

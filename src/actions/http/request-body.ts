@@ -1,11 +1,12 @@
 // From `httpClient.data` to a body and its Content-Type.
-import { tryParseJson } from "../../expression/json.ts";
-import type { FileAccess } from "../../expression/scope.ts";
-import { asBytes, toText } from "../../expression/text.ts";
-import { describeType, isArray, isMap, type Value, type ValueMap } from "../../expression/values.ts";
-import { bodyText, withCharset, withTrueCharset } from "../../net/encode-body.ts";
+
+import type { FileAccess } from "../../language/scope.ts";
+import { tryParseJson } from "../../language/values/json.ts";
+import { asBytes, toText } from "../../language/values/text.ts";
+import { describeType, isArray, isMap, type Value, type ValueMap } from "../../language/values/values.ts";
+import { bodyText, withCharset, withTrueCharset } from "../../net/http/encode-body.ts";
+import { UNKNOWN_TYPE } from "../../platform/content/media-types.ts";
 import { UserError } from "../../platform/errors.ts";
-import { UNKNOWN_TYPE } from "../../platform/media-types.ts";
 import { FORM_TYPE } from "./fields.ts";
 import { encodeMultipart } from "./multipart.ts";
 

@@ -1,11 +1,12 @@
 // From a reply to the result of `httpClient`.
-import { Bytes, type Origin } from "../../expression/bytes.ts";
-import { decodeContent } from "../../expression/decode-content.ts";
-import { tryParseJson } from "../../expression/json.ts";
-import { headerMap } from "../../expression/reply-headers.ts";
-import { withView } from "../../expression/result-view.ts";
-import type { ValueMap } from "../../expression/values.ts";
-import type { HttpResponse } from "../../net/http.pack.ts";
+
+import { headerMap } from "../../language/expression/reply-headers.ts";
+import { Bytes, type Origin } from "../../language/values/bytes.ts";
+import { decodeContent } from "../../language/values/decode-content.ts";
+import { tryParseJson } from "../../language/values/json.ts";
+import { withView } from "../../language/values/result-view.ts";
+import type { ValueMap } from "../../language/values/values.ts";
+import type { HttpResponse } from "../../net/http/http.pack.ts";
 import { http } from "./client.ts";
 import type { Config } from "./fields.ts";
 

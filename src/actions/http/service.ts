@@ -1,9 +1,9 @@
 // Calls to a service, for which any status but 2xx is a failure.
 import type { ActionContext } from "../../engine/action.ts";
-import { stringifyJson, tryParseJson } from "../../expression/json.ts";
-import { walkPath } from "../../expression/members.ts";
-import type { Value } from "../../expression/values.ts";
-import type { HttpRequest, HttpResponse } from "../../net/http.pack.ts";
+import { stringifyJson, tryParseJson } from "../../language/values/json.ts";
+import { walkPath } from "../../language/values/members.ts";
+import type { Value } from "../../language/values/values.ts";
+import type { HttpRequest, HttpResponse } from "../../net/http/http.pack.ts";
 import { UserError } from "../../platform/errors.ts";
 import { http, httpOf } from "./client.ts";
 

@@ -3,14 +3,14 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { delimiter, dirname, join, resolve } from "node:path";
 import type { AgentHost } from "../../engine/host.ts";
-import type { ComponentPlan } from "../../manifest/plan.ts";
-import { sha256Of } from "../../platform/checksums.ts";
-import { findExecutable } from "../../platform/child-process.ts";
+import type { ComponentPlan } from "../../plan/plan.ts";
 import { messageOf, reasonOf, UserError } from "../../platform/errors.ts";
-import { waitForLock } from "../../platform/file-lock.ts";
-import { IdleTable } from "../../platform/idle-table.ts";
+import { sha256Of } from "../../platform/files/checksums.ts";
+import { waitForLock } from "../../platform/files/file-lock.ts";
 import type { Environment } from "../../platform/io.ts";
-import { Once } from "../../platform/once.ts";
+import { findExecutable } from "../../platform/processes/child-process.ts";
+import { IdleTable } from "../../platform/sharing/idle-table.ts";
+import { Once } from "../../platform/sharing/once.ts";
 import { Installer, type Needs, systemPython, venvPython } from "./installer.ts";
 
 export interface Python {

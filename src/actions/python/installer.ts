@@ -2,9 +2,9 @@
 import { copyFileSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import type { AgentHost } from "../../engine/host.ts";
-import { findExecutable } from "../../platform/child-process.ts";
 import { UserError } from "../../platform/errors.ts";
-import { runStep } from "../../platform/helper-program.ts";
+import { findExecutable } from "../../platform/processes/child-process.ts";
+import { runStep } from "../../platform/processes/helper-program.ts";
 
 /** Files are absolute paths. */
 export interface Needs {

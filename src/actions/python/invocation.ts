@@ -1,4 +1,4 @@
-import type { Invocation } from "../../platform/child-process.ts";
+import type { Invocation } from "../../platform/processes/child-process.ts";
 
 /** Reads `size` bytes of source from standard input, leaves the rest unread, and runs it as `python -` would. */
 const loaderOf = (size: number): string => `def load():

@@ -1,9 +1,10 @@
 // Which database a block means.
+
+import type { Dialect } from "../../databases/database.ts";
 import type { AgentHost } from "../../engine/host.ts";
-import type { PoolSettings } from "../../manifest/plan.ts";
+import type { PoolSettings } from "../../plan/plan.ts";
 import { UserError } from "../../platform/errors.ts";
 import { connectionNames, findConnection, unknownConnection } from "../settings.ts";
-import type { Dialect } from "./database.ts";
 
 export interface ConnectionString {
   text: string;

@@ -1,13 +1,13 @@
 // Values entering a connection string. One that supplies the address goes in as it is. One within the author's own
 // text is one user, one database or one file, and can add no option and choose no other server.
-import type { Evaluator } from "../../expression/compile.ts";
-import { pathFormat } from "../../expression/path-splice.ts";
-import type { Scope } from "../../expression/scope.ts";
-import { compileParts, HOLE, renumbering, SpliceError } from "../../expression/splice.ts";
-import { hasTemplate } from "../../expression/template-scanner.ts";
-import { toText } from "../../expression/text.ts";
-import { encodeField } from "../../expression/url-splice.ts";
-import type { Json, Value } from "../../expression/values.ts";
+import type { Evaluator } from "../../language/expression/compile.ts";
+import { hasTemplate } from "../../language/expression/template-scanner.ts";
+import type { Scope } from "../../language/scope.ts";
+import { pathFormat } from "../../language/splice/path-splice.ts";
+import { compileParts, HOLE, renumbering, SpliceError } from "../../language/splice/splice.ts";
+import { encodeField } from "../../language/splice/url-splice.ts";
+import { toText } from "../../language/values/text.ts";
+import type { Json, Value } from "../../language/values/values.ts";
 import { type ConnectionString, expandVariables, forLogin, kindOf, SQLITE_SCHEME } from "./address.ts";
 
 interface Place {

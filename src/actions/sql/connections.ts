@@ -1,19 +1,22 @@
 // The process's open databases, one for each connection string.
-import type { AgentHost } from "../../engine/host.ts";
-import type { PoolSettings } from "../../manifest/plan.ts";
-import { DEFAULT_POOL, decodePart } from "../../net/database-options.ts";
-import type { RedisPool } from "../../net/redis.pack.ts";
-import { UserError } from "../../platform/errors.ts";
-import { IdleTable } from "../../platform/idle-table.ts";
-import { pack } from "../../platform/packs.ts";
-import { type Address, kindOf, SQLITE_SCHEME, whyUnsupported } from "./address.ts";
-import type { Database, Dialect } from "./database.ts";
-import { readSqliteOptions } from "./sqlite-options.ts";
 
-const sqlite = pack<typeof import("./sqlite.pack.ts")>("actions/sql/sqlite");
-const postgres = pack<typeof import("./postgres.pack.ts")>("actions/sql/postgres");
-const mysql = pack<typeof import("./mysql.pack.ts")>("actions/sql/mysql");
-const redis = pack<typeof import("../../net/redis.pack.ts")>("net/redis");
+import type { Database, Dialect } from "../../databases/database.ts";
+import { DEFAULT_POOL, decodePart } from "../../databases/database-options.ts";
+import type { RedisPool } from "../../databases/redis/redis.pack.ts";
+import { readSqliteOptions } from "../../databases/sqlite/sqlite-options.ts";
+import type { AgentHost } from "../../engine/host.ts";
+import type { PoolSettings } from "../../plan/plan.ts";
+import { pack } from "../../platform/bundle/packs.ts";
+import { UserError } from "../../platform/errors.ts";
+import { IdleTable } from "../../platform/sharing/idle-table.ts";
+import { type Address, kindOf, SQLITE_SCHEME, whyUnsupported } from "./address.ts";
+
+const sqlite = pack<typeof import("../../databases/sqlite/sqlite.pack.ts")>("databases/sqlite/sqlite");
+const postgres = pack<typeof import("../../databases/postgres/postgres.pack.ts")>(
+  "databases/postgres/postgres",
+);
+const mysql = pack<typeof import("../../databases/mysql/mysql.pack.ts")>("databases/mysql/mysql");
+const redis = pack<typeof import("../../databases/redis/redis.pack.ts")>("databases/redis/redis");
 
 export type Connection = { kind: Dialect; database: Database } | { kind: "redis"; pool: RedisPool };
 

@@ -1,5 +1,7 @@
-import { compileString, compileValue, type Evaluator } from "../../expression/compile.ts";
-import { ExpressionError } from "../../expression/errors.ts";
+import type { Dialect } from "../../databases/database.ts";
+import { ExpressionError } from "../../language/errors.ts";
+import { compileString, compileValue, type Evaluator } from "../../language/expression/compile.ts";
+import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import {
   boolean,
   type CustomSite,
@@ -14,14 +16,12 @@ import {
   required,
   text,
   value,
-} from "../../expression/fields.ts";
-import { compileParts, isWholeBlock, SpliceError, warnOfWholeCode } from "../../expression/splice.ts";
-import { hasTemplate } from "../../expression/template-scanner.ts";
-import { toText } from "../../expression/text.ts";
-import type { Json, Value } from "../../expression/values.ts";
+} from "../../language/fields.ts";
+import { compileParts, isWholeBlock, SpliceError, warnOfWholeCode } from "../../language/splice/splice.ts";
+import { toText } from "../../language/values/text.ts";
+import type { Json, Value } from "../../language/values/values.ts";
 import { kindOf } from "./address.ts";
 import { compileConnection } from "./connection-splice.ts";
-import type { Dialect } from "./database.ts";
 import { type PreparedQuery, prepareQuery } from "./query.ts";
 import { type PreparedCommand, prepareCommand } from "./redis-command.ts";
 

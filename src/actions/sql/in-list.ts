@@ -1,12 +1,13 @@
 // A list in `IN ( )` becomes one parameter for each of its elements. Bound as one JSON text, it would match nothing,
 // and so `NOT IN` would match every row.
-import { asArray } from "../../expression/members.ts";
-import { HOLE } from "../../expression/splice.ts";
-import { asText } from "../../expression/text.ts";
-import { describeType, isArray, isMap, type Value } from "../../expression/values.ts";
+
+import type { Dialect } from "../../databases/database.ts";
+import { isSignificant, type Token } from "../../databases/scanner.ts";
+import { HOLE } from "../../language/splice/splice.ts";
+import { asArray } from "../../language/values/members.ts";
+import { asText } from "../../language/values/text.ts";
+import { describeType, isArray, isMap, type Value } from "../../language/values/values.ts";
 import { UserError } from "../../platform/errors.ts";
-import type { Dialect } from "./database.ts";
-import { isSignificant, type Token } from "./scanner.ts";
 
 /** An `IN ( )` that holds at least one lone value. Positions count tokens. */
 export interface InClause {

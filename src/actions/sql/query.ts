@@ -1,12 +1,13 @@
 // A query's text with its placeholders and template values, rewritten for one database.
-import { HOLE, SpliceError } from "../../expression/splice.ts";
-import type { Value } from "../../expression/values.ts";
+
+import type { Dialect, Statement } from "../../databases/database.ts";
+import { effectOf } from "../../databases/effects.ts";
+import { markJsonOperators } from "../../databases/postgres/json-operator.ts";
+import { isSignificant, scanSql, splitStatements, type Token } from "../../databases/scanner.ts";
+import { HOLE, SpliceError } from "../../language/splice/splice.ts";
+import type { Value } from "../../language/values/values.ts";
 import { UserError } from "../../platform/errors.ts";
-import type { Dialect, Statement } from "./database.ts";
-import { effectOf } from "./effects.ts";
 import { inClauseAt, loneValue } from "./in-list.ts";
-import { markJsonOperators } from "./json-operator.ts";
-import { isSignificant, scanSql, splitStatements, type Token } from "./scanner.ts";
 import { type Piece, type Slot, StatementBuilder, USE_PARAMS } from "./statement-builder.ts";
 
 export interface PreparedQuery {

@@ -1,9 +1,9 @@
 // A Redis command is split into words before its values are filled in, so a value is never two arguments.
 
-import { HOLE } from "../../expression/splice.ts";
-import { asBytes, toText } from "../../expression/text.ts";
-import type { Value } from "../../expression/values.ts";
-import type { RedisCommand } from "../../net/redis.pack.ts";
+import type { RedisCommand } from "../../databases/redis/redis.pack.ts";
+import { HOLE } from "../../language/splice/splice.ts";
+import { asBytes, toText } from "../../language/values/text.ts";
+import type { Value } from "../../language/values/values.ts";
 import { UserError } from "../../platform/errors.ts";
 
 export interface PreparedCommand {

@@ -1,11 +1,12 @@
 // The forms in which rows reach a workflow.
-import { compareCodePoints } from "../../expression/code-points.ts";
-import { writeCsv } from "../../expression/csv.ts";
-import { stringifyJson } from "../../expression/json.ts";
-import { withView } from "../../expression/result-view.ts";
-import { setKey, type Value, type ValueMap } from "../../expression/values.ts";
-import { OVER_SIZE_LIMIT } from "./cells.ts";
-import type { Outcome } from "./database.ts";
+
+import { OVER_SIZE_LIMIT } from "../../databases/cells.ts";
+import type { Outcome } from "../../databases/database.ts";
+import { compareCodePoints } from "../../language/values/code-points.ts";
+import { writeCsv } from "../../language/values/csv.ts";
+import { stringifyJson } from "../../language/values/json.ts";
+import { withView } from "../../language/values/result-view.ts";
+import { setKey, type Value, type ValueMap } from "../../language/values/values.ts";
 import type { Config } from "./fields.ts";
 
 export function rowsOf({ columns, rows }: Outcome): ValueMap[] {

@@ -1,19 +1,19 @@
+import type { Database, Dialect, Outcome, Statement } from "../../databases/database.ts";
+import { runJob } from "../../databases/job.ts";
+import type { RedisPool } from "../../databases/redis/redis.pack.ts";
 import { type ActionContext, defineAction } from "../../engine/action.ts";
 import { RunError } from "../../engine/errors.ts";
-import { ExpressionError } from "../../expression/errors.ts";
-import { integer } from "../../expression/fields.ts";
-import { asArray } from "../../expression/members.ts";
-import { asBytes, toText } from "../../expression/text.ts";
-import { isArray, isMap, type JsonMap, type Value, type ValueMap } from "../../expression/values.ts";
-import type { BlockProblem } from "../../manifest/action-definition.ts";
-import type { RedisPool } from "../../net/redis.pack.ts";
+import { ExpressionError } from "../../language/errors.ts";
+import { integer } from "../../language/fields.ts";
+import { asArray } from "../../language/values/members.ts";
+import { asBytes, toText } from "../../language/values/text.ts";
+import { isArray, isMap, type JsonMap, type Value, type ValueMap } from "../../language/values/values.ts";
+import type { BlockProblem } from "../../plan/action-definition.ts";
 import { codeOf, messageOf, UserError } from "../../platform/errors.ts";
 import { setting } from "../settings.ts";
 import { addressOf, whyUnsupported } from "./address.ts";
 import { Connections } from "./connections.ts";
-import type { Database, Dialect, Outcome, Statement } from "./database.ts";
 import { type Config, type Entry, fields } from "./fields.ts";
-import { runJob } from "./job.ts";
 import { countsOf, formatOutcome, lossesOf, rowsOf } from "./results.ts";
 
 const DEFAULT_MAX_ROWS = 1000;

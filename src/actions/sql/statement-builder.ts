@@ -1,10 +1,11 @@
 // Fills a query's pieces with one execution's values.
-import { withCommas } from "../../expression/limits.ts";
-import { SpliceError } from "../../expression/splice.ts";
-import { toText } from "../../expression/text.ts";
-import type { Value } from "../../expression/values.ts";
+
+import type { Dialect, Effect, Statement } from "../../databases/database.ts";
+import { withCommas } from "../../language/limits.ts";
+import { SpliceError } from "../../language/splice/splice.ts";
+import { toText } from "../../language/values/text.ts";
+import type { Value } from "../../language/values/values.ts";
 import { UserError } from "../../platform/errors.ts";
-import type { Dialect, Effect, Statement } from "./database.ts";
 import { emptyInClause, type InClause, refuseMissingList, rowsOfList } from "./in-list.ts";
 
 /** One of the template's values, or one of `params`. */

@@ -1,7 +1,7 @@
 // The schema of an action's block, from the description that the action gives of it.
 import { Type } from "@sinclair/typebox";
-import type { Field, Fields, KeyRules } from "../../expression/fields.ts";
-import type { ActionDefinition } from "../action-definition.ts";
+import type { Field, Fields, KeyRules } from "../../language/fields.ts";
+import type { ActionDefinition } from "../../plan/action-definition.ts";
 import { Anything, Block, Dictionary, List, type Schema, Text } from "./builders.ts";
 
 export function actionSchema(action: ActionDefinition): Schema {

@@ -7,8 +7,8 @@ import {
   type TUnsafe,
   Type,
 } from "@sinclair/typebox";
-import type { StringKind } from "../../expression/fields.ts";
-import type { Json } from "../../expression/values.ts";
+import type { StringKind } from "../../language/fields.ts";
+import type { Json } from "../../language/values/values.ts";
 
 export interface BlockRules {
   description?: string;

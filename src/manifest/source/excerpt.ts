@@ -1,6 +1,6 @@
 // Turns a source line into what may be shown of it. Diagnostics end up in CI logs and bug reports,
 // so anything that looks like a credential is masked, at the price of sometimes masking too much.
-import { isSecretName } from "../../platform/secrets.ts";
+import { isSecretName } from "../../platform/log/secrets.ts";
 import type { Excerpt } from "../diagnostics.ts";
 import type { SourceFile } from "./source-file.ts";
 

@@ -1,5 +1,5 @@
 // Jinja and run-time templates share their delimiters. This decides which parts of a file are Jinja's.
-import { isFunctionName, isRootName } from "../../expression/names.ts";
+import { isFunctionName, isRootName } from "../../language/expression/names.ts";
 
 export interface JinjaPart {
   /** `text` is copied, a `block` is printed, and a `tag` is executed. */

@@ -1,8 +1,8 @@
 // Puts the values that Jinja prints into a manifest so that YAML reads them back unchanged, and kdeps never
 // evaluates them. The file is first read with a stand-in for each value, which shows what kind of place each is in.
 import * as YAML from "yaml";
-import { readsAsExpression } from "../../expression/compile.ts";
-import { asPlainText } from "../../expression/template-scanner.ts";
+import { readsAsExpression } from "../../language/expression/compile.ts";
+import { asPlainText } from "../../language/expression/template-scanner.ts";
 import type { RenderedPiece, Rendering } from "./source-file.ts";
 
 /** A piece of Jinja's output. */

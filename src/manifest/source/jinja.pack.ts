@@ -3,10 +3,10 @@
 // lookups that reach only data.
 
 import nunjucks from "nunjucks";
-import { withCommas } from "../../expression/limits.ts";
+import { withCommas } from "../../language/limits.ts";
+import { pack } from "../../platform/bundle/packs.ts";
 import { messageOf } from "../../platform/errors.ts";
 import type { Environment } from "../../platform/io.ts";
-import { pack } from "../../platform/packs.ts";
 import { MAX_FILE_BYTES, MAX_JINJA_STEPS } from "../limits.ts";
 import { JinjaError, type JinjaPart, type JinjaScan, scanJinja } from "./jinja-scan.ts";
 import type { Printed } from "./jinja-yaml.pack.ts";

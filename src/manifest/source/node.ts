@@ -1,5 +1,5 @@
 // YAML with positions, after aliases and merge keys are resolved. Aliases share nodes, so none is modified.
-import { type Json, type JsonMap, setKey } from "../../expression/values.ts";
+import { type Json, type JsonMap, setKey } from "../../language/values/values.ts";
 import type { Span } from "./source-file.ts";
 
 export type Node = ScalarNode | ListNode | MapNode;

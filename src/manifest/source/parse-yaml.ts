@@ -1,5 +1,5 @@
 import * as YAML from "yaml";
-import { withCommas } from "../../expression/limits.ts";
+import { withCommas } from "../../language/limits.ts";
 import { MAX_ALIAS_EXPANSIONS, MAX_ALIAS_TEXT, MAX_YAML_DEPTH } from "../limits.ts";
 import { quote, type Reporter } from "../reporter.ts";
 import { type Entry, isNull, itemsOf, listNode, mapNode, type Node, type ScalarNode } from "./node.ts";

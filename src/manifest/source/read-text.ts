@@ -1,8 +1,8 @@
 // From a file's bytes to its documents: decoding, Jinja, then YAML.
-import type { Json } from "../../expression/values.ts";
-import { decodeText, detectEncoding } from "../../platform/decode-text.ts";
+import type { Json } from "../../language/values/values.ts";
+import { pack } from "../../platform/bundle/packs.ts";
+import { decodeText, detectEncoding } from "../../platform/content/decode-text.ts";
 import type { Environment } from "../../platform/io.ts";
-import { pack } from "../../platform/packs.ts";
 import type { Diagnostic } from "../diagnostics.ts";
 import { MAX_FILE_BYTES } from "../limits.ts";
 import { quote, Reporter } from "../reporter.ts";

@@ -1,4 +1,4 @@
-import type { Source } from "../plan.ts";
+import type { Source } from "../../plan/plan.ts";
 
 /** A stretch of Jinja's output, and where it came from in the file as written. */
 export interface RenderedPiece {

@@ -1,10 +1,10 @@
 // The program as the assets of a single executable.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { listFiles } from "../../platform/list-files.ts";
-import { programFolder } from "../../platform/packs.ts";
-import { COMPRESSED, sea } from "../../platform/runtime.ts";
-import { PAYLOAD_MARK } from "../payload-format.ts";
+import { PAYLOAD_MARK } from "../../archive/payload/payload-format.ts";
+import { programFolder } from "../../platform/bundle/packs.ts";
+import { COMPRESSED, sea } from "../../platform/bundle/runtime.ts";
+import { listFiles } from "../../platform/files/list-files.ts";
 
 /** By name, in the form in which they are stored. */
 export type Assets = Map<string, Buffer>;

@@ -1,6 +1,6 @@
 import { fstatSync } from "node:fs";
-import { readRange, writeAll } from "../../platform/file-range.ts";
-import { LC_SEGMENT_64, readMachO } from "./headers.ts";
+import { LC_SEGMENT_64, readMachO } from "../../archive/payload/headers.ts";
+import { readRange, writeAll } from "../../platform/files/file-range.ts";
 
 const LC_DYLD_CHAINED_FIXUPS = 0x80000034;
 const HEADER_SIZE = 28;

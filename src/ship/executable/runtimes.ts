@@ -1,17 +1,17 @@
 // A runtime is a kdeps executable without a payload. The one for another target is made from that target's Node.
 import { chmodSync, closeSync, copyFileSync, existsSync, openSync } from "node:fs";
 import { join } from "node:path";
+import { NpmPackages, type Pin, runtimeFolder } from "../../archive/npm-packages.pack.ts";
+import { PINS, sqliteAddon } from "../../platform/bundle/packaged-files.ts";
+import { buildInfo, pack, programFolder, readAsset } from "../../platform/bundle/packs.ts";
+import { COMPRESSED, sea } from "../../platform/bundle/runtime.ts";
+import { HOST_PLATFORM, type Target } from "../../platform/bundle/targets.ts";
 import { UserError } from "../../platform/errors.ts";
-import { writeAll } from "../../platform/file-range.ts";
+import { writeAll } from "../../platform/files/file-range.ts";
+import { writeOutput } from "../../platform/files/output-file.ts";
 import type { Io } from "../../platform/io.ts";
-import { PINS, sqliteAddon } from "../../platform/packaged-files.ts";
-import { buildInfo, pack, programFolder, readAsset } from "../../platform/packs.ts";
-import { COMPRESSED, sea } from "../../platform/runtime.ts";
-import { NpmPackages, type Pin, runtimeFolder } from "../npm-packages.pack.ts";
-import { writeOutput } from "../output-file.ts";
 import { type Assets, ownAssets } from "./assets.ts";
 import { seaBlob } from "./sea-blob.ts";
-import { HOST_PLATFORM, type Target } from "./targets.ts";
 
 const injector = pack<typeof import("./inject.pack.ts")>("ship/executable/inject");
 

@@ -2,10 +2,16 @@
 // is signed again, ad hoc: with a hash of each page, and no identity.
 import { hash } from "node:crypto";
 import { fstatSync, ftruncateSync } from "node:fs";
+import {
+  LC_CODE_SIGNATURE,
+  LC_SEGMENT_64,
+  type MachO,
+  readCertificateEntry,
+  readMachO,
+} from "../../archive/payload/headers.ts";
+import { ALIGNMENT } from "../../archive/payload/payload-format.ts";
 import { UserError } from "../../platform/errors.ts";
-import { chunksOf, type FileRange, writeAll } from "../../platform/file-range.ts";
-import { ALIGNMENT } from "../payload-format.ts";
-import { LC_CODE_SIGNATURE, LC_SEGMENT_64, type MachO, readCertificateEntry, readMachO } from "./headers.ts";
+import { chunksOf, type FileRange, writeAll } from "../../platform/files/file-range.ts";
 
 const LC_SYMTAB = 0x2;
 const SIGNATURE_COMMAND_SIZE = 16;

@@ -1,11 +1,7 @@
 import { chmodSync, closeSync, constants, copyFile, fstatSync, openSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import { promisify } from "node:util";
-import type { Plan } from "../../manifest/plan.ts";
-import { crc32, createSha256 } from "../../platform/checksums.ts";
-import { UserError } from "../../platform/errors.ts";
-import { chunksOf, readRange, writeAll } from "../../platform/file-range.ts";
-import { type ArchiveSource, damaged } from "../payload.ts";
+import { type ArchiveSource, damaged } from "../../archive/payload/payload.ts";
 import {
   ALIGNMENT,
   FOOTER,
@@ -16,7 +12,11 @@ import {
   type SectionIndex,
   TRAILER_MAGIC,
   TRAILER_SIZE,
-} from "../payload-format.ts";
+} from "../../archive/payload/payload-format.ts";
+import type { Plan } from "../../plan/plan.ts";
+import { UserError } from "../../platform/errors.ts";
+import { crc32, createSha256 } from "../../platform/files/checksums.ts";
+import { chunksOf, readRange, writeAll } from "../../platform/files/file-range.ts";
 import { unmarked } from "./assets.ts";
 import { removeSignature, signIfMachO } from "./signatures.ts";
 

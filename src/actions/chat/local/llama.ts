@@ -1,5 +1,5 @@
 // The part of node-llama-cpp that is used. The package is fetched at run time, so its own types are not at hand.
-import type { ValueMap } from "../../../expression/values.ts";
+import type { ValueMap } from "../../../language/values/values.ts";
 
 export interface FunctionCall {
   functionName: string;

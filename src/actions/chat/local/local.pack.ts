@@ -1,8 +1,8 @@
 // The backend `local`: a GGUF file, or a model that the executable holds.
 import type { AgentHost } from "../../../engine/host.ts";
-import { isMap, type Value, type ValueMap } from "../../../expression/values.ts";
+import { isMap, type Value, type ValueMap } from "../../../language/values/values.ts";
 import { messageOf, UserError } from "../../../platform/errors.ts";
-import { unlessCancelled } from "../../../platform/once.ts";
+import { unlessCancelled } from "../../../platform/sharing/once.ts";
 import { type Conversation, type Message, onlySet, type Provider, type Turn } from "../conversation.ts";
 import { grammarSchema } from "./grammar-schema.ts";
 import type { FunctionCall, Functions, HistoryItem } from "./llama.ts";

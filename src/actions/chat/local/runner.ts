@@ -4,7 +4,7 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import type { AgentHost } from "../../../engine/host.ts";
 import { messageOf, UserError } from "../../../platform/errors.ts";
-import { Once, unlessCancelled } from "../../../platform/once.ts";
+import { Once, unlessCancelled } from "../../../platform/sharing/once.ts";
 import type { Chat, Context, Library, Llama, Model } from "./llama.ts";
 
 export interface Loaded {

@@ -1,0 +1,46 @@
+import { pathToFileURL } from "node:url";
+import { defineAction } from "../../engine/action.ts";
+import { input, literal, map } from "../../language/fields.ts";
+import { path } from "../../language/splice/path-splice.ts";
+import { forResponse } from "../../language/values/result-view.ts";
+import type { JsonMap } from "../../language/values/values.ts";
+import type { BlockProblem } from "../../plan/action-definition.ts";
+import { checkScriptGiven, findScript, scriptFileName } from "../exec/script-file.ts";
+import { threadsOf } from "./js-thread.ts";
+
+const SCRIPT_FILE = /^[\w./-]+\.(?:m?js|ts)$/;
+
+/** Runs JavaScript in a worker thread, so that a busy loop can be stopped and holds up no other request. */
+export const action = defineAction({
+  key: "js",
+  description: "Runs JavaScript or TypeScript. It needs nothing on the host.",
+  fields: {
+    script: literal("The body of an async function, with input and require in scope. It is no template."),
+    scriptFile: path("A .js, .mjs or .ts file that default-exports such a function."),
+    with: map(input(), "What the script gets as input."),
+  },
+  check: (block) => [...checkScriptGiven(block), ...warnOfTemplate(block)],
+  timeout: { defaultMs: 30_000 },
+  run({ script = "", scriptFile, with: given = {} }, context) {
+    const name = scriptFileName(script, scriptFile, SCRIPT_FILE);
+    const source = name ? { file: pathToFileURL(findScript(name, context)).href } : { script };
+    const { actionId } = context.scope;
+    const job = { ...source, actionId, input: forResponse(given) };
+    return context.withDeadline((signal) =>
+      threadsOf(context.host).use(signal, (thread) => thread.perform(job, signal)),
+    );
+  },
+});
+
+function warnOfTemplate({ script }: JsonMap): BlockProblem[] {
+  if (!/\{\{\s*(?:get|input|output|env)\(/.test(String(script))) return [];
+  const hint = "Put the value under with, and read it from input.";
+  return [
+    {
+      severity: "warning",
+      path: ["script"],
+      message: "A js script is no template, so {{ }} stays as it is",
+      hint,
+    },
+  ];
+}

@@ -1,0 +1,148 @@
+import { type ActionContext, defineAction } from "../../engine/action.ts";
+import { choice, type Evaluated, integer, list, required, text } from "../../language/fields.ts";
+import { path } from "../../language/splice/path-splice.ts";
+import { baseUrl } from "../../language/splice/url-splice.ts";
+import type { ValueMap } from "../../language/values/values.ts";
+import { pack } from "../../platform/bundle/packs.ts";
+import { parseOutside, z } from "../../platform/content/outside-values.pack.ts";
+import { UserError } from "../../platform/errors.ts";
+import type { Tables } from "../../store/sqlite-store.pack.ts";
+import { BACKENDS, resolveEndpoint } from "../chat/backends.ts";
+import { postJson } from "../chat/providers/transport.pack.ts";
+import { useStore } from "../stores.ts";
+import { withJson } from "./with-json.ts";
+
+const embeddings = pack<typeof import("../chat/providers/embeddings.pack.ts")>(
+  "actions/chat/providers/embeddings",
+);
+
+const SCHEMA = `CREATE TABLE IF NOT EXISTS embeddings
+  (id INTEGER PRIMARY KEY AUTOINCREMENT, collection TEXT NOT NULL, text TEXT NOT NULL, UNIQUE (collection, text))`;
+const Reranking = z.object({
+  results: z.array(z.object({ index: z.number(), relevance_score: z.number() })),
+});
+
+const fields = {
+  operation: required(
+    choice(["index", "upsert", "search", "delete", "vectorize", "embed_query", "rerank"], "What to do."),
+  ),
+  text: text("The text, or for search what it must hold."),
+  collection: text("default by default."),
+  dbPath: path("The SQLite file; kdeps-embedding.db by default."),
+  limit: integer("The most results; 10 by default.", { min: 0 }),
+  inputs: list(text(), "For vectorize: the texts."),
+  model: text("For vectorize, embed_query and rerank."),
+  backend: text("As for chat; openai by default."),
+  baseURL: baseUrl("The provider's address."),
+  rerankQuery: text("For rerank: the query."),
+  rerankDocuments: list(text(), "For rerank: the texts to order."),
+  rerankTopN: integer("For rerank: how many to keep.", { min: 0 }),
+};
+
+type Config = Evaluated<typeof fields>;
+
+export const action = defineAction({
+  key: "embedding",
+  description:
+    "Stores and finds texts by substring, makes vectors, or reranks. The embedding component ranks stored texts.",
+  fields,
+  aliases: { baseUrl: "baseURL" },
+  timeout: { defaultMs: 60_000 },
+  // A null would count as an absent key, which for delete means everything.
+  check: (block) =>
+    block.operation === "delete" && block.text === null
+      ? [{ path: ["text"], message: "text is empty. To empty the collection, remove the key" }]
+      : [],
+  async run(config, context) {
+    const { operation } = config;
+    if (operation === "rerank") return withJson(await rerank(config, context));
+    return withJson(
+      operation === "vectorize" || operation === "embed_query"
+        ? await vectorize(config, context)
+        : await inStore(config, context),
+    );
+  },
+});
+
+function inStore(config: Config, { host, signal }: ActionContext): Promise<ValueMap> {
+  const path = host.databasePath(config.dbPath || "kdeps-embedding.db");
+  const work = (tables: Tables): ValueMap => operate(config, tables);
+  return useStore(path, { name: "embeddings", schema: SCHEMA }, host, (store) =>
+    config.operation === "search" ? store.read(work, signal) : store.write(work, signal),
+  );
+}
+
+function operate({ operation, text, collection: named, limit }: Config, store: Tables): ValueMap {
+  const collection = named || "default";
+  if (operation === "search") {
+    const query = text ?? "";
+    // SQLite's own matching ignores case only for ASCII.
+    const all = store
+      .query("SELECT text FROM embeddings WHERE collection = ? ORDER BY rowid", collection)
+      .map(([each]) => each as string);
+    const results = all
+      .filter((each) => each.toLowerCase().includes(query.toLowerCase()))
+      .slice(0, limit || 10);
+    return { operation, collection, query, results, count: results.length };
+  }
+  if (operation === "delete" && text === undefined) {
+    return {
+      operation,
+      collection,
+      affected: store.change("DELETE FROM embeddings WHERE collection = ?", collection),
+      success: true,
+    };
+  }
+  if (!text) throw new UserError(`embedding ${operation} needs text that is not empty`);
+  if (operation === "delete") {
+    return {
+      operation,
+      collection,
+      affected: store.change("DELETE FROM embeddings WHERE collection = ? AND text = ?", collection, text),
+      success: true,
+    };
+  }
+  store.change("INSERT OR IGNORE INTO embeddings (collection, text) VALUES (?, ?)", collection, text);
+  return { operation, collection, text, success: true };
+}
+
+async function vectorize(
+  { operation, inputs = [], text = "", model, backend, baseURL }: Config,
+  context: ActionContext,
+): Promise<ValueMap> {
+  if (!model) throw new UserError(`embedding ${operation} needs the key "model"`);
+  if (operation === "vectorize" && inputs.length === 0)
+    throw new UserError('embedding vectorize needs the key "inputs"');
+  const endpoint = resolveEndpoint(
+    { backend: backend?.toLowerCase() || "openai", model, baseUrl: baseURL },
+    context.host,
+  );
+  const vectors = await embeddings().embed(operation === "vectorize" ? inputs : [text], endpoint, context);
+  return operation === "vectorize"
+    ? { model, count: vectors.length, vectors: JSON.stringify(vectors) }
+    : { model, vector: JSON.stringify(vectors[0]) };
+}
+
+async function rerank(
+  { rerankQuery: query, rerankDocuments: documents = [], rerankTopN, model: named, baseURL }: Config,
+  context: ActionContext,
+): Promise<ValueMap> {
+  if (!query || documents.length === 0)
+    throw new UserError('embedding rerank needs the keys "rerankQuery" and "rerankDocuments"');
+  const model = named || "rerank-v3.5";
+  const endpoint = resolveEndpoint(
+    { backend: "cohere", model, baseUrl: baseURL || BACKENDS.cohere?.origin },
+    context.host,
+  );
+  const reply = await postJson(
+    "/rerank",
+    { model, query, documents, top_n: rerankTopN || undefined },
+    endpoint,
+    context,
+  );
+  const { results } = parseOutside(Reranking, reply, "The reply from cohere");
+  return {
+    model,
+    results: results.map((result) => ({ ...result, document: documents[result.index] ?? "" })),
+  };
+}

@@ -1,0 +1,43 @@
+import { once } from "node:events";
+import { connect } from "node:net";
+import { DEFAULT_PORT, portOf } from "../../doors/http/listen.ts";
+import type { WorkflowAgent } from "../../engine/engine.ts";
+import type { Plan } from "../../plan/plan.ts";
+import { reasonOf, UserError } from "../../platform/errors.ts";
+import type { Io } from "../../platform/io.ts";
+import type { Directories } from "../home/home.ts";
+import type { RunOptions } from "../run-options.ts";
+import { hasServer, portVariable } from "../servers.ts";
+import { prepareAgents } from "../setup/hosts.ts";
+import { SharedValues } from "../setup/shared-values.ts";
+import { askSelf, reachableHost } from "./ask-self.ts";
+
+const TIMEOUT_MS = 5000;
+
+/** Asks the instance that these same flags and variables would start. Throws a `UserError` unless it is well. */
+export async function checkHealth(plan: Plan, home: Directories, options: RunOptions, io: Io): Promise<void> {
+  const entry = prepareAgents(plan, { io, home, shared: new SharedValues(), onEvent: undefined }).get(
+    plan.entry,
+  ) as WorkflowAgent;
+  const { settings, variable } = entry.host;
+  if (!hasServer(entry)) throw new UserError(`"${plan.entry}" has no server to check`);
+  const bound =
+    options.host ?? variable("KDEPS_BIND_HOST") ?? (settings.apiServer ?? settings.webServer)?.hostIp ?? "";
+  const host = reachableHost(bound);
+  const port = options.port ?? portVariable(entry.host) ?? portOf(settings) ?? DEFAULT_PORT;
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  try {
+    if (settings.apiServer) {
+      const { status } = await askSelf({ host, port, signal, path: "/health" }, Boolean(settings.certFile));
+      if (status !== 200) throw new Error(`/health answered ${status}`);
+    } else {
+      await once(connect({ host, port, signal }), "connect");
+    }
+  } catch (error) {
+    throw new UserError(
+      `"${plan.entry}" is not well on port ${port}: ${signal.aborted ? "it did not answer in 5s" : reasonOf(error)}`,
+      { cause: error },
+    );
+  }
+  io.stdout("ok\n");
+}

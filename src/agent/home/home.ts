@@ -1,0 +1,197 @@
+// Where a packaged agent's files and state are on disk. A small archive is unpacked when its files are first
+// needed. Whatever may take long is done in the background from the start, and runs wait for it.
+
+import { accessSync, constants, existsSync, mkdtempSync, rmdirSync, statSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import type { ArchiveSource } from "../../archive/payload/payload.ts";
+import type { Location, Plan } from "../../plan/plan.ts";
+import { pack } from "../../platform/bundle/packs.ts";
+import { reasonOf, UserError } from "../../platform/errors.ts";
+import { asFileName } from "../../platform/files/entry-path.ts";
+import { type FileRange, readRange } from "../../platform/files/file-range.ts";
+import { kdepsFolder, withFolder } from "../../platform/files/user-directories.ts";
+import type { Logger } from "../../platform/log/log.ts";
+import type { OpenHome } from "./home.pack.ts";
+
+const homes = pack<typeof import("./home.pack.ts")>("agent/home/home");
+
+/** With this as its first argument, the program is the child process that unpacks an archive. */
+export const UNPACK_MODE = "--internal-unpack";
+
+/** Up to this size, unpacking takes too little time to hold anything up. */
+const LARGEST_SMALL_ARCHIVE = 4 << 20;
+const RECHECK_MS = 1000;
+/** Whoever changes a home holds this file's lock. */
+export const HOME_LOCK = ".kdeps-home/lock";
+
+/** The parts of a plan that have folders. */
+export type Folders = Pick<Plan, "agents" | "components">;
+
+export interface Directories {
+  /**
+   * Starts whatever `directory` would otherwise have to wait for, and gives a promise while that goes on. It never
+   * fails: `directory` does, for whoever needs the files.
+   */
+  ready(plan: Folders): Promise<void> | undefined;
+  /** The absolute path of a file or folder of the project. Unpacks what it lies in, if need be. */
+  directory(location: Location): string;
+  /** As `directory`, but without unpacking: undefined for what is not on disk yet. */
+  existing(location: Location): string | undefined;
+  /** True when the files are the project's own, and not a copy of an archive's. */
+  readonly isSource: boolean;
+  /** What the files come from, unless they are the project's own. */
+  readonly archive?: ArchiveSource;
+  /**
+   * A path for a file that must last, with its folder made: among the stores, or below `location`. Throws a
+   * `UserError` that names --data-dir and --ephemeral if a packaged agent's home cannot be written.
+   */
+  statePath(relative: string, location?: Location): string;
+  /** As `statePath`, for a SQLite file. Versions that run at once share it, though each has its own folder. */
+  databasePath(relative: string, location: Location): string;
+  /** Where `statePath` would put a store, with nothing made. */
+  findState(name: string): string | undefined;
+  /** Lets go of the home, and removes whatever was only temporary. */
+  close(): void;
+}
+
+export interface UnpackOptions {
+  log?: Logger;
+  maxUnpacked?: number;
+}
+
+export interface HomeOptions extends UnpackOptions {
+  name: string;
+  archive: ArchiveSource;
+  /** Names the folders of packed agents and components, so that these stay when an archive is renamed. */
+  plan?: Folders;
+  dataDir?: string;
+  ephemeral?: boolean;
+  env: Readonly<Record<string, string | undefined>>;
+  log: Logger;
+}
+
+/** Throws a `UserError` if a home that was named cannot be written. It leaves nothing on disk. */
+export function openHome(options: HomeOptions): Directories {
+  const { dataDir, ephemeral, env } = options;
+  if (ephemeral && dataDir !== undefined) {
+    throw new UserError("Cannot use --data-dir and --ephemeral together", {
+      hint: "--data-dir keeps the agent's files, and --ephemeral removes them on exit. Choose one.",
+    });
+  }
+  if (dataDir === "") throw new UserError("--data-dir needs a folder, but its value is empty");
+  const written = ephemeral ? undefined : (dataDir ?? env.KDEPS_DATA_DIR);
+  const named = written ? resolve(written) : undefined;
+  if (named) checkWritable(named, dataDir ? "--data-dir" : "KDEPS_DATA_DIR");
+
+  let home: OpenHome | undefined;
+  const opened = (): OpenHome => {
+    home ??= homes().createHome(options, named);
+    return home;
+  };
+  const find = (path: string): string | undefined => {
+    const top = ephemeral ? home?.temporaryPath() : (named ?? findDefaultHome(options));
+    return top && join(top, path);
+  };
+  let mayWait = false;
+  let nextLook = 0;
+  return {
+    ready(plan) {
+      if (!mayWait && Date.now() >= nextLook) {
+        nextLook = Date.now() + RECHECK_MS;
+        // A home that was ever unpacked to may be locked, or hold another version.
+        const lock = find(HOME_LOCK);
+        mayWait = isLarge(options.archive) || (lock !== undefined && existsSync(lock));
+      }
+      try {
+        return mayWait ? opened().ready(plan) : undefined;
+      } catch {
+        // Whoever needs the files is told why there is no place for them.
+        mayWait = false;
+        return undefined;
+      }
+    },
+    isSource: false,
+    archive: options.archive,
+    directory: (location) => opened().directory(location),
+    existing: ({ base, archives, path }) =>
+      archives.length > 0 ? undefined : base ? join(base, path) : find(path),
+    statePath: (relative, location) => opened().statePath(relative, location),
+    databasePath: (relative, location) => opened().databasePath(relative, location),
+    findState: find,
+    close: () => home?.close(),
+  };
+}
+
+export function isLarge({ fd, offset, size }: FileRange): boolean {
+  // gzip ends in the unpacked size modulo 4 GiB, which no small archive can reach.
+  const end = readRange({ fd, offset: offset + Math.max(0, size - 4), size: 4 });
+  return size > LARGEST_SMALL_ARCHIVE / 2 || (end.length === 4 && end.readUInt32LE() > LARGEST_SMALL_ARCHIVE);
+}
+
+export function defaultHome({ name, env }: HomeOptions): string {
+  const folder = asFileName(name, "the agent's name", "Choose its home with --data-dir, or rename it.");
+  return join(kdepsFolder(env), "apps", folder);
+}
+
+function findDefaultHome(options: HomeOptions): string | undefined {
+  try {
+    return defaultHome(options);
+  } catch {
+    // Whoever needs to write there is told why it cannot be used.
+    return undefined;
+  }
+}
+
+/** For a project run from the folder `root`. Its packed agents and components go to a temporary folder. */
+export function unpackedDirectories(
+  root: string,
+  options: UnpackOptions & Pick<HomeOptions, "env">,
+): Directories {
+  const top = resolve(root);
+  let packed: Pick<Directories, "ready" | "directory" | "close"> | undefined;
+  let hasArchives: boolean | undefined;
+  const existing = ({ base = top, archives, path }: Location): string | undefined =>
+    archives.length === 0 ? join(base, path) : undefined;
+  const opened = (): NonNullable<typeof packed> => {
+    packed ??= homes().temporaryDirectories(top, options);
+    return packed;
+  };
+  const directory = (location: Location): string => existing(location) ?? opened().directory(location);
+  const findState = (name: string): string => join(kdepsFolder(options.env), name);
+  const statePath = (relative: string, location?: Location): string =>
+    withFolder(location ? resolve(directory(location), relative) : findState(relative));
+  return {
+    isSource: true,
+    existing,
+    findState,
+    directory,
+    statePath,
+    databasePath: statePath,
+    ready(plan) {
+      hasArchives ??= packedParts(plan).length > 0;
+      return hasArchives ? opened().ready(plan) : undefined;
+    },
+    close: () => packed?.close(),
+  };
+}
+
+/** The agents and components that lie in archives of their own. */
+export function packedParts({ agents, components }: Folders): { name: string; directory: Location }[] {
+  return [...agents, ...components].filter(({ directory }) => directory.archives.length > 0);
+}
+
+function checkWritable(directory: string, setting: string): void {
+  let nearest = directory;
+  while (!existsSync(nearest) && nearest !== dirname(nearest)) nearest = dirname(nearest);
+  try {
+    if (!statSync(nearest).isDirectory()) throw new Error(`${nearest} is not a directory`);
+    accessSync(nearest, constants.W_OK);
+    // Permissions do not tell the whole story, to root least of all.
+    rmdirSync(mkdtempSync(join(nearest, ".kdeps-probe-")));
+  } catch (error) {
+    throw new UserError(`Cannot write to the data directory ${directory}: ${reasonOf(error)}`, {
+      hint: `Set ${setting} to a folder that this user can write, or use --ephemeral to keep nothing.`,
+      cause: error,
+    });
+  }
+}

@@ -1,0 +1,24 @@
+import { existsSync } from "node:fs";
+import type { JsonMap } from "../../language/values/values.ts";
+import { pack } from "../../platform/bundle/packs.ts";
+import { kdepsPath } from "../../platform/files/user-directories.ts";
+import type { Io } from "../../platform/io.ts";
+
+const reader = pack<typeof import("./config.pack.ts")>("agent/setup/config");
+
+export interface AgentConfig {
+  /** By YAML key, with the agent's profile merged in. */
+  config: JsonMap;
+  /** The environment variables that its settings stand in for. */
+  variables: Record<string, string>;
+}
+
+export function configPath({ env }: Pick<Io, "env">): string {
+  return kdepsPath(env, "KDEPS_CONFIG_PATH", "config.yaml");
+}
+
+/** Reads config.yaml, if there is one. Gives the function that says what it holds for an agent. */
+export function readConfig(io: Io): (agent: string) => AgentConfig {
+  const file = configPath(io);
+  return existsSync(file) ? reader().readConfigFile(file, io) : () => ({ config: {}, variables: {} });
+}

@@ -1,0 +1,25 @@
+import type { EngineEvent, EventListener } from "../../engine/events.ts";
+import type { Io } from "../../platform/io.ts";
+import type { RunOptions } from "../run-options.ts";
+
+/** What reads the engine's events: `--events` for machines, `--verbose` for people, or nothing. */
+export function eventListener({ events, verbose }: RunOptions, io: Io): EventListener | undefined {
+  if (events) return (event) => io.stderr(`${asJson(event, io)}\n`);
+  return verbose ? (event) => describe(event, io) : undefined;
+}
+
+function asJson(event: EngineEvent, { secrets }: Io): string {
+  return JSON.stringify({ time: new Date().toISOString(), ...event }, (key, value: unknown) => {
+    if (key === "durationMs") return Math.round(Number(value) * 1000) / 1000;
+    if (typeof value !== "string") return value;
+    // Events carry no data. An error's later lines quote some, such as what a command printed.
+    return key === "error" ? secrets.redact(value).split("\n", 1)[0] : secrets.redact(value);
+  });
+}
+
+function describe(event: EngineEvent, { log }: Io): void {
+  if (!("actionId" in event) || event.type === "resource.started") return;
+  const outcome = event.type.slice("resource.".length);
+  const time = "durationMs" in event ? ` after ${event.durationMs.toFixed(1)}ms` : "";
+  log.info(`${event.agent}: ${event.actionId} ${outcome}${time}`, { id: event.runId || undefined });
+}

@@ -1,0 +1,29 @@
+import { findAttachments } from "../../actions/email/attachments.ts";
+import { sendMail } from "../../net/smtp.pack.ts";
+import { UserError } from "../../platform/errors.ts";
+import type { Work } from "../call.ts";
+
+export const work: Work = async (call) => {
+  const to = call.needed("to");
+  const host = call.needed("smtpHost");
+  const port = call.integer("smtpPort", { min: 1, max: 65535 }) ?? 587;
+  const username = call.text("smtpUser");
+  const from = call.text("from") || username;
+  if (!from)
+    throw new UserError(
+      'The component "email" needs the input "from" or "smtpUser", or the variable SMTP_FROM or SMTP_USER',
+    );
+  const password = username ? call.needed("smtpPass") : undefined;
+  call.host.secrets.add(password);
+  const attachments = findAttachments([call.written("attachments")], call.context);
+  const mail = { from, to: [to], subject: call.given("subject"), body: call.given("body"), attachments };
+  await call.context.withDeadline((signal) =>
+    sendMail(
+      { host, port, username, password, isTls: port === 465 },
+      mail,
+      call.context.host.environment,
+      signal,
+    ),
+  );
+  return { sent: true, to };
+};

@@ -1,0 +1,128 @@
+import { existsSync, readdirSync, renameSync, rmdirSync } from "node:fs";
+import { resolve } from "node:path";
+import { Command } from "commander";
+import { unpackArchive } from "../../archive/archive.pack.ts";
+import { formatSize } from "../../archive/archive-limits.ts";
+import { modelsIn } from "../../archive/payload/model-sections.ts";
+import type { ArchiveSource } from "../../archive/payload/payload.ts";
+import { hasErrors } from "../../manifest/loader.pack.ts";
+import type { FileTree } from "../../plan/file-tree.ts";
+import { targetOfHeader } from "../../platform/bundle/targets.ts";
+import { codeOf, reasonOf, UserError } from "../../platform/errors.ts";
+import { sha256Of } from "../../platform/files/checksums.ts";
+import { childOf } from "../../platform/files/entry-path.ts";
+import { chunksOf, readRange } from "../../platform/files/file-range.ts";
+import { withFolder } from "../../platform/files/user-directories.ts";
+import type { Io } from "../../platform/io.ts";
+import { describeFile } from "../../ship/outputs.ts";
+import { describeUse, section, summarise } from "../../summary/summary.pack.ts";
+import { findFiles, load } from "../project.ts";
+import { maxUnpackedOption } from "../run/run-flags.ts";
+
+interface Flags {
+  json?: boolean;
+  extract?: string;
+  maxUnpacked?: number;
+}
+
+export function inspectCommand(io: Io): Command {
+  return new Command("inspect")
+    .description("Show what an executable or an archive holds, without running it")
+    .argument("<file>", "a packaged executable, Go kdeps's too, or an archive")
+    .option("--json", "print it as JSON")
+    .option("--extract <directory>", "unpack its files into a new or empty folder")
+    .addOption(maxUnpackedOption())
+    .addHelpText("after", "\nExample:\n  kdeps inspect ./my-agent --json")
+    .action((path: string, flags: Flags) => inspect(path, flags, io));
+}
+
+function inspect(path: string, { json, extract, maxUnpacked }: Flags, io: Io): void {
+  const files = findFiles(path, io, { maxUnpacked });
+  const { archive, tree } = files;
+  if (!archive)
+    throw new UserError(`Cannot inspect ${path}: it is neither an executable nor an archive`, {
+      hint: `To check it, run: kdeps validate ${path}`,
+    });
+  const { kind, name, version, plan, diagnostics } = load(files, io, { standsAlone: true, maxUnpacked });
+  if (hasErrors(diagnostics))
+    io.log.warn(`It does not load here, so less is known. To see why, run: kdeps validate ${path}`);
+  const models = modelsIn(archive).map(({ name, size }) => ({ name, size }));
+  const summary =
+    plan &&
+    summarise(
+      plan,
+      models.map((model) => model.name),
+    );
+  const facts = {
+    ...{ kind, name, version },
+    target:
+      archive.container === "executable"
+        ? (targetOfHeader(readRange({ ...archive, offset: 0, size: 32 }))?.name ?? "unknown")
+        : null,
+    sha256: describeFile(path).sha256,
+    archiveSha256: archive.sha256 ?? sha256Of(chunksOf(archive)),
+    agents: summary?.agents ?? [],
+    variables: summary?.variables ?? [],
+    needs: summary?.needs ?? [],
+    models,
+    files: filesOf(tree, ""),
+  };
+  if (extract !== undefined) extractTo(extract, archive, maxUnpacked);
+  if (json) {
+    io.stdout(`${JSON.stringify(facts, null, 2)}\n`);
+    return;
+  }
+
+  const named = {
+    Kind: kind,
+    Name: name,
+    Version: version,
+    Target: facts.target,
+    "SHA-256": facts.sha256,
+    "Archive SHA-256": facts.target && facts.archiveSha256,
+  };
+  const report = [
+    ...Object.entries(named).map(([label, value]) => (value ? `${label}: ${value}\n` : "")),
+    section(
+      "Agents",
+      facts.agents.map(
+        (agent) => `${agent.name} ${agent.version}`.trim() + (agent.isEntry ? " (entry)" : ""),
+      ),
+    ),
+    summary ? describeUse(summary) : "",
+    section(
+      "Models",
+      models.map((model) => `${model.name} (${formatSize(model.size)})`),
+    ),
+    section(
+      "Files",
+      facts.files.map((file) => `${file.path} (${formatSize(file.size)})`),
+    ),
+    extract === undefined ? "" : `Extracted to: ${extract}\n`,
+  ];
+  // The file may be a stranger's, and must not drive the terminal.
+  io.stdout(report.join("").replace(/[^\P{Cc}\n]/gu, " "));
+}
+
+function filesOf(tree: FileTree, folder: string): { path: string; size: number }[] {
+  return tree.list(folder).flatMap((name) => {
+    const path = childOf(folder, name);
+    return tree.kind(path) === "directory" ? filesOf(tree, path) : { path, size: tree.size(path) };
+  });
+}
+
+function extractTo(directory: string, archive: ArchiveSource, maxUnpacked: number | undefined): void {
+  const folder = resolve(directory);
+  try {
+    if (existsSync(folder) && readdirSync(folder).length > 0)
+      throw new UserError(`Cannot extract to ${directory}: it is not empty`);
+    const staging = withFolder(`${folder}/.kdeps-extracting`);
+    unpackArchive(archive, staging, { maxUnpacked });
+    for (const name of readdirSync(staging)) renameSync(`${staging}/${name}`, `${folder}/${name}`);
+    rmdirSync(staging);
+  } catch (error) {
+    throw codeOf(error)
+      ? new UserError(`Cannot extract to ${directory}: ${reasonOf(error)}`, { cause: error })
+      : error;
+  }
+}

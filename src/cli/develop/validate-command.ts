@@ -1,0 +1,17 @@
+import { Command } from "commander";
+import type { Io } from "../../platform/io.ts";
+import { findFiles, load, requireSound } from "../project.ts";
+
+export function validateCommand(io: Io): Command {
+  return new Command("validate")
+    .description("Check a project for mistakes, without running any of it")
+    .argument("[path]", "a folder, a manifest, a resource file, an archive or a packaged executable", ".")
+    .addHelpText("after", "\nExample:\n  kdeps validate examples/agency")
+    .action((path: string) => {
+      const options = { preference: ["agency", "component", "workflow"], purpose: "validate" } as const;
+      const project = load(findFiles(path, io, options), io, options);
+      io.stdout(`Validating ${project.kind}: ${path}\n`);
+      requireSound(project, io, options);
+      io.stdout("Validation successful!\n");
+    });
+}

@@ -1,0 +1,73 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { Command } from "commander";
+import type { Version } from "../../agent/dev.pack.ts";
+import { type Directories, unpackedDirectories } from "../../agent/home/home.ts";
+import type { RunOptions } from "../../agent/run-options.ts";
+import { startArchive, startPlan } from "../../agent/start.ts";
+import { pack } from "../../platform/bundle/packs.ts";
+import { UserError } from "../../platform/errors.ts";
+import type { Io } from "../../platform/io.ts";
+import { agentsFolder, packageName } from "../../ship/registry/places.ts";
+import { openProject, type Project, planOf } from "../project.ts";
+import { takeRunOptions, withRunFlags } from "./run-flags.ts";
+
+const development = pack<typeof import("../../agent/dev.pack.ts")>("agent/dev");
+
+export function runCommand(io: Io): Command {
+  const command = new Command("run")
+    .description("Start a workflow or an agency, or run it once if it has no server")
+    .argument("[path]", "a folder, a manifest, an archive or a packaged executable", ".")
+    .addHelpText("after", "\nExample:\n  kdeps run examples/agency --port 8080");
+  return withRunFlags(command).action((path: string) => runProject(path, takeRunOptions(command, io), io));
+}
+
+export function execCommand(io: Io): Command {
+  const command = new Command("exec")
+    .description("Run an installed agent")
+    .argument("<name>", "as kdeps registry list shows it")
+    .addHelpText("after", "\nExample:\n  kdeps exec my-agent --port 8080");
+  return withRunFlags(command).action((name: string) => {
+    const options = takeRunOptions(command, io);
+    const path = join(agentsFolder(io.env), packageName(name));
+    if (!existsSync(path))
+      throw new UserError(`The agent "${name}" is not installed`, {
+        hint: `Run: kdeps registry install ${name}`,
+      });
+    return runProject(path, options, io);
+  });
+}
+
+export function testCommand(io: Io): Command {
+  const command = new Command("test")
+    .description("Start a project on a free loopback port, and run its manifest's tests")
+    .argument("[path]", "a folder, a manifest, an archive or a packaged executable", ".")
+    .option("--env-file <file>", "add the variables of this file that are not set already")
+    .option("--data-dir <directory>", "an archive's home, instead of a temporary one")
+    .addHelpText("after", "\nExample:\n  kdeps test my-agent/");
+  return command.action((path: string) =>
+    runProject(path, { ...takeRunOptions(command, io), selfTestOnly: true }, io),
+  );
+}
+
+function runProject(path: string, options: RunOptions, io: Io): Promise<void> {
+  const { maxUnpacked } = options;
+  const open = (): Project => openProject(path, io, { maxUnpacked });
+  const versionOf = (project: Project): Version => {
+    const { directory, outside } = project;
+    if (directory === undefined)
+      throw new UserError(`--dev reloads a project's folder, but ${path} is packed`);
+    const openHome = (): Directories =>
+      unpackedDirectories(directory, { env: io.env, log: io.log, maxUnpacked });
+    return { openHome, plan: planOf(project), sources: [directory, ...outside.map((use) => use.path)] };
+  };
+  if (options.dev) return development().develop(() => versionOf(open()), options, io);
+
+  const project = open();
+  if (project.archive) return startArchive(planOf(project), project.archive, options, io);
+  if (options.dataDir !== undefined || options.ephemeral) {
+    io.log.warn("--data-dir and --ephemeral apply to archives; a folder runs where it is");
+  }
+  const { plan, openHome } = versionOf(project);
+  return startPlan(plan, openHome(), options, io);
+}

@@ -1,0 +1,78 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import type { RunOptions } from "../../agent/run-options.ts";
+import { parseSize } from "../../archive/archive-limits.ts";
+import { readEnvFile } from "../../platform/content/env-file.ts";
+import { UserError } from "../../platform/errors.ts";
+import type { Io } from "../../platform/io.ts";
+
+const UNSUPPORTED = ["--interactive", "--memory", "--write-tests"];
+
+/** Adds the flags that `kdeps run` and a packaged agent share. */
+export function withRunFlags(command: Command): Command {
+  command
+    .option("-p, --port <number>", "the entry agent's port, instead of the manifest's", parsePort)
+    .option("--host <address>", "the address to listen on")
+    .option("--entry-only", "start only the server of an agency's entry agent")
+    .option("--env-file <file>", "add the variables of this file that are not set already")
+    .option("--input <key=value>", "a parameter for a workflow that runs once (repeatable)", addInput)
+    .option("--file <path>", "the input of a workflow with the file source")
+    .option("--data-dir <directory>", "where a packaged agent keeps its files and state")
+    .addOption(new Option("--ephemeral", "keep them in a temporary folder instead").conflicts("dataDir"))
+    .addOption(maxUnpackedOption())
+    .addOption(
+      new Option("--dev", "reload when a file of the project changes").conflicts([
+        "selfTest",
+        "selfTestOnly",
+        "healthCheck",
+      ]),
+    )
+    .option("--self-test", "run the manifest's tests, and go on serving")
+    .option("--self-test-only", "run them on a free loopback port, and exit 0 or 1")
+    .option("--health-check", "ask a running instance whether it is well, and exit 0 or 1")
+    .option("--events", "print execution events on stderr, as JSON lines");
+  for (const flags of UNSUPPORTED) refuseFlag(command, flags, "is not supported");
+  return command;
+}
+
+export function refuseFlag(command: Command, flags: string, why: string): void {
+  const option = new Option(flags).hideHelp();
+  command.addOption(option).on(`option:${option.name()}`, () => {
+    throw new UserError(`The flag ${option.long} ${why}`);
+  });
+}
+
+/** The parsed flags. It also adds the variables of `--env-file` to `io.env`. */
+export function takeRunOptions(command: Command, io: Io): RunOptions {
+  const options = command.optsWithGlobals<RunOptions>();
+  if (options.envFile !== undefined) {
+    for (const [name, value] of readEnvFile(options.envFile, io.log)) {
+      io.env[name] ??= value;
+      // Libraries read proxy, certificate and time zone settings from the process itself.
+      process.env[name] ??= value;
+    }
+    io.secrets.addVariables(io.env);
+  }
+  return options;
+}
+
+function parsePort(text: string): number {
+  const port = /^\d+$/.test(text) ? Number(text) : 0;
+  if (port < 1 || port > 65535) throw new InvalidArgumentError("A port is a number from 1 to 65535.");
+  return port;
+}
+
+function addInput(text: string, inputs = new Map<string, string>()): Map<string, string> {
+  const split = text.indexOf("=");
+  if (split < 1) throw new InvalidArgumentError("Write it as name=Alice.");
+  return inputs.set(text.slice(0, split), text.slice(split + 1));
+}
+
+export function maxUnpackedOption(): Option {
+  const description = "the most that an archive may unpack to (default: 16GiB)";
+  return new Option("--max-unpacked <size>", description).argParser(parseSize);
+}
+
+/** Collects the values of a flag that may be repeated. */
+export function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}

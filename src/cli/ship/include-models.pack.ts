@@ -1,0 +1,129 @@
+// `--include-models`: finds every model that a project names, and gives the sections that carry them.
+import { dirname, join } from "node:path";
+import { backendOfModel, isModelFile } from "../../actions/chat/backends.ts";
+import {
+  type ListedModel,
+  MODEL_LIBRARY,
+  MODEL_LIST,
+  modelSection,
+  modelsIn,
+} from "../../archive/payload/model-sections.ts";
+import { damaged, openFile } from "../../archive/payload/payload.ts";
+import { findModelFile, openModel } from "../../models/gguf.ts";
+import { libraryArchive } from "../../models/library.pack.ts";
+import { findInOllamaStore } from "../../models/ollama-store.ts";
+import type { Plan, WorkflowPlan } from "../../plan/plan.ts";
+import type { Target } from "../../platform/bundle/targets.ts";
+import { UserError } from "../../platform/errors.ts";
+import { sha256Of } from "../../platform/files/checksums.ts";
+import { chunksOf, type FileRange } from "../../platform/files/file-range.ts";
+import type { Io } from "../../platform/io.ts";
+import { startProgress } from "../../platform/log/progress.ts";
+import type { SectionSource } from "../../ship/executable/writer.ts";
+import { modelOf, usesOf } from "../../summary/summary.pack.ts";
+import type { Project } from "../project.ts";
+
+export interface FoundModels {
+  names: string[];
+  sectionsFor(target: Target): Promise<SectionSource[]>;
+}
+
+type Found = ListedModel & { content: FileRange };
+
+/** Throws a `UserError` for a model that cannot be found. */
+export function findModels(plan: Plan, project: Project, io: Io): FoundModels {
+  const found: Found[] = [];
+  for (const { agent, name } of namedModels(plan, io)) {
+    if (found.some((model) => model.agent === agent.name && model.name === name)) continue;
+    found.push({ name, agent: agent.name, ...locate(name, agent, project, io) });
+  }
+  if (found.length === 0)
+    io.log.warn("--include-models has nothing to add: no chat names a GGUF file or an Ollama model");
+
+  return {
+    names: found.map(({ name }) => name),
+    async sectionsFor({ platform }) {
+      if (found.length === 0) return [];
+      const distinct = new Map(found.map((model) => [model.sha256, model]));
+      return [
+        ...Array.from(distinct, ([sha256, { name, content }]) => ({
+          name: modelSection(sha256),
+          chunks: shown(content, `Adding ${name}`, io),
+        })),
+        { name: MODEL_LIBRARY, chunks: chunksOf(openFile(await libraryArchive(platform, io))) },
+        {
+          name: MODEL_LIST,
+          chunks: [Buffer.from(JSON.stringify(found.map(({ content, ...listed }) => listed)))],
+        },
+      ];
+    },
+  };
+}
+
+function* namedModels(plan: Plan, io: Io): Generator<{ agent: WorkflowPlan; name: string }> {
+  for (const use of usesOf(plan)) {
+    const { agent } = use;
+    const chat = modelOf(use);
+    if (!chat || chat.isElsewhere) continue;
+    if (chat.model !== undefined && chat.model !== "router") {
+      if (chat.backend === "local" || chat.backend === "ollama") yield { agent, name: chat.model };
+      continue;
+    }
+    const listed = (agent.settings.agentSettings?.models ?? []).filter((name) =>
+      /^(?:local|ollama)$/.test(backendOfModel(name)),
+    );
+    if (listed.length === 0)
+      io.log.warn(
+        `"${agent.name}" chooses a model at run time. To include it, list it in agentSettings.models.`,
+      );
+    for (const name of listed) yield { agent, name };
+  }
+}
+
+function locate(
+  name: string,
+  agent: WorkflowPlan,
+  { archive, directory }: Project,
+  io: Io,
+): Pick<Found, "sha256" | "content"> {
+  const hashOf = (content: FileRange): string => sha256Of(shown(content, `Reading ${name}`, io));
+  const held =
+    archive && modelsIn(archive).find((model) => model.agent === agent.name && model.name === name);
+  if (held) {
+    if (hashOf(held) !== held.sha256) throw damaged(archive, `its model ${name} fails its checksum`);
+    return { sha256: held.sha256, content: held };
+  }
+  if (isModelFile(name)) {
+    const { base, archives, path } = agent.directory;
+    const root = directory ?? dirname(archive?.label ?? ".");
+    const own = join(base ?? root, archives[0] === undefined ? path : dirname(archives[0]));
+    const content = openModel(
+      findModelFile(name, archive ? [own, root, join(".", path), "."] : [own], io.env),
+    );
+    return { sha256: hashOf(content), content };
+  }
+  const stored = findInOllamaStore(name, io.env);
+  if (!stored) {
+    throw new UserError(`Cannot find the model "${name}" in Ollama's store`, {
+      hint: `Run: ollama pull ${name}\nSet OLLAMA_MODELS if the store is elsewhere, or name a GGUF file, as in model: ./models/small.gguf.`,
+    });
+  }
+  const content = openModel(stored.file);
+  if (hashOf(content) !== stored.sha256)
+    throw new UserError(`Ollama's copy of "${name}" fails its checksum`, {
+      hint: `Run: ollama pull ${name}`,
+    });
+  return { sha256: stored.sha256, content };
+}
+
+function* shown(range: FileRange, label: string, io: Io): Generator<Buffer> {
+  const progress = startProgress(io, label, range.size);
+  try {
+    for (const chunk of chunksOf(range)) {
+      progress.add(chunk.length);
+      yield chunk;
+    }
+  } finally {
+    progress.end();
+  }
+}

@@ -1,0 +1,179 @@
+import { existsSync, lstatSync, renameSync, statSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { Command, Option } from "commander";
+import { buildInfo } from "../../platform/bundle/packs.ts";
+import { sea } from "../../platform/bundle/runtime.ts";
+import { hostTarget, parseTarget, TARGETS, type Target } from "../../platform/bundle/targets.ts";
+import { isDiskFailure, UserError } from "../../platform/errors.ts";
+import { withScratchBeside, writeOutput } from "../../platform/files/output-file.ts";
+import type { Io } from "../../platform/io.ts";
+import { copyRuntime } from "../../ship/executable/writer.ts";
+import { describeFile, writeChecksums } from "../../ship/outputs.ts";
+import { baseName } from "../../ship/package/package-project.ts";
+import type { Shipment } from "../../ship/shipment.ts";
+import { describeNeeds, summarise } from "../../summary/summary.pack.ts";
+import { openProject } from "../project.ts";
+import { maxUnpackedOption, repeated } from "../run/run-flags.ts";
+import { modelsFor, withShipment } from "./shipment.ts";
+
+interface Flags {
+  output: string;
+  arch?: string[];
+  target?: string[];
+  kdepsVersion?: string;
+  includeModels?: boolean;
+  include?: string[];
+  exclude?: string[];
+  json?: boolean;
+  maxUnpacked?: number;
+}
+
+export function prepackageCommand(io: Io): Command {
+  return (
+    new Command("prepackage")
+      .alias("compile")
+      .description("Turn a project into one executable that needs nothing installed")
+      .argument("<path>", "an archive, a folder or a packaged executable")
+      .option(
+        "-o, --output <path>",
+        "a file for this machine's target, or a folder (with its /) for all five",
+        ".",
+      )
+      .option(
+        "--target <target>",
+        `${TARGETS.map(({ name }) => name).join(", ")}, or its name in deno compile (repeatable)`,
+        repeated,
+      )
+      .option("--arch <target>", "the same as --target", repeated)
+      .option("--include-models", "put the models that the project names, and their library, into the file")
+      .option("--include <path>", "add a file or folder that would be left out (repeatable)", repeated)
+      .option("--exclude <path>", "leave a file or folder out (repeatable)", repeated)
+      .option("--json", "list the outputs as JSON")
+      .option("--kdeps-version <version>", "fail unless this kdeps has that version")
+      .addOption(maxUnpackedOption())
+      // An agent always has every permission, and its YAML is always checked.
+      .addOption(new Option("-A, --allow-all").hideHelp())
+      .addHelpText(
+        "after",
+        "\nExamples:\n  kdeps prepackage my-agent/ --output my-agent.bin\n  kdeps prepackage my-agent-1.0.0.kdeps --output dist/",
+      )
+      .action((path: string, flags: Flags) => prepackage(path, flags, io))
+  );
+}
+
+/** Copying the runtime takes as long as loading a project, so in the usual case the two go on together. */
+function prepackage(path: string, flags: Flags, io: Io): Promise<void> {
+  if (
+    !sea ||
+    flags.arch ||
+    flags.target ||
+    namesFolder(flags.output) ||
+    !existsSync(dirname(flags.output)) ||
+    isLink(flags.output)
+  )
+    return build(path, flags, io);
+  return withScratchBeside(flags.output, (file) => {
+    const copied = copyRuntime(process.execPath, file).then(
+      () => file,
+      () => undefined,
+    );
+    return build(path, flags, io, copied).finally(() => copied);
+  });
+}
+
+/** `headStart` is a copy of the host's runtime. If that failed, the plain way says why. */
+async function build(
+  path: string,
+  flags: Flags,
+  io: Io,
+  headStart?: Promise<string | undefined>,
+): Promise<void> {
+  const { output, kdepsVersion = buildInfo.version, json, maxUnpacked } = flags;
+  if (kdepsVersion.replace(/^v/, "") !== buildInfo.version) {
+    throw new UserError(`Cannot prepackage with kdeps ${kdepsVersion}: this is ${buildInfo.version}`, {
+      hint: "Run that version's own executable.",
+    });
+  }
+  const named = [...new Set([...(flags.arch ?? []), ...(flags.target ?? [])].map(parseTarget))];
+  const isDirectory = namesFolder(output);
+  if (!isDirectory && named.length > 1)
+    throw new UserError(`One file cannot be for ${named.length} targets`, {
+      hint: `Write --output ${output}/ for a folder.`,
+    });
+  const project = openProject(path, io, { purpose: "ship", maxUnpacked });
+  if (project.archive && (flags.include ?? flags.exclude))
+    throw new UserError(`--include and --exclude need a folder, but ${path} is packed already`);
+
+  const targets = named.length > 0 ? named : isDirectory ? TARGETS : [hostTarget()];
+  const fileFor = ({ name, extension }: Target): string =>
+    isDirectory
+      ? join(output, `${baseName(project, "Name the file with --output.")}-${name}${extension}`)
+      : output;
+  const models = modelsFor(project, flags, io);
+  await withShipment(
+    { project, models },
+    { ...flags, output: { path: output, isDirectory } },
+    io,
+    async (shipment) => {
+      const made: Target[] = [];
+      for (const target of await available(targets, named.length === 0 && isDirectory, shipment, io)) {
+        await writeOutput(fileFor(target), async (draft) => {
+          const copy = await headStart;
+          if (copy) renameSync(copy, draft);
+          await shipment.write(target, draft, copy !== undefined);
+        });
+        made.push(target);
+        if (!json) io.stdout(`Created: ${fileFor(target)}\n`);
+      }
+      const outputs =
+        json || targets.length > 1
+          ? made.map((target) => ({ target: target.name, ...describeFile(fileFor(target)) }))
+          : [];
+      const checksums = targets.length > 1 ? await writeChecksums(output, outputs) : null;
+      const { name, version } = shipment.plan;
+      const summary = summarise(shipment.plan, models?.names);
+      if (json)
+        io.stdout(
+          `${JSON.stringify({ name, version, outputs, checksums, needs: summary.needs }, null, 2)}\n`,
+        );
+      else io.stdout((checksums ? `Created: ${checksums}\n` : "") + describeNeeds(summary));
+    },
+  );
+}
+
+/** Makes the runtimes before any output, so that a target that was asked for and fails leaves nothing behind. */
+async function available(
+  targets: readonly Target[],
+  maySkip: boolean,
+  shipment: Shipment,
+  io: Io,
+): Promise<Target[]> {
+  const ready: Target[] = [];
+  for (const target of targets) {
+    try {
+      await shipment.runtime(target);
+      ready.push(target);
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      if (!maySkip || isDiskFailure(error))
+        throw new UserError(`Cannot make the runtime for ${target.name}: ${error.message}`, {
+          hint: error.hint,
+          cause: error,
+        });
+      io.log.warn(`Skipped ${target.name}: ${error.message}`);
+    }
+  }
+  if (ready.length === 0) throw new UserError("No target could be built");
+  return ready;
+}
+
+function namesFolder(path: string): boolean {
+  try {
+    return /[\\/]$/.test(path) || statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
+// A link may lead to another file system, to which the copy could not be renamed.
+const isLink = (path: string): boolean => existsSync(path) && lstatSync(path).isSymbolicLink();

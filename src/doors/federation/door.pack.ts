@@ -1,0 +1,179 @@
+// The routes by which an agent is found, and takes signed calls.
+import { useStore } from "../../actions/stores.ts";
+import type { WorkflowAgent } from "../../engine/engine.ts";
+import { toRunError } from "../../engine/errors.ts";
+import type { AgentHost } from "../../engine/host.ts";
+import { replyData } from "../../engine/reply.ts";
+import { stringifyJson, tryParseJson } from "../../language/values/json.ts";
+import { isMap, type ValueMap } from "../../language/values/values.ts";
+import { isSignedBy, ownKey, publicPart, signatureOf, toPem, trustedKey } from "../../net/federation/keys.ts";
+import { INVOKE, Invocation, WELL_KNOWN } from "../../net/federation/messages.ts";
+import { originOf, parseUrn, tryParseUrn, type Urn } from "../../net/federation/urn.ts";
+import { pack } from "../../platform/bundle/packs.ts";
+import { parseOutside } from "../../platform/content/outside-values.pack.ts";
+import { messageOf } from "../../platform/errors.ts";
+import type { StateServer } from "../../store/shared-state.pack.ts";
+import type { Extension } from "../http/api.ts";
+import { type Exchange, JSON_HEADERS } from "../http/exchange.ts";
+import { badRequest, Refusal } from "../http/refusal.ts";
+import { decodeSegment } from "../http/request/request-target.ts";
+
+const sharedState = pack<typeof import("../../store/shared-state.pack.ts")>("store/shared-state");
+
+const CLOCK_SKEW_MS = 5 * 60_000;
+const LONGEST_HEADER = 8192;
+const OTHER_AGENT = new Refusal(404, "NOT_FOUND", "this is not that agent");
+const CLAIMS = {
+  name: "claims",
+  schema: "CREATE TABLE IF NOT EXISTS kdeps_claims (key TEXT PRIMARY KEY, expires INTEGER NOT NULL)",
+};
+
+interface Call {
+  messageId: string;
+  caller: Urn;
+  inputs: ValueMap;
+}
+
+/** `server` is where replicas share the message ids that they have seen. */
+export function federationRoutes(
+  written: string,
+  agent: WorkflowAgent,
+  server: StateServer | undefined,
+): Extension {
+  const { host } = agent;
+  const urn = parseUrn(written, "KDEPS_FEDERATION_URN");
+  const key = ownKey(urn, host.environment);
+  const { name, description, version, target = "" } = host.plan;
+  const about = {
+    urn: urn.text,
+    endpoint: host.variable("KDEPS_FEDERATION_ENDPOINT") ?? originOf(urn.authority),
+    publicKey: toPem("PUBLIC", publicPart(key)),
+    trustLevel: "self-attested",
+    ...{ title: name, description, version, capabilities: [{ actionId: target, title: name }] },
+  };
+
+  async function invoke(exchange: Exchange, ip: string, body: Buffer): Promise<void> {
+    const call = await admit(exchange, body, urn, host, server);
+    if (call instanceof Refusal) return exchange.refuse(call);
+    const startedAt = performance.now();
+    const execution = {
+      ...(await execute(agent, call, exchange, ip)),
+      durationMs: Math.round(performance.now() - startedAt),
+    };
+    const bytes = Buffer.from(
+      stringifyJson({
+        messageId: call.messageId,
+        timestamp: new Date().toISOString(),
+        callee: urn.text,
+        caller: call.caller.text,
+        execution,
+      }),
+    );
+    const envelope = { receipt: bytes.toString("base64"), signature: signatureOf(bytes, key) };
+    const headers =
+      envelope.receipt.length > LONGEST_HEADER
+        ? []
+        : ["X-Uaf-Receipt", envelope.receipt, "X-Uaf-Receipt-Signature", envelope.signature];
+    exchange.send(200, [...JSON_HEADERS, ...headers], JSON.stringify(envelope));
+  }
+
+  return {
+    covers: (method, path) =>
+      method === "POST" ? path === INVOKE : method === "GET" && `${path}/`.startsWith(`${WELL_KNOWN}/`),
+    async answer(exchange, { path, client }, body) {
+      if (path === INVOKE) return invoke(exchange, client.ip, body);
+      if (path === WELL_KNOWN) return exchange.send(200, JSON_HEADERS, JSON.stringify([about]));
+      const asked = tryParseUrn(decodeSegment(path.slice(WELL_KNOWN.length + 1)));
+      return asked?.text === urn.text
+        ? exchange.send(200, JSON_HEADERS, JSON.stringify(about))
+        : exchange.refuse(OTHER_AGENT);
+    },
+  };
+}
+
+async function admit(
+  { request }: Exchange,
+  body: Buffer,
+  own: Urn,
+  host: AgentHost,
+  server: StateServer | undefined,
+): Promise<Call | Refusal> {
+  const unauthorised = (why: string): Refusal => new Refusal(401, "UNAUTHORIZED", why);
+  let message: ReturnType<typeof Invocation.parse>;
+  try {
+    message = parseOutside(Invocation, tryParseJson(body.toString()), "The invocation");
+  } catch (error) {
+    return badRequest(messageOf(error));
+  }
+  const { messageId, timestamp, callee, payload } = message;
+  const caller = tryParseUrn(message.caller.urn);
+  const {
+    "x-uaf-version": version,
+    "x-uaf-message-id": idHeader,
+    "x-uaf-caller-urn": callerHeader = "",
+    "x-uaf-signature": signature = "",
+  } = request.headers;
+  if (
+    version !== "1.0" ||
+    idHeader !== messageId ||
+    !caller ||
+    tryParseUrn(String(callerHeader))?.text !== caller.text
+  ) {
+    return badRequest(
+      "X-Uaf-Version must be 1.0, and X-Uaf-Message-Id and X-Uaf-Caller-Urn must be those of the body",
+    );
+  }
+  if (tryParseUrn(callee.urn)?.text !== own.text) return OTHER_AGENT;
+  const publicKey = Buffer.from(message.caller.publicKey.slice("ed25519:".length), "hex");
+  if (!isSignedBy(publicKey, body, String(signature))) return unauthorised("the signature is not valid");
+  if (!(Math.abs(Date.now() - Date.parse(timestamp)) <= CLOCK_SKEW_MS))
+    return unauthorised("the timestamp is more than 5 minutes off");
+  if (!trustedKey(caller.authority, host.environment)?.equals(publicKey))
+    return new Refusal(403, "FORBIDDEN", `this key is not trusted for ${caller.authority}`);
+  // Only now, so that strangers cannot fill the store.
+  if (!(await claim(`${caller.authority} ${messageId.toLowerCase()}`, host, server)))
+    return unauthorised("this message id has been used");
+  return { messageId, caller, inputs: payload.inputs ?? {} };
+}
+
+/** True the first time. An id is kept for as long as its timestamp could pass, and through a restart. */
+async function claim(key: string, host: AgentHost, server: StateServer | undefined): Promise<boolean> {
+  const ttl = 2 * CLOCK_SKEW_MS;
+  if (server) return sharedState().asking((signal) => server.claim(key, ttl, signal));
+  return useStore(host.statePath("federation.db"), CLAIMS, host, (store) =>
+    store.write((tables) => {
+      tables.change("DELETE FROM kdeps_claims WHERE expires < ?", BigInt(Date.now()));
+      return (
+        tables.change("INSERT OR IGNORE INTO kdeps_claims VALUES (?, ?)", key, BigInt(Date.now() + ttl)) === 1
+      );
+    }),
+  );
+}
+
+async function execute(
+  agent: WorkflowAgent,
+  { inputs, caller }: Call,
+  { id, cancellation }: Exchange,
+  ip: string,
+): Promise<ValueMap> {
+  const { log, secrets } = agent.host;
+  try {
+    const input = agent.callInput(inputs, id);
+    const request = { ...input.request, ip, headers: new Map([["x-uaf-caller-urn", caller.text]]) };
+    const reply = await agent.run({ ...input, request, cancellation });
+    if (!reply.success)
+      return {
+        status: "error",
+        error: { code: "RESOURCE_FAILED", message: "API response indicated failure" },
+      };
+    const data = replyData(reply.data);
+    return { status: "success", outputs: isMap(data) ? data : { result: data } };
+  } catch (thrown) {
+    const error = toRunError(thrown);
+    log.error(error.describe(), { id });
+    const shown = error.isPublic
+      ? { code: error.code ?? "", message: secrets.redact(error.message) }
+      : { code: "INTERNAL_ERROR", message: "Internal server error" };
+    return { status: error.code === "TIMEOUT" ? "timeout" : "error", error: shown };
+  }
+}

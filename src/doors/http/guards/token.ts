@@ -1,0 +1,32 @@
+import type { IncomingHttpHeaders } from "node:http";
+import { Refusal } from "../refusal.ts";
+
+export const UNAUTHORIZED = new Refusal(401, "UNAUTHORIZED", "authentication required", [
+  "WWW-Authenticate",
+  "Bearer",
+]);
+
+/** Whether a request may pass. A public route needs no token, but a wrong one is refused there too. */
+export type TokenCheck = (headers: IncomingHttpHeaders, isPublic: boolean) => boolean;
+
+const BEARER = /^bearer[ \t]+/i;
+
+export function createTokenCheck(token: string): TokenCheck {
+  const expected = Buffer.from(token);
+
+  const isToken = (offered: string): boolean => {
+    const bytes = Buffer.from(offered, "latin1");
+    const hasSameLength = bytes.length === expected.length;
+    // A wrong length costs the same comparison, so the time does not give the length away.
+    const { timingSafeEqual } = process.getBuiltinModule("node:crypto");
+    return timingSafeEqual(hasSameLength ? bytes : expected, expected) && hasSameLength;
+  };
+
+  return (headers, isPublic) => {
+    const { authorization = "" } = headers;
+    const bearer = BEARER.test(authorization) ? authorization.replace(BEARER, "") : "";
+    const key = String(headers["x-api-key"] ?? "");
+    if (bearer === "" && key === "") return isPublic;
+    return (bearer !== "" && isToken(bearer)) || (key !== "" && isToken(key));
+  };
+}

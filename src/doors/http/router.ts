@@ -1,0 +1,93 @@
+import { compileRoute } from "../../engine/routes.ts";
+import type { ApiRoute } from "../../plan/plan.ts";
+import type { Logger } from "../../platform/log/log.ts";
+import { methodNotAllowed, NOT_FOUND, type Refusal } from "./refusal.ts";
+import { canonicalPath, decodeSegment } from "./request/request-target.ts";
+
+export const HEALTH_PATH = "/health";
+const HEALTH_METHODS: readonly string[] = ["GET", "HEAD"];
+
+export interface RouteMatch {
+  params: ReadonlyMap<string, string>;
+  isPublic: boolean;
+}
+
+/** Finds the route for a canonical path, or gives the 404 or 405. */
+export type Router = (method: string, path: string) => RouteMatch | Refusal;
+
+interface Route extends ApiRoute {
+  match(path: string): ReadonlyMap<string, string> | undefined;
+  /** For a public route: the private ones that keep their guard where they overlap it. */
+  rivals: Route[];
+}
+
+export const RESERVED_PREFIX = "/_kdeps/";
+const PLACEHOLDER = /\/(?::|\*(?:\/|$))/;
+const NO_PARAMS: ReadonlyMap<string, string> = new Map();
+
+/** Warns of routes that the server's own paths hide. */
+export function warnOfHiddenRoutes(routes: readonly ApiRoute[], log: Logger): void {
+  for (const { path, methods } of routes) {
+    if (path.startsWith(RESERVED_PREFIX)) {
+      log.warn(`The route ${path} answers 404, since paths under ${RESERVED_PREFIX} are reserved`);
+    } else if (path === HEALTH_PATH && methods.includes("GET")) {
+      log.warn(`GET ${path} is the built-in health check, and does not run the workflow`);
+    }
+  }
+}
+
+export function createRouter(written: readonly ApiRoute[]): Router {
+  const routes = written.map(compile).sort(byPrecedence);
+  for (const route of routes) {
+    if (route.public) route.rivals = routes.filter((other) => !other.public && !covers(other, route));
+  }
+
+  return (method, path) => {
+    if (path.startsWith(RESERVED_PREFIX)) return NOT_FOUND;
+    for (const route of routes) {
+      const params = route.methods.includes(method) ? route.match(path) : undefined;
+      if (!params) continue;
+      return {
+        params: path.includes("%") ? decodeParams(params) : params,
+        isPublic: route.public === true && !route.rivals.some((rival) => rival.match(path)),
+      };
+    }
+    const allowed = new Set(routes.flatMap((route) => (route.match(path) ? route.methods : [])));
+    if (path === HEALTH_PATH) for (const name of HEALTH_METHODS) allowed.add(name);
+    return allowed.size > 0 ? methodNotAllowed(allowed) : NOT_FOUND;
+  };
+}
+
+function compile(route: ApiRoute): Route {
+  const path = canonicalPath(route.path) ?? route.path;
+  const matchExactly: Route["match"] = (candidate) => (candidate === path ? NO_PARAMS : undefined);
+  return { ...route, path, match: PLACEHOLDER.test(path) ? compileRoute(path) : matchExactly, rivals: [] };
+}
+
+/** Exact paths, then longer patterns; of two equal routes, the private one. */
+function byPrecedence(a: Route, b: Route): number {
+  return (
+    Number(PLACEHOLDER.test(a.path)) - Number(PLACEHOLDER.test(b.path)) ||
+    patternLength(b) - patternLength(a) ||
+    Number(a.public === true) - Number(b.public === true)
+  );
+}
+
+// How a one-segment placeholder is written must not change which route wins.
+function patternLength(route: Route): number {
+  return route.path.replace(/\/:[^/]*|\/\*(?=\/)/g, "/:x").length;
+}
+
+/**
+ * Whether `inner` lies wholly within `outer`, which makes a public `inner` a deliberate exception to a
+ * private `outer`. Any other overlap stays guarded whatever the method, since every route runs the same
+ * target and a resource may be picked by path alone.
+ */
+function covers(outer: Route, inner: Route): boolean {
+  if (inner.path.endsWith("/*") && !outer.path.endsWith("/*")) return false;
+  return outer.match(inner.path) !== undefined;
+}
+
+function decodeParams(params: ReadonlyMap<string, string>): Map<string, string> {
+  return new Map([...params].map(([name, value]) => [name, decodeSegment(value)]));
+}

@@ -1,0 +1,80 @@
+import { compileValue } from "../../language/expression/compile.ts";
+import { isMap, type Value } from "../../language/values/values.ts";
+import type { ResourcePlan } from "../../plan/plan.ts";
+import type { Agent } from "../run.ts";
+import { errorAction } from "./on-error.ts";
+import type { ItemsProgress, ResourceScope } from "./resource-scope.ts";
+import type { Work } from "./steps.ts";
+
+/** Repeats `work` for each of the resource's items, and gives their results in order, without the nils. */
+export function withItems(plan: ResourcePlan, agent: Agent, work: Work): Work {
+  const { items = [], concurrency = 1, action, apiResponse } = plan;
+  const entries = items.map((entry) => {
+    if (typeof entry !== "string") return () => [entry];
+    const evaluate = compileValue(entry, "value");
+    return (scope: ResourceScope) => {
+      const value = evaluate(scope);
+      return Array.isArray(value) ? value : value === null ? [] : [value];
+    };
+  });
+  const mergesItem = !apiResponse && action && agent.actions.get(action.key)?.mergesItem;
+  const mayBeRetried =
+    plan.onError && !plan.onError.each && errorAction(plan.onError, agent.host) === "retry";
+
+  async function runItem(
+    scope: ResourceScope,
+    { all, results }: ItemsProgress,
+    index: number,
+  ): Promise<void> {
+    if (results[index] !== undefined) return;
+    await scope.run.takeTurn(scope.cancellation);
+    scope.items = { all, index, stored: new Map() };
+    const result = await work(scope);
+    const item = all[index] ?? null;
+    results[index] = mergesItem && isMap(item) && isMap(result) ? { ...result, ...item } : result;
+  }
+
+  async function inSequence(scope: ResourceScope, progress: ItemsProgress): Promise<void> {
+    const outer = scope.items;
+    try {
+      for (const index of progress.all.keys()) await runItem(scope, progress, index);
+    } finally {
+      scope.items = outer;
+    }
+  }
+
+  function sideBySide(scope: ResourceScope, progress: ItemsProgress): Promise<void> {
+    return scope.cancellation.within(async (cancellation) => {
+      const failures: unknown[] = [];
+      const waiting = progress.all.keys();
+      const worker = async (): Promise<void> => {
+        try {
+          for (const index of waiting) {
+            if (failures.length > 0) return;
+            await runItem(scope.branch(cancellation), progress, index);
+          }
+        } catch (error) {
+          failures.push(error);
+          // An item that is cut off would run again in a retry, after it may have had its effect.
+          if (!mayBeRetried) cancellation.cancel("another item failed");
+        }
+      };
+      await Promise.all(Array.from({ length: Math.min(concurrency, progress.all.length) }, worker));
+      if (failures.length > 0) throw failures[0];
+    });
+  }
+
+  function begin(scope: ResourceScope): ItemsProgress {
+    const all = entries.flatMap((entry): readonly Value[] => entry(scope));
+    return { all, results: all.map(() => undefined) };
+  }
+
+  return async (scope) => {
+    const progress = scope.unfinishedItems ?? begin(scope);
+    scope.run.keepItems(scope.actionId, progress.all);
+    scope.unfinishedItems = progress;
+    await (concurrency > 1 ? sideBySide : inSequence)(scope, progress);
+    scope.unfinishedItems = undefined;
+    return progress.results.filter((result) => result !== null && result !== undefined);
+  };
+}

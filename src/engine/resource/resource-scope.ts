@@ -1,0 +1,74 @@
+import type { ItemState, LoopState, Scope } from "../../language/scope.ts";
+import type { Value, ValueMap } from "../../language/values/values.ts";
+import type { Cancellation } from "../cancellation.ts";
+import type { ActiveCall } from "../component.ts";
+import type { Run } from "../run.ts";
+import type { BuiltResponse } from "./response.ts";
+
+/** What a resource inherits from whatever made it run: the workflow, a component call or a model's tool call. */
+export interface Caller {
+  readonly cancellation: Cancellation;
+  /** How many agent, component and tool calls it is within. */
+  readonly depth: number;
+  readonly component?: ActiveCall;
+  readonly callArguments?: ReadonlyMap<string, Value>;
+  readonly outputs?: Map<string, Value>;
+  readonly items?: ItemState;
+  readonly loop?: LoopState;
+}
+
+/** How far a loop has come. */
+export interface LoopProgress {
+  /** The moments of `loop.at`. */
+  readonly times: readonly number[] | undefined;
+  readonly results: Value[];
+  readonly stored: Map<string, Value>;
+  isInIteration?: boolean;
+}
+
+/** How far a resource's items have come. */
+export interface ItemsProgress {
+  readonly all: readonly Value[];
+  /** Undefined for an item that has not ended. */
+  readonly results: (Value | undefined)[];
+}
+
+/** The state of one resource while it runs. */
+export class ResourceScope implements Scope, Caller {
+  readonly run: Run;
+  readonly actionId: string;
+  readonly cancellation: Cancellation;
+  readonly depth: number;
+  readonly component: ActiveCall | undefined;
+  readonly callArguments: ReadonlyMap<string, Value> | undefined;
+  readonly outputs: Map<string, Value> | undefined;
+  visibleParams: ReadonlySet<string> | undefined;
+  visibleHeaders: ReadonlySet<string> | undefined;
+  lastOutput: Value = null;
+  ownOutput: { id: string; value: Value } | undefined;
+  items: ItemState | undefined;
+  loop: LoopState | undefined;
+  error: ValueMap | undefined;
+  /** Left by an attempt that failed, so that the next one does not repeat what had finished. */
+  unfinishedLoop: LoopProgress | undefined;
+  unfinishedItems: ItemsProgress | undefined;
+  /** The latest `apiResponse`, so that a result is known by where it came from and never by its shape. */
+  response: BuiltResponse | undefined;
+
+  constructor(run: Run, actionId: string, caller: Caller) {
+    this.run = run;
+    this.actionId = actionId;
+    this.cancellation = caller.cancellation;
+    this.depth = caller.depth;
+    this.component = caller.component;
+    this.callArguments = caller.callArguments;
+    this.outputs = caller.outputs;
+    this.items = caller.items;
+    this.loop = caller.loop;
+  }
+
+  /** A copy for an item that runs beside others. */
+  branch(cancellation: Cancellation): ResourceScope {
+    return Object.assign(new ResourceScope(this.run, this.actionId, this), this, { cancellation });
+  }
+}

@@ -1,0 +1,11 @@
+import { ROOTS } from "../context/roots.ts";
+import { FUNCTIONS } from "../functions/index.ts";
+import { takesPredicate } from "../functions/predicates.ts";
+
+export function isFunctionName(name: string): boolean {
+  return FUNCTIONS.has(name) || takesPredicate(name);
+}
+
+export function isRootName(name: string): boolean {
+  return ROOTS.has(name);
+}

@@ -1,0 +1,34 @@
+import { pack } from "../../platform/bundle/packs.ts";
+import { decodeText } from "../../platform/content/decode-text.ts";
+import { ArgumentError } from "../errors.ts";
+import { writeCsv } from "../values/csv.ts";
+import { asBytes } from "../values/text.ts";
+import { getKey, isArray, type Value } from "../values/values.ts";
+import { arrayOf, type Builtins, mapOf, pure, stringOf } from "./builtin.ts";
+
+const reader = pack<typeof import("./csv-reader.pack.ts")>("language/functions/csv-reader");
+
+function fromCsv(content: Value, separator?: Value): Value {
+  if (content === null)
+    throw new ArgumentError("there is no content. Check the name of the upload or parameter");
+  const bytes = asBytes(content);
+  const text = bytes ? decodeText(bytes.buffer) : stringOf(content);
+  if (text.includes("\0"))
+    throw new ArgumentError("the content is not text. Save a spreadsheet as CSV first");
+  if (separator === "") throw new ArgumentError("the separator cannot be empty");
+  return reader().readCsv(text, separator === undefined ? undefined : stringOf(separator));
+}
+
+function toCsv(table: Value, chosenColumns?: Value): string {
+  const rows = arrayOf(table);
+  const chosen = chosenColumns === undefined ? undefined : arrayOf(chosenColumns).map(stringOf);
+  if (rows.every(isArray)) return writeCsv(chosen ? [chosen, ...rows] : rows, false);
+  const maps = rows.map(mapOf);
+  const columns = chosen ?? [...new Set(maps.flatMap(Object.keys))];
+  return writeCsv([columns, ...maps.map((row) => columns.map((name) => getKey(row, name) ?? null))], false);
+}
+
+export const TABLE_FUNCTIONS: Builtins = {
+  fromCSV: pure(1, 2, fromCsv),
+  toCSV: pure(1, 2, toCsv),
+};

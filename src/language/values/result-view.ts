@@ -1,0 +1,112 @@
+// An action's result is an envelope, which many workflows read as if it were the content. A view says
+// what that content is, without being part of the value.
+import { checkValueDepth } from "../limits.ts";
+import { Bytes, getKey, isArray, isMap, setKey, type Value, type ValueMap } from "./values.ts";
+
+export interface ResultView {
+  /** What the result reads as where text or content is needed. */
+  text?: () => string | Bytes;
+  /** Further members that can be read, but are no part of the keys, text or JSON of the result. */
+  members?: ValueMap;
+  /** Where a member or index that the result lacks is looked up. It is called at most once. */
+  fallThrough?: () => Value | undefined;
+  /** What a key that is missing reads as, instead of nil. */
+  missing?: (key: string) => Value;
+  /** Whether the result also becomes its text in an `apiResponse`. */
+  textInResponse?: boolean;
+}
+
+const views = new WeakMap<object, ResultView>();
+
+/** Gives back the same result, with the view attached. A copy of the result has no view. */
+export function withView<Result extends ValueMap | readonly Value[]>(
+  result: Result,
+  view: ResultView,
+): Result {
+  views.set(result, view);
+  return result;
+}
+
+/** The text form of a result that has one. */
+export function viewText(value: Value): string | undefined {
+  return viewOf(value)?.text?.().toString();
+}
+
+/** The content of a result whose content is not text. */
+export function viewBytes(value: Value): Bytes | undefined {
+  const content = viewOf(value)?.text?.();
+  return content instanceof Bytes ? content : undefined;
+}
+
+function viewOf(value: Value): ResultView | undefined {
+  return typeof value === "object" && value !== null ? views.get(value) : undefined;
+}
+
+/** What a result falls through to, if anything. */
+export function viewContent(value: Value): Value | undefined {
+  if (typeof value !== "object" || value === null) return undefined;
+  const view = views.get(value);
+  if (!view?.fallThrough) return undefined;
+  const content = view.fallThrough();
+  views.set(value, { ...view, fallThrough: () => content });
+  return content;
+}
+
+/** Whether a value is a result that reads as some text or content. */
+export function hasView(value: Value): boolean {
+  const view = viewOf(value);
+  return Boolean(view?.text ?? view?.fallThrough);
+}
+
+/** What a result reads as, worked out now so that it can be stored. */
+export function snapshotOfView(value: Value): ValueMap | undefined {
+  if (!hasView(value)) return undefined;
+  const view = viewOf(value);
+  return {
+    text: view?.text?.(),
+    content: viewContent(value),
+    members: view?.members,
+    textInResponse: view?.textInResponse,
+  } as ValueMap;
+}
+
+export function viewMember(map: ValueMap, key: string): Value | undefined {
+  const members = views.get(map)?.members;
+  return members && getKey(members, key);
+}
+
+/** What a key reads as that a map lacks, if its view says. */
+export function viewMissing(map: ValueMap, key: string): Value | undefined {
+  return views.get(map)?.missing?.(key);
+}
+
+/** Replaces, at any depth, each result that is text in a response. Only what changes is copied. */
+export function forResponse(value: Value): Value {
+  return replaceResults(value, 0);
+}
+
+function replaceResults(value: Value, depth: number): Value {
+  if (typeof value !== "object" || value === null) return value;
+  const view = views.get(value);
+  if (view?.textInResponse && view.text) return view.text();
+  checkValueDepth(depth);
+  if (isArray(value)) {
+    let copy: Value[] | undefined;
+    for (let index = 0; index < value.length; index++) {
+      const replaced = replaceResults(value[index] as Value, depth + 1);
+      if (replaced === value[index]) continue;
+      copy ??= [...value];
+      copy[index] = replaced;
+    }
+    return copy ?? value;
+  }
+  if (!isMap(value)) return value;
+  let copy: ValueMap | undefined;
+  for (const key in value) {
+    const replaced = replaceResults(value[key] as Value, depth + 1);
+    if (replaced === value[key]) continue;
+    copy ??= { ...value };
+    setKey(copy, key, replaced);
+  }
+  return copy ?? value;
+}

@@ -1,0 +1,152 @@
+// Finds and loads components. Each is loaded once, however many agents can see it.
+
+import type { ComponentPlan } from "../../plan/plan.ts";
+import { ResourceIndex } from "../check/resource-graph.ts";
+import { MAX_COMPONENT_DEPTH } from "../limits.ts";
+import { readManifest } from "../read/read-manifest.ts";
+import type { LoadedResource } from "../read/read-resource.ts";
+import { type Problem, quote } from "../reporter.ts";
+import { Component } from "../schema/manifests.ts";
+import { nodeAt } from "../source/node.ts";
+import type { Folder } from "./folder.ts";
+import { joinLists, type Loading } from "./loading.ts";
+
+export interface LoadedComponent {
+  name: string;
+  /** Absent if its manifest could not be read. Its `components` are filled in when it enters a plan. */
+  plan: ComponentPlan | undefined;
+  folder: Folder;
+  /** Its own, and those of its sub-components that they require. */
+  resources: LoadedResource[];
+  subComponents: LoadedComponent[];
+  /** For a global component: the folder or archive that holds it. */
+  outsidePath?: string;
+  /** For a global component: its problems, which count only if it is used. */
+  heldProblems?: Problem[];
+}
+
+export class ComponentFinder {
+  readonly #loading: Loading;
+  readonly #scanned = new Map<string, LoadedComponent[]>();
+
+  constructor(loading: Loading) {
+    this.#loading = loading;
+  }
+
+  /** Those in the `components/` beside a manifest. */
+  beside(owner: Folder, loading = this.#loading, depth = 0): LoadedComponent[] {
+    const folder = owner.child("components");
+    return this.#scan(folder, (name) => this.#entry(folder, name, loading, depth));
+  }
+
+  global(folder: Folder): LoadedComponent[] {
+    return this.#scan(folder, (name) => {
+      const loading = this.#loading.apart();
+      const component = this.#entry(folder, name, loading, 0);
+      return (
+        component && {
+          ...component,
+          outsidePath: folder.absolute(name),
+          heldProblems: loading.report.problems,
+        }
+      );
+    });
+  }
+
+  #scan(folder: Folder, load: (name: string) => LoadedComponent | undefined): LoadedComponent[] {
+    let found = this.#scanned.get(folder.keyOf());
+    if (!found) {
+      const names = this.#loading.attempt(folder.nameOf(), () => folder.list()) ?? [];
+      found = names.flatMap((name) => load(name) ?? []);
+      this.#scanned.set(folder.keyOf(), found);
+    }
+    return found;
+  }
+
+  #entry(parent: Folder, name: string, loading: Loading, depth: number): LoadedComponent | undefined {
+    const isArchive = name.endsWith(".komponent") && parent.kind(name) === "file";
+    const folder = isArchive
+      ? loading.attempt(parent.nameOf(name), () => parent.archive(name))
+      : parent.child(name);
+    const file = folder?.manifest("component");
+    if (!isArchive && !file) return undefined;
+    if (folder && !file)
+      loading.report.error(folder.nameOf(), "The archive has no component.yaml at its top");
+    const fallback = name.replace(/(?:-v?\d[\w.]*)?\.komponent$/, "");
+    const loaded = folder && file ? this.load(folder, file, loading, depth) : undefined;
+    return (
+      loaded ?? {
+        name: fallback,
+        plan: undefined,
+        folder: folder ?? parent,
+        resources: [],
+        subComponents: [],
+      }
+    );
+  }
+
+  load(folder: Folder, file: string, loading = this.#loading, depth = 0): LoadedComponent | undefined {
+    const { report } = loading;
+    if (depth > MAX_COMPONENT_DEPTH)
+      return report.error(folder.nameOf(), `Components may nest at most ${MAX_COMPONENT_DEPTH} deep`);
+    const manifest = readManifest(Component, "A component", loading, folder, file);
+    if (!manifest?.about.name) return undefined;
+    const { written, node, rest, about } = manifest;
+    const own = joinLists([
+      loading.resources([nodeAt(node, "resources"), ...rest.documents], rest.complete),
+      loading.resourceFiles(folder),
+    ]);
+    const subComponents = this.beside(folder, loading, depth + 1);
+    const index = new ResourceIndex(
+      own,
+      subComponents.flatMap(({ resources }) => resources),
+      report,
+    );
+    const target = written.targetActionId || undefined;
+    const targeted =
+      target && index.find({ id: target, where: nodeAt(node, "targetActionId") }, "that is the target");
+    const resources = [...index.reach(targeted ? [...own.resources, targeted] : own.resources)];
+    index.reportCycles(resources);
+
+    const inputs = written.interface && (written.interface.inputs ?? []).filter(Boolean);
+    for (const [at, { name }] of (inputs ?? []).entries()) {
+      if (name === undefined || inputs?.findIndex((other) => other.name === name) === at) continue;
+      report.error(
+        nodeAt(node, "interface", "inputs", at, "name"),
+        `The input ${quote(name)} is declared twice`,
+      );
+    }
+    const { pythonPackages = [], osPackages = [], commands = [] } = written.setup ?? {};
+    const plan: ComponentPlan = {
+      ...about,
+      directory: folder.location,
+      target,
+      inputs: inputs?.map(({ name = "", type = "string", required = false, description = "", ...rest }) => ({
+        name,
+        type,
+        required,
+        description,
+        ...rest,
+      })),
+      setup: { pythonPackages: [...pythonPackages, ...(written.pythonPackages ?? [])], osPackages, commands },
+      teardown: { commands: written.teardown?.commands ?? [] },
+      resources: resources.map((resource) => resource.plan),
+      components: {},
+    };
+    return { name: about.name, plan, folder, resources, subComponents };
+  }
+}
+
+/** Components with their sub-components: the nearer before the deeper. */
+export function withSubComponents(components: readonly LoadedComponent[]): LoadedComponent[] {
+  const all = new Set(components);
+  for (const { subComponents } of all) for (const each of subComponents) all.add(each);
+  return [...all];
+}
+
+/** The first of each name. */
+export function byName(components: readonly LoadedComponent[]): Map<string, LoadedComponent> {
+  const named = new Map<string, LoadedComponent>();
+  for (const component of components) if (!named.has(component.name)) named.set(component.name, component);
+  return named;
+}

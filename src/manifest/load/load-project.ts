@@ -1,0 +1,104 @@
+import { findManifest, MANIFEST_KINDS, manifestNames } from "../../plan/manifest-names.ts";
+import { PLAN_FORMAT, type Plan } from "../../plan/plan.ts";
+import { ResourceIndex } from "../check/resource-graph.ts";
+import { listOf, Reporter } from "../reporter.ts";
+import { nodeAt, textAt } from "../source/node.ts";
+import { findTemplates } from "./find-templates.ts";
+import { Folder } from "./folder.ts";
+import { type Agents, loadAgency } from "./load-agency.ts";
+import type { LoadOptions, LoadResult } from "./load-types.ts";
+import { WorkflowLoader } from "./load-workflow.ts";
+import { Loading } from "./loading.ts";
+
+type Kind = LoadResult["kind"];
+type Loaded = Omit<LoadResult, "kind" | "diagnostics">;
+
+const NOTHING: Loaded = { name: "", version: "", plan: undefined, outside: [] };
+/** Keys that tell what a file is when neither its name nor its `kind` does. */
+const TELLTALES: [Kind, string[]][] = [
+  ["resource", ["actionId", "run"]],
+  ["agency", ["agents", "targetAgentId"]],
+  ["component", ["interface", "setup", "teardown"]],
+];
+
+/** Loads a whole project from either dialect. It executes nothing, and reports every problem that it finds. */
+export function loadProject(options: LoadOptions): LoadResult {
+  const { preference = MANIFEST_KINDS, tree, env } = options;
+  const loading = new Loading(options, new Reporter(options.displayRoot));
+  const root = new Folder(tree);
+  const found = options.manifest
+    ? { path: options.manifest, kind: kindOf(root, options.manifest, loading) }
+    : loading.attempt("", () => findManifest(tree, "", preference));
+  if (!found && loading.report.errorCount === 0) reportNoManifest(root, preference, loading);
+
+  const loaded = found ? load(found.kind, root, found.path, loading) : NOTHING;
+  const failed = loading.report.errorCount > 0 && { plan: undefined, component: undefined };
+  return {
+    kind: found?.kind ?? "workflow",
+    ...loaded,
+    ...failed,
+    diagnostics: loading.report.diagnostics(env),
+  };
+}
+
+function load(kind: Kind, root: Folder, file: string, loading: Loading): Loaded {
+  if (kind === "resource") {
+    const { documents, complete } = loading.documents(root, file);
+    const { resources } = loading.resources(documents);
+    if (complete && documents.length === 0) loading.report.error(file, "The file is empty");
+    // What they require may well be in another file.
+    new ResourceIndex({ resources, complete: false }, [], loading.report).reportCycles(resources);
+    return { ...NOTHING, name: resources[0]?.plan.actionId ?? "" };
+  }
+  const workflows = new WorkflowLoader(loading);
+  if (kind === "component") {
+    const component = workflows.finder.load(root, file)?.plan;
+    return { ...NOTHING, name: component?.name ?? "", version: component?.version ?? "", component };
+  }
+  const agents =
+    kind === "agency" ? loadAgency(root, file, loading, workflows) : loadAlone(root, file, workflows);
+  if (!agents) return NOTHING;
+  workflows.warnOfBrokenGlobals();
+  const plan: Plan = {
+    format: PLAN_FORMAT,
+    kind,
+    ...agents,
+    components: workflows.components,
+    templates: findTemplates([root, ...workflows.otherFolders]),
+    dependsOnEnvironment: loading.facts.readsEnvironment,
+    loadVariables: [...loading.facts.variables].sort(),
+  };
+  return { name: plan.name, version: plan.version, plan, outside: workflows.outside };
+}
+
+function loadAlone(root: Folder, file: string, workflows: WorkflowLoader): Agents | undefined {
+  const workflow = workflows.load(root, file)?.plan;
+  if (!workflow) return undefined;
+  const { name, version, description } = workflow;
+  return { name, version, description, entry: name, agents: [workflow], manifest: {}, tests: [] };
+}
+
+function kindOf(root: Folder, file: string, loading: Loading): Kind {
+  const named = MANIFEST_KINDS.find((kind) => manifestNames(kind).includes(file));
+  if (named) return named;
+  const [document] = loading.apart().documents(root, file).documents;
+  const declared = textAt(document, "kind")?.toLowerCase();
+  const has = (key: string): boolean =>
+    (nodeAt(document, key) ?? nodeAt(document, "metadata", key)) !== undefined;
+  return (
+    [...MANIFEST_KINDS, "resource" as const].find((kind) => kind === declared) ??
+    TELLTALES.find(([, keys]) => keys.some(has))?.[0] ??
+    (has("targetActionId") || has("settings") ? "workflow" : "resource")
+  );
+}
+
+function reportNoManifest(root: Folder, preference: readonly string[], { report }: Loading): void {
+  const wanted = preference.map((kind) => `${kind}.yaml`);
+  const near = root
+    .list()
+    .find((name) => preference.some((kind) => name.toLowerCase().startsWith(`${kind}.y`)));
+  const hint = near
+    ? `There is a ${near}. Check its name: case and ending count.`
+    : "To start a project, run: kdeps new <name>";
+  report.error("", `There is no ${listOf(wanted, "or")} here`, hint);
+}

@@ -1,0 +1,167 @@
+import { setKey } from "../../language/values/values.ts";
+import type { ComponentPlan, WorkflowPlan } from "../../plan/plan.ts";
+import { checkCalls } from "../check/check-calls.ts";
+import { warnOfMissingScripts } from "../check/check-scripts.ts";
+import { ResourceIndex } from "../check/resource-graph.ts";
+import { readManifest, readTests } from "../read/read-manifest.ts";
+import type { LoadedResource } from "../read/read-resource.ts";
+import { readSettings } from "../read/read-settings.ts";
+import { quote } from "../reporter.ts";
+import { Workflow } from "../schema/manifests.ts";
+import { type MapNode, nodeAt, type ScalarNode } from "../source/node.ts";
+import { Folder } from "./folder.ts";
+import { byName, ComponentFinder, type LoadedComponent, withSubComponents } from "./load-component.ts";
+import { loadImports } from "./load-imports.ts";
+import type { OutsideUse } from "./load-types.ts";
+import { joinLists, type Loading } from "./loading.ts";
+
+export interface LoadedWorkflow {
+  plan: WorkflowPlan;
+  node: MapNode;
+  agentCalls: ScalarNode[];
+}
+
+/** Loads the workflows of one project, and gathers the components that they can call. */
+export class WorkflowLoader {
+  readonly finder: ComponentFinder;
+  readonly components: ComponentPlan[] = [];
+  readonly outside: OutsideUse[] = [];
+  /** Those beyond the root's own files that are in use: archives and global components. */
+  readonly otherFolders = new Set<Folder>();
+  readonly #loading: Loading;
+  readonly #indexes = new Map<LoadedComponent, number>();
+  readonly #used = new Set<LoadedComponent>();
+  readonly #global: LoadedComponent[];
+
+  constructor(loading: Loading) {
+    const { globalComponents: base, openDirectory } = loading.options;
+    this.#loading = loading;
+    this.finder = new ComponentFinder(loading);
+    this.#global = base
+      ? this.finder.global(new Folder(openDirectory(base), { base, archives: [], path: "" }, base))
+      : [];
+  }
+
+  /** `shared` are the components of the agency. */
+  load(folder: Folder, file: string, shared: readonly LoadedComponent[] = []): LoadedWorkflow | undefined {
+    const loading = this.#loading;
+    const { report } = loading;
+    const manifest = readManifest(Workflow, "A workflow", loading, folder, file);
+    const inFiles = loading.resourceFiles(folder);
+    if (!manifest) return undefined;
+    const { written, node, rest, about } = manifest;
+    const { settings, lateSettings } = readSettings(nodeAt(node, "settings"), report);
+    const own = joinLists([
+      loading.resources([nodeAt(node, "resources"), ...rest.documents], rest.complete),
+      inFiles,
+    ]);
+    const imported = loadImports({ folder, file, ownsFolder: true, node }, loading, this.finder);
+    const tiers = [this.finder.beside(folder), imported.components, shared, this.#global];
+    const visible = byName(tiers.flatMap((tier) => withSubComponents(tier)));
+    const owners = new Map(
+      [...visible.values()].flatMap((each) => each.resources.map((resource) => [resource, each] as const)),
+    );
+    const complete = own.complete && imported.complete;
+    const index = new ResourceIndex({ ...own, complete }, [...imported.resources, ...owners.keys()], report);
+
+    const target = written.targetActionId || undefined;
+    const targeted =
+      target && index.find({ id: target, where: nodeAt(node, "targetActionId") }, "that is the target");
+    if (!target && (settings.apiServer || !settings.webServer)) {
+      const hint =
+        "It names the resource that gives the result. Only a workflow with just a web server goes without.";
+      report.error(nodeAt(node, "name") ?? node, 'A workflow needs the key "targetActionId"', hint);
+    }
+    const reached = index.reach(targeted ? [targeted] : []);
+    const resources = index.reach([
+      ...own.resources,
+      ...imported.resources.filter((each) => index.holds(each)),
+      ...reached,
+    ]);
+    index.reportCycles(resources);
+    const calls = checkCalls(resources, reached, visible, loading);
+    for (const resource of resources)
+      if (owners.has(resource)) calls.components.add(owners.get(resource) as LoadedComponent);
+    if (targeted) this.#warnOfUnused(own.resources, reached, index, calls.components);
+    warnOfMissingScripts(own.resources, folder, report);
+    this.outside.push(...imported.outside);
+    for (const component of calls.components) this.#use(component, folder);
+
+    const plan: WorkflowPlan = {
+      ...about,
+      directory: folder.location,
+      target,
+      resources: [...resources].map((resource) => {
+        const owner = owners.get(resource);
+        return owner ? { ...resource.plan, component: this.#indexOf(owner) } : resource.plan;
+      }),
+      components: this.#indexesOf(visible.values()),
+      uses: Object.values(this.#indexesOf(calls.components)),
+      settings,
+      lateSettings,
+      tests: readTests(written.tests, node),
+    };
+    return { plan, node, agentCalls: calls.agents };
+  }
+
+  /** Comes last, when it is known which global components nothing uses. */
+  warnOfBrokenGlobals(): void {
+    for (const component of this.#global) {
+      if (this.#used.has(component) || !isBroken(component)) continue;
+      const hint = `Run "kdeps validate ${component.outsidePath}" to see why.`;
+      this.#loading.report.warn(
+        component.outsidePath,
+        `The global component ${quote(component.name)} has errors, and is left out`,
+        hint,
+      );
+    }
+  }
+
+  #warnOfUnused(
+    own: LoadedResource[],
+    reached: Set<LoadedResource>,
+    index: ResourceIndex,
+    called: Set<LoadedComponent>,
+  ): void {
+    for (const { id, plan } of own.filter((resource) => !reached.has(resource) && index.holds(resource))) {
+      const hint = "Add it to the requires of the target, or of a resource that the target requires.";
+      this.#loading.report.warn(id, `The resource ${quote(plan.actionId)} never runs`, hint);
+    }
+    index.warnOfMissingOutputs(
+      reached,
+      new Set([...called].flatMap(({ resources }) => resources.map(({ plan }) => plan.actionId))),
+    );
+  }
+
+  #use(component: LoadedComponent, user: Folder): void {
+    const top = this.#global.find((each) => withSubComponents([each]).includes(component));
+    const { name, outsidePath: path, heldProblems = [], folder } = top ?? component;
+    if (path || folder.location.archives.length > 0) this.otherFolders.add(folder);
+    if (!top || !path) return;
+    this.outside.push({ kind: "component", name, path, usedBy: user.location });
+    if (!this.#used.has(top)) for (const problem of heldProblems) this.#loading.report.add(problem);
+    this.#used.add(top);
+  }
+
+  #indexesOf(components: Iterable<LoadedComponent>): Record<string, number> {
+    const indexes: Record<string, number> = {};
+    for (const component of components)
+      if (!isBroken(component)) setKey(indexes, component.name, this.#indexOf(component));
+    return indexes;
+  }
+
+  #indexOf(component: LoadedComponent): number {
+    let index = this.#indexes.get(component);
+    if (index === undefined) {
+      const plan = component.plan as ComponentPlan;
+      index = this.components.push(plan) - 1;
+      this.#indexes.set(component, index);
+      plan.components = this.#indexesOf(byName(component.subComponents).values());
+    }
+    return index;
+  }
+}
+
+function isBroken({ plan, heldProblems = [] }: LoadedComponent): boolean {
+  return !plan || heldProblems.some(({ severity }) => severity === "error");
+}

@@ -1,0 +1,126 @@
+import { toBoolean } from "../../language/values/convert.ts";
+import type { LateSetting, Settings } from "../../plan/plan.ts";
+import { quote, type Reporter } from "../reporter.ts";
+import { HTTP_METHODS, Settings as SettingsSchema } from "../schema/settings.ts";
+import {
+  entryAt,
+  isNull,
+  itemsOf,
+  type MapNode,
+  type Node,
+  nodeAt,
+  scalarAt,
+  textAt,
+} from "../source/node.ts";
+import { withEntry } from "./dialects.ts";
+import { Reader } from "./reader.ts";
+
+const SERVERS = ["apiServer", "webServer"] as const;
+
+export function readSettings(
+  written: Node | undefined,
+  report: Reporter,
+): { settings: Settings; lateSettings: LateSetting[] } {
+  const lateSettings: LateSetting[] = [];
+  const reader = new Reader(report, lateSettings);
+  const flat = written && reader.flatten(SettingsSchema, written, "settings");
+  if (!flat) return { settings: {}, lateSettings };
+
+  const node = withoutUnusedBlocks(SERVERS.reduce((all, server) => placeServer(all, server, report), flat));
+  const settings = reader.block(SettingsSchema, node, "settings") as Settings;
+  for (const route of settings.apiServer?.routes ?? []) {
+    if (route && !route.methods?.length) route.methods = [...HTTP_METHODS];
+  }
+  for (const server of SERVERS) checkRoutes(nodeAt(node, server, "routes"), report);
+  checkSources(nodeAt(node, "input"), report);
+  const sessionType = textAt(node, "session", "type") ?? "";
+  if (/^(?:redis|postgres)$/i.test(sessionType) && !nodeAt(node, "session", "connection")) {
+    report.warn(
+      nodeAt(node, "session", "type"),
+      `A ${sessionType} session needs session.connection or KDEPS_STATE_URL`,
+    );
+  }
+  if (nodeAt(node, "session", "connection") && /^(?:|sqlite|memory)$/i.test(sessionType)) {
+    report.warn(
+      nodeAt(node, "session", "connection"),
+      "session.connection has no effect, since sessions are kept on this machine",
+      "Set session.type to redis or postgres.",
+    );
+  }
+  const lock = nodeAt(node, "agentSettings", "lockFile");
+  if (textAt(lock) && !textAt(node, "agentSettings", "pyprojectFile")) {
+    report.warn(
+      lock,
+      "lockFile has no effect without pyprojectFile",
+      "Name the pyproject.toml that it pins, or use requirementsFile.",
+    );
+  }
+  return { settings, lateSettings };
+}
+
+/** Applies `<server>Mode`, and gives the server the address that `settings` names. */
+function placeServer(settings: MapNode, server: (typeof SERVERS)[number], report: Reporter): MapNode {
+  const mode = scalarAt(settings, `${server}Mode`);
+  const isOn = mode && toBoolean(mode.value);
+  const block = nodeAt(settings, server);
+  if (mode && isOn === undefined) {
+    const hint = "To choose by the environment, use a Jinja {% if %} around the block.";
+    report.error(mode, `${server}Mode must be true or false, but it is ${quote(mode.text)}`, hint);
+  }
+  if (isOn && (!block || isNull(block))) {
+    report.error(
+      mode,
+      `${server}Mode is true, but there is no settings.${server}`,
+      "Add that block, with its routes.",
+    );
+  }
+  let node = withEntry(settings, [`${server}Mode`], undefined);
+  if (isOn === false || !block || isNull(block)) return withEntry(node, [server], undefined);
+  for (const key of ["hostIp", "portNum"]) {
+    const shared = entryAt(node, key);
+    if (shared && !entryAt(block, key)) node = withEntry(node, [server, key], shared);
+  }
+  return node;
+}
+
+function withoutUnusedBlocks(settings: MapNode): MapNode {
+  const unused = ["hostIp", "portNum"];
+  if (toBoolean(scalarAt(settings, "webApp", "enabled")?.value ?? null) === false) unused.push("webApp");
+  if (scalarAt(settings, "certFile")) unused.push("letsEncrypt");
+  return unused.reduce((node, key) => withEntry(node, [key], undefined), settings);
+}
+
+function checkRoutes(routes: Node | undefined, report: Reporter): void {
+  if (routes?.kind === "list" && routes.items.length === 0)
+    report.error(routes, "A server needs at least one route");
+  for (const route of itemsOf(routes)) {
+    const path = scalarAt(route, "path");
+    if (path && !/^(?:\/|\{\{|$)/.test(path.text)) {
+      report.error(path, "A route's path must start with /", `Write ${quote(`/${path.text}`)}.`);
+    }
+    const type = scalarAt(route, "serverType");
+    if (type?.text.toLowerCase() === "app" && !scalarAt(route, "appPort")) {
+      report.error(type, 'An app route needs the key "appPort"', "It is the port on which the app listens.");
+    }
+    for (const key of type?.text.toLowerCase() === "static" ? ["headers", "appPort"] : []) {
+      const entry = entryAt(route, key);
+      if (entry)
+        report.warn(entry.key, `${key} has no effect on a static route`, "It is for serverType: app.");
+    }
+  }
+}
+
+function checkSources(input: Node | undefined, report: Reporter): void {
+  const sources = nodeAt(input, "sources") ?? nodeAt(input, "source");
+  if (sources && itemsOf(sources).length === 0)
+    report.error(sources, "input.sources is empty", "List api or file.");
+  const seen = new Set<string>();
+  for (const source of itemsOf(sources)) {
+    const name = textAt(source)?.toLowerCase() ?? "";
+    if (seen.has(name)) report.error(source, `The input source ${quote(name)} is listed twice`);
+    if (/^(?:bot|audio|video|telephony)$/.test(name)) {
+      report.error(source, `The input source "${name}" is not supported`, "The sources are api and file.");
+    }
+    seen.add(name);
+  }
+}

@@ -1,0 +1,36 @@
+// `#bundle` when the TypeScript runs as it is: packs are modules, and assets are the checkout's files.
+
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import { listFiles } from "../files/list-files.ts";
+import type { BuildInfo } from "./build-info.ts";
+import { packagedFiles } from "./packaged-files.ts";
+
+const require = createRequire(import.meta.url);
+
+export const buildInfo: BuildInfo = { version: require("../../../package.json").version, commit: "source" };
+
+export const programFolder: string = join(import.meta.dirname, "../../../dist");
+
+export const entryScript: string = join(import.meta.dirname, "../../main.ts");
+
+const loaded = new Set<string>();
+export const loadedPacks = (): string[] => [...loaded];
+
+export function loadPack(name: string): unknown {
+  loaded.add(name);
+  return require(`../../${name}.pack.ts`);
+}
+
+export function readAsset(name: string): Buffer {
+  return readFileSync(join(import.meta.dirname, "../../..", packagedFiles()[name] ?? name));
+}
+
+export function assetNames(prefix: string): string[] {
+  const names = [
+    ...Object.keys(packagedFiles()),
+    ...listFiles(join(import.meta.dirname, "../../.."), "templates"),
+  ];
+  return names.filter((name) => name.startsWith(prefix));
+}

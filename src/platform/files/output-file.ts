@@ -1,0 +1,163 @@
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  realpathSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  statSync,
+} from "node:fs";
+import { hostname } from "node:os";
+import { dirname, join, resolve } from "node:path";
+import { codeOf, isDiskFailure, reasonOf, UserError } from "../errors.ts";
+import { crc32 } from "./checksums.ts";
+
+const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+let scratchCount = 0;
+
+/** Makes `destination` whole or not at all: `write` makes a hidden file beside it, which is then renamed. */
+export function writeOutput(destination: string, write: (draft: string) => Promise<void>): Promise<void> {
+  return withDraft(destination, "", async (draft, target) => {
+    await write(draft);
+    if (existsSync(target)) syncToDisk(draft);
+    renameSync(draft, target);
+  });
+}
+
+/** Some file systems report a failed write only here, and until then a crash could leave neither version. */
+export function syncToDisk(file: string): void {
+  const fd = openSync(file, process.platform === "win32" ? "r+" : "r");
+  try {
+    fsyncSync(fd);
+  } catch (error) {
+    // Other errors say that this file system has no such call.
+    if (isDiskFailure(error)) throw error;
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** Lends the path of a hidden file or folder beside `destination`, which is gone afterwards. */
+export function withScratchBeside<T>(destination: string, use: (scratch: string) => Promise<T>): Promise<T> {
+  return withDraft(join(dirname(destination), ".scratch"), `-scratch${++scratchCount}`, use, destination);
+}
+
+/**
+ * After a failure or a signal the draft is removed, with the folders that were made for it. What `kill -9` leaves
+ * is removed by the next run.
+ */
+async function withDraft<T>(
+  destination: string,
+  suffix: string,
+  use: (draft: string, target: string) => Promise<T>,
+  shown = destination,
+): Promise<T> {
+  let cleanUp = (): void => {};
+  const interrupt = (signal: NodeJS.Signals): void => {
+    cleanUp();
+    stopListening();
+    process.kill(process.pid, signal);
+  };
+  const stopListening = (): void => {
+    for (const signal of SIGNALS) process.off(signal, interrupt);
+  };
+  for (const signal of SIGNALS) process.on(signal, interrupt);
+
+  try {
+    const target = finalPath(destination);
+    const made = makeFolders(dirname(target));
+    cleanUp = () => removeEmpty(made);
+    const draft = draftBeside(target, suffix);
+    cleanUp = () => {
+      rmSync(draft, { recursive: true, force: true });
+      removeEmpty(made);
+    };
+    return await use(draft, target);
+  } catch (error) {
+    if (error instanceof UserError || codeOf(error) === undefined) throw error;
+    throw new UserError(`Cannot write ${shown}: ${reasonOf(error)}`, {
+      hint: isDiskFailure(error)
+        ? "Make room there, or choose another place."
+        : "Choose another place with --output.",
+      cause: error,
+    });
+  } finally {
+    stopListening();
+    try {
+      cleanUp();
+    } catch {
+      // A folder that cannot be written holds no draft, and the first error says why.
+    }
+  }
+}
+
+/** A free, hidden path beside `target`. The drafts of processes that have ended are removed. */
+export function draftBeside(target: string, suffix: string): string {
+  // A process id means something only on its own machine, and the folder may be shared.
+  const prefix = `.kdeps-draft-${crc32(Buffer.from(hostname())).toString(16)}-`;
+  const draft = join(dirname(target), prefix + process.pid + suffix);
+  removeAbandoned(dirname(target), prefix);
+  rmSync(draft, { recursive: true, force: true });
+  return draft;
+}
+
+/** A link is written through, as a plain write would. A rename would also replace a device. */
+function finalPath(destination: string): string {
+  if (!existsSync(destination)) return resolve(destination);
+  const stats = statSync(destination);
+  if (stats.isFile()) return realpathSync(destination);
+  throw new UserError(
+    `Cannot write ${destination}: it is ${stats.isDirectory() ? "a directory" : "not a regular file"}`,
+    {
+      hint: "Choose another place with --output.",
+    },
+  );
+}
+
+/** Gives the folders that it made, innermost first. */
+function makeFolders(folder: string): string[] {
+  const missing: string[] = [];
+  let nearest = folder;
+  for (; !existsSync(nearest) && nearest !== dirname(nearest); nearest = dirname(nearest))
+    missing.push(nearest);
+  if (!statSync(nearest).isDirectory()) {
+    throw new UserError(`Cannot write to ${folder}: ${nearest} is a file, not a directory`, {
+      hint: "Remove that file, or choose another place with --output.",
+    });
+  }
+  for (const path of missing.toReversed()) {
+    try {
+      mkdirSync(path);
+    } catch (error) {
+      if (codeOf(error) !== "EEXIST") throw error;
+    }
+  }
+  return missing;
+}
+
+function removeEmpty(folders: string[]): void {
+  for (const folder of folders) if (readdirSync(folder).length === 0) rmdirSync(folder);
+}
+
+function removeAbandoned(folder: string, prefix: string): void {
+  try {
+    for (const name of readdirSync(folder).filter((entry) => entry.startsWith(prefix))) {
+      const owner = Number.parseInt(name.slice(prefix.length), 10);
+      if (!isRunning(owner)) rmSync(join(folder, name), { recursive: true, force: true });
+    }
+  } catch {
+    // Another user's leftovers, or a folder that cannot be listed, need not stop this run.
+  }
+}
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return codeOf(error) !== "ESRCH";
+  }
+}

@@ -1,0 +1,137 @@
+// One tar file that is both an OCI layout and an archive for `docker load`.
+
+import { closeSync, openSync } from "node:fs";
+import { join } from "node:path";
+import { tarBlocks } from "../../archive/archive-writer.ts";
+import { writeGzip } from "../../archive/gzip-writer.ts";
+import { pack } from "../../platform/bundle/packs.ts";
+import { createSha256, sha256Of } from "../../platform/files/checksums.ts";
+import { writeAll } from "../../platform/files/file-range.ts";
+import { describeFile } from "../outputs.ts";
+import { fileEntry, type RootEntry, textEntry, withFolders } from "./entries.ts";
+import { HEALTH_CHECK, HOME, imageVariables, PROGRAM, type Profile, USER_ID } from "./profile.ts";
+import { PATH, START } from "./root.ts";
+
+const tight = pack<typeof import("./tight-gzip.pack.ts")>("ship/image/tight-gzip");
+
+export interface Image {
+  profile: Profile;
+  layers: RootEntry[][];
+  architecture: string;
+  tags: string[];
+  time: Date;
+}
+
+interface Blob {
+  entry: RootEntry;
+  descriptor: { mediaType: string; digest: string; size: number };
+}
+
+const TYPE = "application/vnd.oci.image";
+const NANOSECONDS = 1e9;
+
+export async function writeImage(output: string, image: Image, scratch: string): Promise<void> {
+  const { tags, time, architecture } = image;
+  const layers: (Blob & { diffId: string })[] = [];
+  for (const entries of image.layers)
+    layers.push(await layerOf(entries, join(scratch, `layer-${layers.length}`), time));
+  const config = jsonBlob("config", {
+    created: time.toISOString(),
+    architecture,
+    os: "linux",
+    config: configOf(image.profile),
+    rootfs: { type: "layers", diff_ids: layers.map(({ diffId }) => diffId) },
+    history: layers.map(() => ({ created: time.toISOString(), created_by: "kdeps build" })),
+  });
+  const manifest = jsonBlob("manifest", {
+    schemaVersion: 2,
+    mediaType: `${TYPE}.manifest.v1+json`,
+    config: config.descriptor,
+    layers: layers.map(({ descriptor }) => descriptor),
+  });
+  const [name = ""] = tags;
+  const annotations = {
+    "io.containerd.image.name": fullName(name),
+    "org.opencontainers.image.ref.name": name.split(":").at(-1),
+  };
+  const files = [
+    textEntry("oci-layout", JSON.stringify({ imageLayoutVersion: "1.0.0" })),
+    textEntry(
+      "index.json",
+      JSON.stringify({
+        schemaVersion: 2,
+        mediaType: `${TYPE}.index.v1+json`,
+        manifests: [{ ...manifest.descriptor, annotations }],
+      }),
+    ),
+    textEntry(
+      "manifest.json",
+      JSON.stringify([
+        { Config: config.entry.path, RepoTags: tags, Layers: layers.map(({ entry }) => entry.path) },
+      ]),
+    ),
+    ...[manifest, config, ...layers].map(({ entry }) => entry),
+  ];
+  const fd = openSync(output, "wx");
+  try {
+    for (const block of tarBlocks(withFolders(files, []), time)) writeAll(fd, block);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+function configOf({ ports, settings }: Profile): object {
+  const exposed = Object.values(ports).filter(Boolean);
+  const { interval, timeout, startPeriod, retries } = HEALTH_CHECK;
+  return {
+    User: `${USER_ID}:${USER_ID}`,
+    Env: Object.entries({ PATH, ...imageVariables(), ...settings.env }).map((pair) => pair.join("=")),
+    Entrypoint: START,
+    WorkingDir: HOME,
+    Volumes: { [HOME]: {} },
+    ...(exposed.length > 0 && {
+      ExposedPorts: Object.fromEntries(exposed.map((port) => [`${port}/tcp`, {}])),
+      Healthcheck: {
+        Test: ["CMD", ...START, "--health-check"],
+        Interval: interval * NANOSECONDS,
+        Timeout: timeout * NANOSECONDS,
+        StartPeriod: startPeriod * NANOSECONDS,
+        Retries: retries,
+      },
+    }),
+  };
+}
+
+async function layerOf(entries: RootEntry[], file: string, time: Date): Promise<Blob & { diffId: string }> {
+  const hash = createSha256();
+  function* hashed(): Generator<Buffer> {
+    for (const block of tarBlocks(entries, time)) {
+      hash.update(block);
+      yield block;
+    }
+  }
+  const fd = openSync(file, "wx");
+  const write = entries.some(({ path }) => `/${path}` === PROGRAM) ? tight().writeTightGzip : writeGzip;
+  await write(fd, hashed()).finally(() => closeSync(fd));
+  const { sha256, size } = describeFile(file);
+  return {
+    entry: fileEntry(`blobs/sha256/${sha256}`, file, 0o644),
+    descriptor: { mediaType: `${TYPE}.layer.v1.tar+gzip`, digest: `sha256:${sha256}`, size },
+    diffId: `sha256:${hash.digest("hex")}`,
+  };
+}
+
+function jsonBlob(kind: string, value: object): Blob {
+  const bytes = Buffer.from(JSON.stringify(value));
+  const sha256 = sha256Of([bytes]);
+  return {
+    entry: textEntry(`blobs/sha256/${sha256}`, bytes),
+    descriptor: { mediaType: `${TYPE}.${kind}.v1+json`, digest: `sha256:${sha256}`, size: bytes.length },
+  };
+}
+
+/** containerd, behind recent Dockers, takes a name only with its registry. */
+function fullName(reference: string): string {
+  if (!reference.includes("/")) return `docker.io/library/${reference}`;
+  return /^(?:localhost|[^/]*[.:][^/]*)\//.test(reference) ? reference : `docker.io/${reference}`;
+}
