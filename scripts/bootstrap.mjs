@@ -60,6 +60,7 @@ const TASKS = {
   start: ["scripts/start.ts", ...args],
   release: ["scripts/release.ts", ...args],
   "check-imports": ["scripts/check-imports.ts"],
+  "pack-types": ["scripts/pack-types.ts", ...args],
   bench: ["scripts/bench.ts", ...args],
   fuzz: ["scripts/fuzz.ts", ...args],
   "test:released": ["scripts/test-released.ts", ...args],
@@ -71,5 +72,5 @@ const TASKS = {
 const command = TASKS[task];
 if (!command) fail(`Unknown task "${task}". The tasks are ${Object.keys(TASKS).join(", ")}.`);
 const node = await install();
-await run(node, ["scripts/build.ts"], ROOT);
+if (!["check-imports", "pack-types"].includes(task)) await run(node, ["scripts/build.ts"], ROOT);
 if (command.length > 0) await run(node, command, ROOT);

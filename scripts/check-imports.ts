@@ -4,11 +4,12 @@ import { dirname, join } from "node:path";
 import { filesUnder, fromRoot, ROOT } from "./build/paths.ts";
 
 const LAYERS =
-  "platform expression manifest net store engine ship models registry server documents actions federation catalog summary agent image cli main.ts".split(
+  "platform language plan manifest net databases store archive models documents engine actions doors summary agent ship cli main.ts packs.d.ts".split(
     " ",
   );
 
-const layerOf = (file: string): number => LAYERS.indexOf(file.split("/")[1] ?? "");
+const layerOf = (file: string): number =>
+  LAYERS.indexOf((file.split("/")[1] ?? "").replace("catalog", "actions"));
 
 const faults = filesUnder("src").flatMap((file) => {
   if (layerOf(file) < 0) return `${file} is in no layer of scripts/check-imports.ts`;

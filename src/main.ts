@@ -9,12 +9,10 @@ import { describeError } from "./platform/errors.ts";
 import { type Io, processIo } from "./platform/io.ts";
 import { exit } from "./platform/processes/exit.ts";
 
-const commandLine = pack<typeof import("./cli/program.pack.ts")>("cli/program");
-const packaged = pack<typeof import("./cli/packaged.pack.ts")>("cli/packaged");
-const sqliteProcess = pack<typeof import("./databases/sqlite/sqlite-process.pack.ts")>(
-  "databases/sqlite/sqlite-process",
-);
-const homeWork = pack<typeof import("./agent/home/home-work.pack.ts")>("agent/home/home-work");
+const commandLine = pack("cli/program");
+const packaged = pack("cli/packaged");
+const sqliteProcess = pack("databases/sqlite/sqlite-process");
+const homeWork = pack("agent/home/home-work");
 
 function dispatch(args: readonly string[], io: Io): Promise<void> {
   if (args[0] === SQLITE_MODE) return Promise.resolve(sqliteProcess().serveSqlite(io.env));

@@ -108,7 +108,7 @@ function linkToMainAndPacks(mainModules: Set<string>, shared: Set<string>): Plug
 
 function entryPoint(shared: string[]): string {
   return [
-    'import { shareWithPacks } from "./src/platform/bundle-built.ts";',
+    'import { shareWithPacks } from "./src/platform/bundle/bundle-built.ts";',
     'import { main } from "./src/main.ts";',
     ...shared.map((file, index) => `import * as module${index} from "./${file}";`),
     `shareWithPacks({ ${shared.map((file, index) => `"${file}": module${index}`).join(", ")} });`,

@@ -14,7 +14,7 @@ import { prepareAgents } from "./setup/hosts.ts";
 import { SharedValues } from "./setup/shared-values.ts";
 import { eventListener } from "./telemetry/event-log.ts";
 
-const templates = pack<typeof import("./home/templates.pack.ts")>("agent/home/templates");
+const templates = pack("agent/home/templates");
 
 export const GRACE_MS = 10_000;
 

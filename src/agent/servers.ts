@@ -9,7 +9,7 @@ import { UserError } from "../platform/errors.ts";
 import type { RunOptions } from "./run-options.ts";
 import { stateServer } from "./setup/state-choice.ts";
 
-const federation = pack<typeof import("../doors/federation/door.pack.ts")>("doors/federation/door");
+const federation = pack("doors/federation/door");
 
 export function hasServer({ host }: WorkflowAgent): boolean {
   return host.settings.apiServer !== undefined || host.settings.webServer !== undefined;

@@ -9,8 +9,8 @@ import { GRACE_MS, type Instance, startInstance } from "./instance.ts";
 import type { RunOptions } from "./run-options.ts";
 import { hasServer } from "./servers.ts";
 
-const selfTests = pack<typeof import("./checks/self-test.pack.ts")>("agent/checks/self-test");
-const health = pack<typeof import("./checks/health-check.pack.ts")>("agent/checks/health-check");
+const selfTests = pack("agent/checks/self-test");
+const health = pack("agent/checks/health-check");
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 

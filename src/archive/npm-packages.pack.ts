@@ -13,7 +13,7 @@ import type { Environment, Io } from "../platform/io.ts";
 import { archiveFile } from "./payload/payload.ts";
 import { readTar, type TarEntry } from "./tar-reader.ts";
 
-const downloads = pack<typeof import("../net/http/download.pack.ts")>("net/http/download");
+const downloads = pack("net/http/download");
 
 export interface Pin {
   name: string;

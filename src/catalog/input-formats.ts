@@ -7,9 +7,7 @@ import type { Format } from "../language/splice/splice.ts";
 import { urlFormat } from "../language/splice/url-splice.ts";
 import { pack } from "../platform/bundle/packs.ts";
 
-const formats = pack<typeof import("../language/splice/formats/formats.pack.ts")>(
-  "language/splice/formats/formats",
-);
+const formats = pack("language/splice/formats/formats");
 
 export const HAS_SCHEME = /^\s*[a-z][\w+.-]+:/i;
 

@@ -6,7 +6,7 @@ import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Work } from "./call.ts";
 
-const webSearch = pack<typeof import("../actions/search/search-web.pack.ts")>("actions/search/search-web");
+const webSearch = pack("actions/search/search-web");
 
 const LONGEST_MESSAGE = 4096;
 

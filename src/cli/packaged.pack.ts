@@ -10,8 +10,8 @@ import type { Io } from "../platform/io.ts";
 import { baseCommand, parseAndRun } from "./base-command.ts";
 import { takeRunOptions, withRunFlags } from "./run/run-flags.ts";
 
-const projects = pack<typeof import("./project.pack.ts")>("cli/project");
-const descriptions = pack<typeof import("../summary/summary.pack.ts")>("summary/summary");
+const projects = pack("cli/project");
+const descriptions = pack("summary/summary");
 
 /** `stored` is the executable's plan, unless the project has to be loaded in this process's environment. */
 export async function runPackaged(

@@ -17,7 +17,7 @@ import { reasonOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { globalComponents } from "../ship/registry/places.ts";
 
-const archives = pack<typeof import("../archive/archive.pack.ts")>("archive/archive");
+const archives = pack("archive/archive");
 
 const YAML_FILE = /\.(?:ya?ml|j2)$/i;
 const ARCHIVE_FILE = /\.(?:kdeps|kagency|komponent|tgz|tar\.gz)$/i;

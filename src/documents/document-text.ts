@@ -7,9 +7,9 @@ import { UserError } from "../platform/errors.ts";
 import { findExecutable } from "../platform/processes/child-process.ts";
 import { runStep } from "../platform/processes/helper-program.ts";
 
-const html = pack<typeof import("./html.pack.ts")>("documents/html");
-const office = pack<typeof import("./office.pack.ts")>("documents/office");
-const pdf = pack<typeof import("./pdf-reader.pack.ts")>("documents/pdf-reader");
+const html = pack("documents/html");
+const office = pack("documents/office");
+const pdf = pack("documents/pdf-reader");
 
 export interface Document {
   /** A file extension. */

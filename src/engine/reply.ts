@@ -11,9 +11,7 @@ import { toText } from "../language/values/text.ts";
 import type { Json, Value } from "../language/values/values.ts";
 import { pack } from "../platform/bundle/packs.ts";
 
-const formats = pack<typeof import("../language/splice/formats/formats.pack.ts")>(
-  "language/splice/formats/formats",
-);
+const formats = pack("language/splice/formats/formats");
 
 const STARTS_LIKE_JSON = /^\s*[[{]/;
 const GOES_IN_ENVELOPE = /^\s*application\/json/i;

@@ -1,6 +1,6 @@
 import { pack } from "../platform/bundle/packs.ts";
 
-const editDistance = pack<typeof import("./edit-distance.pack.ts")>("language/edit-distance");
+const editDistance = pack("language/edit-distance");
 
 /** The candidate that `word` is most likely a misspelling of, if any is near enough. */
 export function closest(word: string, candidates: Iterable<string>): string | undefined {

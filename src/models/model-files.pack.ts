@@ -16,8 +16,8 @@ import type { Io } from "../platform/io.ts";
 import { startProgress } from "../platform/log/progress.ts";
 import { findModelFile, openModel } from "./gguf.ts";
 
-const libraries = pack<typeof import("./library.pack.ts")>("models/library");
-const archives = pack<typeof import("../archive/archive.pack.ts")>("archive/archive");
+const libraries = pack("models/library");
+const archives = pack("archive/archive");
 
 export interface ModelPlaces {
   agent: string;

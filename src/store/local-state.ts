@@ -16,7 +16,7 @@ import {
   type StateStores,
 } from "./state.ts";
 
-const tables = pack<typeof import("./sqlite-tables.pack.ts")>("store/sqlite-tables");
+const tables = pack("store/sqlite-tables");
 
 // Every run and every `get()` passes by these stores, so a file that was not there is not looked for again at once.
 const RECHECK_MS = 1000;

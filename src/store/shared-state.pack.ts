@@ -16,8 +16,8 @@ import {
 } from "./state.ts";
 import { fromStored, toStored } from "./stored-value.ts";
 
-const redis = pack<typeof import("./redis-state.pack.ts")>("store/redis-state");
-const postgres = pack<typeof import("./postgres-state.pack.ts")>("store/postgres-state");
+const redis = pack("store/redis-state");
+const postgres = pack("store/postgres-state");
 
 const TIMEOUT_MS = 10_000;
 const NO_ANSWER = "it did not answer within 10s";

@@ -8,7 +8,7 @@ import type { Endpoint } from "./conversation.ts";
 import type { Config } from "./fields.ts";
 import type { Entry, Router } from "./router.pack.ts";
 
-const routers = pack<typeof import("./router.pack.ts")>("actions/chat/router");
+const routers = pack("actions/chat/router");
 
 /** The endpoints to try, in order. There are several only under the `fallback` strategy. */
 export function chooseEndpoints(config: Config, promptLength: number, host: AgentHost): Endpoint[] {

@@ -9,8 +9,8 @@ import { messageOf, UserError } from "../../platform/errors.ts";
 import { onlySet, type ToolCall, type ToolDescription } from "./conversation.ts";
 import type { Config, ToolConfig } from "./fields.ts";
 
-const mcp = pack<typeof import("./mcp.pack.ts")>("actions/chat/mcp");
-const components = pack<typeof import("../component/component.pack.ts")>("actions/component/component");
+const mcp = pack("actions/chat/mcp");
+const components = pack("actions/component/component");
 
 export interface Tool extends ToolDescription {
   run(args: ValueMap): Promise<Value>;

@@ -8,7 +8,7 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { Once } from "../../platform/sharing/once.ts";
 
-const commands = pack<typeof import("./commands.pack.ts")>("actions/component/commands");
+const commands = pack("actions/component/commands");
 
 /** Undefined when there is nothing to wait for. */
 export function setUp(call: ActiveCall, context: ActionContext): Promise<void> | undefined {

@@ -10,10 +10,8 @@ import { UserError } from "../../platform/errors.ts";
 import { namedConnection } from "../settings.ts";
 import { attachments, findAttachments } from "./attachments.ts";
 
-const smtp = pack<typeof import("../../net/smtp.pack.ts")>("net/smtp");
-const formats = pack<typeof import("../../language/splice/formats/formats.pack.ts")>(
-  "language/splice/formats/formats",
-);
+const smtp = pack("net/smtp");
+const formats = pack("language/splice/formats/formats");
 
 const CONNECTION_FIELDS = ["host", "port", "username", "password", "tls", "insecureSkipVerify"] as const;
 const IMAP = 'is not supported: email can only "send", since there is no IMAP client';

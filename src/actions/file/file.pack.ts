@@ -22,9 +22,7 @@ import { copy, copyContent, move } from "./copy.ts";
 import { Turns } from "./turns.ts";
 import { appendWhole, behindLinks, isDraft, orMissing, writeWhole } from "./write.ts";
 
-const formats = pack<typeof import("../../language/splice/formats/formats.pack.ts")>(
-  "language/splice/formats/formats",
-);
+const formats = pack("language/splice/formats/formats");
 
 const fields = {
   operation: required(

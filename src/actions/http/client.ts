@@ -6,7 +6,7 @@ import type { HttpClient } from "../../net/http/http.pack.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 
 /** Loaded by the first request, and not when a manifest is checked. */
-export const http = pack<typeof import("../../net/http/http.pack.ts")>("net/http/http");
+export const http = pack("net/http/http");
 
 /** The agent's one client. */
 export function httpOf(host: AgentHost): HttpClient {

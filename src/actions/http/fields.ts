@@ -25,9 +25,7 @@ import { isMap, type Json, type Value } from "../../language/values/values.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { url } from "./client.ts";
 
-const formats = pack<typeof import("../../language/splice/formats/formats.pack.ts")>(
-  "language/splice/formats/formats",
-);
+const formats = pack("language/splice/formats/formats");
 
 export const FORM_TYPE = /^\s*application\/x-www-form-urlencoded/i;
 export const AUTH_TYPE = choice(["basic", "bearer", "oauth2", "api_key"], "How to log in.");

@@ -12,9 +12,7 @@ import { postJson } from "../chat/providers/transport.pack.ts";
 import { useStore } from "../stores.ts";
 import { withJson } from "./with-json.ts";
 
-const embeddings = pack<typeof import("../chat/providers/embeddings.pack.ts")>(
-  "actions/chat/providers/embeddings",
-);
+const embeddings = pack("actions/chat/providers/embeddings");
 
 const SCHEMA = `CREATE TABLE IF NOT EXISTS embeddings
   (id INTEGER PRIMARY KEY AUTOINCREMENT, collection TEXT NOT NULL, text TEXT NOT NULL, UNIQUE (collection, text))`;

@@ -6,7 +6,7 @@ import { url } from "../http/client.ts";
 import { askService } from "../http/service.ts";
 import { withJson } from "./with-json.ts";
 
-const html = pack<typeof import("../../documents/html.pack.ts")>("documents/html");
+const html = pack("documents/html");
 
 export const action = defineAction({
   key: "scraper",

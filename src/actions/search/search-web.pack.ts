@@ -8,7 +8,7 @@ import { askService } from "../http/service.ts";
 import { namedConnection } from "../settings.ts";
 import { withJson } from "./with-json.ts";
 
-const html = pack<typeof import("../../documents/html.pack.ts")>("documents/html");
+const html = pack("documents/html");
 
 interface Search {
   origin: string;

@@ -11,12 +11,10 @@ import { UserError } from "../../platform/errors.ts";
 import { IdleTable } from "../../platform/sharing/idle-table.ts";
 import { type Address, kindOf, SQLITE_SCHEME, whyUnsupported } from "./address.ts";
 
-const sqlite = pack<typeof import("../../databases/sqlite/sqlite.pack.ts")>("databases/sqlite/sqlite");
-const postgres = pack<typeof import("../../databases/postgres/postgres.pack.ts")>(
-  "databases/postgres/postgres",
-);
-const mysql = pack<typeof import("../../databases/mysql/mysql.pack.ts")>("databases/mysql/mysql");
-const redis = pack<typeof import("../../databases/redis/redis.pack.ts")>("databases/redis/redis");
+const sqlite = pack("databases/sqlite/sqlite");
+const postgres = pack("databases/postgres/postgres");
+const mysql = pack("databases/mysql/mysql");
+const redis = pack("databases/redis/redis");
 
 export type Connection = { kind: Dialect; database: Database } | { kind: "redis"; pool: RedisPool };
 

@@ -14,7 +14,7 @@ import { HOME_LOCK, UNPACK_MODE } from "./home.ts";
 import { abandonedSideFolders, versionsInHome } from "./home-users.ts";
 import { isLinkedToHome, linkToHome, mergeIntoHome } from "./side-folder.ts";
 
-const archives = pack<typeof import("../../archive/archive.pack.ts")>("archive/archive");
+const archives = pack("archive/archive");
 
 type Warn = (message: string) => void;
 

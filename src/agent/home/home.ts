@@ -13,7 +13,7 @@ import { kdepsFolder, withFolder } from "../../platform/files/user-directories.t
 import type { Logger } from "../../platform/log/log.ts";
 import type { OpenHome } from "./home.pack.ts";
 
-const homes = pack<typeof import("./home.pack.ts")>("agent/home/home");
+const homes = pack("agent/home/home");
 
 /** With this as its first argument, the program is the child process that unpacks an archive. */
 export const UNPACK_MODE = "--internal-unpack";

@@ -4,7 +4,7 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { kdepsPath } from "../../platform/files/user-directories.ts";
 import type { Io } from "../../platform/io.ts";
 
-const reader = pack<typeof import("./config.pack.ts")>("agent/setup/config");
+const reader = pack("agent/setup/config");
 
 export interface AgentConfig {
   /** By YAML key, with the agent's profile merged in. */

@@ -14,11 +14,9 @@ import { applyLateSetting } from "./late-settings.ts";
 import type { SharedValues } from "./shared-values.ts";
 import { chooseState } from "./state-choice.ts";
 
-const temporaryFolders = pack<typeof import("../../platform/files/temporary-folder.pack.ts")>(
-  "platform/files/temporary-folder",
-);
+const temporaryFolders = pack("platform/files/temporary-folder");
 
-const modelFiles = pack<typeof import("../../models/model-files.pack.ts")>("models/model-files");
+const modelFiles = pack("models/model-files");
 
 /** What the agents of one process have in common. */
 export interface Surroundings {

@@ -9,7 +9,7 @@ import type { StateServer } from "../../store/shared-state.pack.ts";
 import { DEFAULT_LIFETIME, type RunStores, type StateStores } from "../../store/state.ts";
 import type { Directories } from "../home/home.ts";
 
-const shared = pack<typeof import("../../store/shared-state.pack.ts")>("store/shared-state");
+const shared = pack("store/shared-state");
 
 /** The server that `KDEPS_STATE_URL` names, if it is set. */
 export function stateServer(host: AgentHost): StateServer | undefined {

@@ -6,9 +6,7 @@ import { pack } from "../../platform/bundle/packs.ts";
 import type { CatalogCall, Work } from "../call.ts";
 import { COLLECTIONS, Collection, type Hit } from "../collection.ts";
 
-const embeddings = pack<typeof import("../../actions/chat/providers/embeddings.pack.ts")>(
-  "actions/chat/providers/embeddings",
-);
+const embeddings = pack("actions/chat/providers/embeddings");
 
 export const work: Work = async (call): Promise<ValueMap> => {
   const { host, context } = call;

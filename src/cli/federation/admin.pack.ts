@@ -36,7 +36,7 @@ import { sha256Of } from "../../platform/files/checksums.ts";
 import { draftBeside, syncToDisk, writeOutput } from "../../platform/files/output-file.ts";
 import type { Io } from "../../platform/io.ts";
 
-const downloads = pack<typeof import("../../net/http/download.pack.ts")>("net/http/download");
+const downloads = pack("net/http/download");
 
 function onFile<T>(verb: string, file: string, work: () => T): T {
   try {

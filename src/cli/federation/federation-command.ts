@@ -5,7 +5,7 @@ import type { Io } from "../../platform/io.ts";
 import { usesOf } from "../../summary/summary.pack.ts";
 import { openProject, planOf } from "../project.ts";
 
-const admin = pack<typeof import("./admin.pack.ts")>("cli/federation/admin");
+const admin = pack("cli/federation/admin");
 
 const URN = "urn:agent:example.com/acme:greeter@1.0.0#sha256:<hash>";
 

@@ -12,7 +12,7 @@ import { agentsFolder, packageName } from "../../ship/registry/places.ts";
 import { openProject, type Project, planOf } from "../project.ts";
 import { takeRunOptions, withRunFlags } from "./run-flags.ts";
 
-const development = pack<typeof import("../../agent/dev.pack.ts")>("agent/dev");
+const development = pack("agent/dev");
 
 export function runCommand(io: Io): Command {
   const command = new Command("run")

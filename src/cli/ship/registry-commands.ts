@@ -8,7 +8,7 @@ import type { Registry } from "../../ship/registry/registry.pack.ts";
 import { openProject } from "../project.ts";
 import { refusedCommand } from "../refused-commands.ts";
 
-const registries = pack<typeof import("../../ship/registry/registry.pack.ts")>("ship/registry/registry");
+const registries = pack("ship/registry/registry");
 
 type Group = "component" | "registry";
 

@@ -21,7 +21,7 @@ import { type Project, planOf } from "../project.ts";
 import { checkOutput } from "./check-output.ts";
 import type { FoundModels } from "./include-models.pack.ts";
 
-const embedding = pack<typeof import("./include-models.pack.ts")>("cli/ship/include-models");
+const embedding = pack("cli/ship/include-models");
 
 export interface Shippable {
   project: Project;

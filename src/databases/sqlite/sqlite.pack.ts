@@ -20,7 +20,7 @@ import type { Cell } from "./driver.pack.ts";
 import type { SqliteOptions } from "./sqlite-options.ts";
 import type { Answer, Request } from "./sqlite-process.pack.ts";
 
-const inProcess = pack<typeof import("./sqlite-process.pack.ts")>("databases/sqlite/sqlite-process");
+const inProcess = pack("databases/sqlite/sqlite-process");
 
 interface Worker {
   /** Rejects only if the worker has ended. */

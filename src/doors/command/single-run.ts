@@ -13,7 +13,7 @@ import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import type { FileInput } from "./file-source.pack.ts";
 
-const fileSources = pack<typeof import("./file-source.pack.ts")>("doors/command/file-source");
+const fileSources = pack("doors/command/file-source");
 
 /** Runs a workflow that has no server, and prints its result: text as it is, and anything else as JSON. */
 export async function runOnce(

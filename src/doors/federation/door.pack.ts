@@ -18,7 +18,7 @@ import { type Exchange, JSON_HEADERS } from "../http/exchange.ts";
 import { badRequest, Refusal } from "../http/refusal.ts";
 import { decodeSegment } from "../http/request/request-target.ts";
 
-const sharedState = pack<typeof import("../../store/shared-state.pack.ts")>("store/shared-state");
+const sharedState = pack("store/shared-state");
 
 const CLOCK_SKEW_MS = 5 * 60_000;
 const LONGEST_HEADER = 8192;

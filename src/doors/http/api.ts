@@ -55,7 +55,7 @@ export interface ApiOptions {
 
 const BAD_PATH = badRequest("request path is not a path in valid percent-encoded UTF-8");
 const OPEN_ROUTE: RouteMatch = { params: new Map(), isPublic: true };
-const uploads = pack<typeof import("./request/uploads.pack.ts")>("doors/http/request/uploads");
+const uploads = pack("doors/http/request/uploads");
 
 /** Takes a request through the guards, its body and its run, to its reply. */
 export class Api {

@@ -12,7 +12,7 @@ import { Api, type ApiOptions, type Extension, type RequestRunner } from "./api.
 import { readTlsFiles, type TlsFiles } from "./tls.ts";
 import { Traffic } from "./traffic.ts";
 
-const webServers = pack<typeof import("../web/web.pack.ts")>("doors/web/web");
+const webServers = pack("doors/web/web");
 
 export const DEFAULT_PORT = 16395;
 

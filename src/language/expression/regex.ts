@@ -5,7 +5,7 @@ import { messageOf } from "../../platform/errors.ts";
 import { ExpressionError } from "../errors.ts";
 import { limitError } from "../limits.ts";
 
-const engine = pack<typeof import("./regex.pack.ts")>("language/expression/regex");
+const engine = pack("language/expression/regex");
 
 export interface Pattern {
   /** Whether it matches anywhere in the text. */

@@ -5,7 +5,7 @@ import { fromBigInt, type Value } from "../values/values.ts";
 import { type Builtin, type Builtins, integerOf, MANY, mapOf, numberOf, pure, stringOf } from "./builtin.ts";
 import { flatten } from "./collections.ts";
 
-const calculator = pack<typeof import("./calc.pack.ts")>("language/functions/calc");
+const calculator = pack("language/functions/calc");
 
 const onOne = (call: (number: number) => number): Builtin =>
   pure(1, 1, (value) => finite(call(numberOf(value))));

@@ -6,7 +6,7 @@ import { asBytes } from "../values/text.ts";
 import { getKey, isArray, type Value } from "../values/values.ts";
 import { arrayOf, type Builtins, mapOf, pure, stringOf } from "./builtin.ts";
 
-const reader = pack<typeof import("./csv-reader.pack.ts")>("language/functions/csv-reader");
+const reader = pack("language/functions/csv-reader");
 
 function fromCsv(content: Value, separator?: Value): Value {
   if (content === null)

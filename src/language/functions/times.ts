@@ -7,7 +7,7 @@ import { dayOfYear, UTC } from "../values/time.ts";
 import { Duration, fromBigInt, Time, type Value, Zone } from "../values/values.ts";
 import { type Builtin, type Builtins, integerOf, pure, stringOf, wrongType } from "./builtin.ts";
 
-const calendar = pack<typeof import("./calendar.pack.ts")>("language/functions/calendar");
+const calendar = pack("language/functions/calendar");
 
 const timeOf = (value: Value): Time => asTime(value) ?? wrongType("a time", value);
 const zoneOf = (value: Value): Zone =>

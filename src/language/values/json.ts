@@ -4,7 +4,7 @@ import { checkTextLength, checkValueDepth, MAX_NESTING } from "../limits.ts";
 import { sortedKeys } from "./code-points.ts";
 import { Decimal, Duration, isArray, isMap, type Value } from "./values.ts";
 
-const exactReader = pack<typeof import("./json-reader.pack.ts")>("language/values/json-reader");
+const exactReader = pack("language/values/json-reader");
 
 /** JSON text that cannot be read. `line` and `column` count from 1, `position` from 0. */
 export class JsonError extends ExpressionError {

@@ -24,9 +24,7 @@ import {
   toJson,
 } from "../source/node.ts";
 
-const formats = pack<typeof import("../../language/splice/formats/formats.pack.ts")>(
-  "language/splice/formats/formats",
-);
+const formats = pack("language/splice/formats/formats");
 
 const STORES = ["memory", "session", "item", "loop", ""];
 const WHOLE_CALL = /^([A-Za-z_]\w{2,})\((?:['"].*)?\)$/s;

@@ -12,7 +12,7 @@ import { JinjaError, type JinjaPart, type JinjaScan, scanJinja } from "./jinja-s
 import type { Printed } from "./jinja-yaml.pack.ts";
 import type { RenderedPiece, Rendering } from "./source-file.ts";
 
-const yaml = pack<typeof import("./jinja-yaml.pack.ts")>("manifest/source/jinja-yaml");
+const yaml = pack("manifest/source/jinja-yaml");
 
 export type JinjaResult =
   | { rendering: Rendering; readsEnvironment: boolean; undefinedNames: JinjaScan["undefinedNames"] }

@@ -10,7 +10,7 @@ import { type Node, toJson } from "./node.ts";
 import { parseYaml } from "./parse-yaml.ts";
 import { SourceFile } from "./source-file.ts";
 
-const jinja = pack<typeof import("./jinja.pack.ts")>("manifest/source/jinja");
+const jinja = pack("manifest/source/jinja");
 
 export function reportTooLarge(name: string, report: Reporter): undefined {
   const message = `The file is larger than the limit of ${MAX_FILE_BYTES >> 20} MiB`;

@@ -6,8 +6,8 @@ import { reasonOf, UserError } from "../../platform/errors.ts";
 import type { Environment } from "../../platform/io.ts";
 import { trustedAuthorities } from "../authorities.ts";
 
-const addresses = pack<typeof import("./public-addresses.pack.ts")>("net/http/public-addresses");
-const networks = pack<typeof import("../networks.pack.ts")>("net/networks");
+const addresses = pack("net/http/public-addresses");
+const networks = pack("net/networks");
 
 /** Certificates and keys are PEM text. */
 export interface TlsOptions {

@@ -4,15 +4,16 @@ export { assetNames, buildInfo, entryScript, loadedPacks, programFolder, readAss
 
 /**
  * Names a pack: the module `src/<name>.pack.ts`, bundled apart and evaluated on first use.
+ * `src/packs.d.ts` gives each name its type.
  *
  * @example
- * const calc = pack<typeof import("./calc.pack.ts")>("expression/calc");
+ * const calc = pack("expression/calc");
  * calc().evaluate("1 + 1");
  */
-export function pack<Module>(name: string): () => Module {
-  let module: Module | undefined;
+export function pack<Name extends keyof Packs>(name: Name): () => Packs[Name] {
+  let module: Packs[Name] | undefined;
   return () => {
-    module ??= loadPack(name) as Module;
+    module ??= loadPack(name) as Packs[Name];
     return module;
   };
 }

@@ -13,7 +13,7 @@ import type { Io } from "../../platform/io.ts";
 import { type Assets, ownAssets } from "./assets.ts";
 import { seaBlob } from "./sea-blob.ts";
 
-const injector = pack<typeof import("./inject.pack.ts")>("ship/executable/inject");
+const injector = pack("ship/executable/inject");
 
 /** What the build records beside the program. */
 export interface Pins {

@@ -12,7 +12,7 @@ import { fileEntry, type RootEntry, textEntry, withFolders } from "./entries.ts"
 import { HEALTH_CHECK, HOME, imageVariables, PROGRAM, type Profile, USER_ID } from "./profile.ts";
 import { PATH, START } from "./root.ts";
 
-const tight = pack<typeof import("./tight-gzip.pack.ts")>("ship/image/tight-gzip");
+const tight = pack("ship/image/tight-gzip");
 
 export interface Image {
   profile: Profile;

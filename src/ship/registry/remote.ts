@@ -6,8 +6,8 @@ import { UserError } from "../../platform/errors.ts";
 import type { Environment, Io } from "../../platform/io.ts";
 import type { Detail, Listed } from "./replies.pack.ts";
 
-const downloads = pack<typeof import("../../net/http/download.pack.ts")>("net/http/download");
-const replies = pack<typeof import("./replies.pack.ts")>("ship/registry/replies");
+const downloads = pack("net/http/download");
+const replies = pack("ship/registry/replies");
 
 export interface Repository {
   /** `owner/repo`. */

@@ -6,7 +6,7 @@ import { UserError } from "../../../platform/errors.ts";
 import type { Endpoint } from "../conversation.ts";
 import { postJson } from "./transport.pack.ts";
 
-const ollama = pack<typeof import("./ollama.pack.ts")>("actions/chat/providers/ollama");
+const ollama = pack("actions/chat/providers/ollama");
 
 const Vector = z.array(z.number());
 const OpenAiReply = z.object({

@@ -11,7 +11,7 @@ import { githubUrl } from "../../registry/remote.ts";
 import type { Profile } from "../profile.ts";
 import { type BootSettings, serialConsole } from "./iso.ts";
 
-const downloads = pack<typeof import("../../../net/http/download.pack.ts")>("net/http/download");
+const downloads = pack("net/http/download");
 
 /** By our name: LinuxKit's, and the file's extension. */
 export const FORMATS: Record<string, { format: string; extension: string }> = {
