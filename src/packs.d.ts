@@ -65,7 +65,9 @@ interface Packs {
   "doors/command/file-source": typeof import("./doors/command/file-source.pack.ts");
   "doors/federation/door": typeof import("./doors/federation/door.pack.ts");
   "doors/http/request/uploads": typeof import("./doors/http/request/uploads.pack.ts");
+  "doors/rest/request-inputs": typeof import("./doors/rest/request-inputs.pack.ts");
   "doors/web/web": typeof import("./doors/web/web.pack.ts");
+  "engine/inputs": typeof import("./engine/inputs.pack.ts");
   "language/edit-distance": typeof import("./language/edit-distance.pack.ts");
   "language/expression/regex": typeof import("./language/expression/regex.pack.ts");
   "language/functions/calc": typeof import("./language/functions/calc.pack.ts");

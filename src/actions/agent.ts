@@ -8,7 +8,11 @@ export const action = defineAction({
   aliases: { agent: "name" },
   fields: {
     name: required(text("The name of the agent's workflow.")),
-    params: map(value(), "The fields of the request body that the agent receives."),
+    entry: text("The entry to run. Without one, the agent's own target runs."),
+    params: map(
+      value(),
+      "The entry's inputs, or else the fields of the request body that the agent receives.",
+    ),
   },
-  run: ({ name, params = {} }, context) => context.callAgent(name, params),
+  run: ({ name, entry, params = {} }, context) => context.callAgent({ name, entry }, params),
 });

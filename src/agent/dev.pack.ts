@@ -9,7 +9,6 @@ import type { Io } from "../platform/io.ts";
 import type { Directories } from "./home/home.ts";
 import { GRACE_MS, type Instance, startInstance } from "./instance.ts";
 import type { RunOptions } from "./run-options.ts";
-import { hasServer } from "./servers.ts";
 import { watchSignals } from "./start.ts";
 
 export interface Version {
@@ -27,19 +26,20 @@ const LONGEST_RUN_MS = 60 * 60_000;
 /** `load` prints a project's faults, and throws if there are any. */
 export async function develop(load: () => Version, options: RunOptions, io: Io): Promise<void> {
   let instance: Instance | undefined;
-  const { stopping, stopped } = watchSignals(() => instance);
+  const shutdown = watchSignals(() => instance);
+  const { stopping, stopped } = shutdown;
   const retired = new Set<Instance>();
   const report = (error: unknown): undefined => void io.log.error(describeError(error));
 
   async function start({ plan, openHome }: Version): Promise<void> {
-    instance = await startInstance(plan, openHome(), options, io);
-    if (!hasServer(instance.entry)) await runOnce(instance.entry, options, stopping, io).catch(report);
+    instance = await startInstance(plan, openHome(), options, io, shutdown);
+    if (!instance.address) await runOnce(instance.front, options, stopping, io).catch(report);
   }
 
   async function retire(old: Instance): Promise<void> {
     retired.add(old);
     // Every port is freed at once. Runs in progress finish on the old version.
-    for (const server of old.servers) void server.stop(LONGEST_RUN_MS);
+    for (const supervisor of old.supervisors) void supervisor.stop(LONGEST_RUN_MS);
     await Promise.race([old.stop(LONGEST_RUN_MS).then(() => retired.delete(old)), setTimeout(POLL_MS)]);
   }
 

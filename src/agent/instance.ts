@@ -1,45 +1,60 @@
 // One version of a plan, with its agents made and its servers listening.
 
-import { readsFile } from "../doors/command/single-run.ts";
-import type { RunningServer } from "../doors/http/listen.ts";
-import type { WorkflowAgent } from "../engine/engine.ts";
+import { readsFile, runToEnd } from "../doors/command/single-run.ts";
+import type { Address } from "../doors/http/address.ts";
+import type { Cancellation } from "../engine/cancellation.ts";
+import type { AgentHost } from "../engine/host.ts";
+import { describeFailure } from "../engine/reply.ts";
+import type { WorkflowAgent } from "../engine/workflow-agent.ts";
 import type { Plan } from "../plan/plan.ts";
 import { pack } from "../platform/bundle/packs.ts";
-import { UserError } from "../platform/errors.ts";
+import { messageOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import type { Directories } from "./home/home.ts";
 import type { RunOptions } from "./run-options.ts";
 import { hasServer, startServers } from "./servers.ts";
 import { prepareAgents } from "./setup/hosts.ts";
 import { SharedValues } from "./setup/shared-values.ts";
+import { AgentSupervisor } from "./supervisor.ts";
 import { eventListener } from "./telemetry/event-log.ts";
 
 const templates = pack("agent/home/templates");
 
+const entryInputs = pack("engine/inputs");
+
 export const GRACE_MS = 10_000;
 
 export interface Instance {
-  entry: WorkflowAgent;
-  /** The entry agent's is first, if it has one. */
-  servers: RunningServer[];
-  /** Gives requests that long to finish, then closes all that the agents opened, their home too. */
+  /** That of a lone workflow, or of the agent that an agency starts. */
+  front: AgentSupervisor;
+  /** The front agent's first. */
+  supervisors: AgentSupervisor[];
+  /** Where the front agent listens, if it does. */
+  address: Address | undefined;
+  /** Gives work in hand that long to finish, then closes all that the agents opened, their home too. */
   stop(graceMs: number): Promise<void>;
 }
 
-/** Closes `home` if it fails. `stopped` ends a wait for the files. */
+/** A request to end the process. */
+export interface Shutdown {
+  stopping: Cancellation;
+  stopped: Promise<void>;
+}
+
+/** Closes `home` if it fails. */
 export async function startInstance(
   plan: Plan,
   home: Directories,
   options: RunOptions,
   io: Io,
-  stopped?: Promise<void>,
+  { stopping, stopped }: Shutdown,
 ): Promise<Instance> {
   const shared = new SharedValues();
-  const servers: RunningServer[] = [];
+  const supervisors: AgentSupervisor[] = [];
   async function stop(graceMs: number): Promise<void> {
-    // The entry agent goes first: its last requests may still call the others' ports.
+    // The front agent goes first: its last requests may still call the others' ports.
     const deadline = Date.now() + graceMs;
-    for (const server of servers) await server.stop(Math.max(0, deadline - Date.now()));
+    for (const supervisor of supervisors) await supervisor.stop(Math.max(0, deadline - Date.now()));
     await shared.close(io.log);
     home.close();
   }
@@ -47,22 +62,43 @@ export async function startInstance(
   try {
     const unpacking = home.ready(plan);
     if (unpacking && !servesWithoutFiles(plan)) {
-      const interruption = stopped?.then(
+      const interruption = stopped.then(
         () => new UserError("Stopped before the agent's files were unpacked"),
       );
-      const interrupted = await (interruption ? Promise.race([unpacking, interruption]) : unpacking);
+      const interrupted = await Promise.race([unpacking, interruption]);
       if (interrupted) throw interrupted;
     }
     if (plan.templates.length > 0) templates().renderTemplates(plan.templates, home, io.env);
     const agents = prepareAgents(plan, { io, home, shared, onEvent: eventListener(options, io) });
-    const entry = agents.get(plan.entry) as WorkflowAgent;
-    checkOptions(entry, options, io);
-    await startServers(entry, agents.values(), options, servers);
-    if (hasServer(entry)) io.log.info(`${`${plan.name} ${plan.version}`.trim()} is ready`);
-    return { entry, servers, stop };
+    const front = new AgentSupervisor(agents.get(plan.entry) as WorkflowAgent);
+    supervisors.push(front);
+    for (const agent of agents.values())
+      if (agent !== front.agent) supervisors.push(new AgentSupervisor(agent));
+    checkOptions(front.agent.host, options, io);
+    // An agency's other agents go first, since the front agent's own start may call them.
+    for (const supervisor of supervisors.toReversed()) await runStartEntries(supervisor, stopping);
+    const address = await startServers(supervisors, options);
+    if (address) io.log.info(`${`${plan.name} ${plan.version}`.trim()} is ready`);
+    return { front, supervisors, address, stop };
   } catch (error) {
     await stop(0);
     throw error;
+  }
+}
+
+async function runStartEntries(supervisor: AgentSupervisor, cancellation: Cancellation): Promise<void> {
+  for (const entry of supervisor.agent.host.plan.entries ?? []) {
+    if (!entry.onStart) continue;
+    try {
+      const inputs = entryInputs().checkInputs(entry, () => undefined);
+      const reply = await runToEnd(supervisor, { entry, inputs, cancellation });
+      if (!reply.success) throw new UserError(describeFailure(reply));
+    } catch (cause) {
+      throw new UserError(
+        `Cannot start, since the onStart entry "${entry.name}" failed: ${messageOf(cause)}`,
+        { cause },
+      );
+    }
   }
 }
 
@@ -77,15 +113,15 @@ function servesWithoutFiles({ templates, agents, entry }: Plan): boolean {
   );
 }
 
-function checkOptions(entry: WorkflowAgent, options: RunOptions, { log }: Io): void {
-  const { name } = entry.host.plan;
-  const serves = hasServer(entry);
+function checkOptions(host: AgentHost, options: RunOptions, { log }: Io): void {
+  const { name } = host.plan;
+  const serves = hasServer(host);
   if (serves && options.input) {
     throw new UserError(`--input is for a workflow that runs once, but "${name}" has a server`, {
       hint: "Send the values in a request instead.",
     });
   }
-  if (options.file !== undefined && (serves || !readsFile(entry))) {
+  if (options.file !== undefined && (serves || !readsFile(host))) {
     throw new UserError(`--file is for a workflow that reads a file and has no server, unlike "${name}"`, {
       hint: "Such a workflow has settings.input.sources: [file].",
     });

@@ -1,13 +1,11 @@
+import type { CommandOptions } from "../doors/command/single-run.ts";
+
 /** The flags of `kdeps run`, which a packaged agent takes too. */
-export interface RunOptions {
+export interface RunOptions extends CommandOptions {
   port?: number;
   host?: string;
   entryOnly?: boolean;
   envFile?: string;
-  /** Request parameters for a single run. */
-  input?: Map<string, string>;
-  /** For the file input source. */
-  file?: string;
   dataDir?: string;
   ephemeral?: boolean;
   maxUnpacked?: number;

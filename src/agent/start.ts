@@ -5,9 +5,8 @@ import type { Plan } from "../plan/plan.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import type { Io } from "../platform/io.ts";
 import { type Directories, openHome } from "./home/home.ts";
-import { GRACE_MS, type Instance, startInstance } from "./instance.ts";
+import { GRACE_MS, type Instance, type Shutdown, startInstance } from "./instance.ts";
 import type { RunOptions } from "./run-options.ts";
-import { hasServer } from "./servers.ts";
 
 const selfTests = pack("agent/checks/self-test");
 const health = pack("agent/checks/health-check");
@@ -30,16 +29,17 @@ export function startArchive(plan: Plan, archive: ArchiveSource, options: RunOpt
 export async function startPlan(plan: Plan, home: Directories, options: RunOptions, io: Io): Promise<void> {
   if (options.healthCheck) return health().checkHealth(plan, home, options, io);
   let instance: Instance | undefined;
-  const { stopping, stopped } = watchSignals(() => instance);
+  const shutdown = watchSignals(() => instance);
+  const { stopping, stopped } = shutdown;
   instance = await startInstance(
     plan,
     home,
     options.selfTestOnly ? { port: 0, host: "127.0.0.1", ...options } : options,
     io,
-    stopped,
+    shutdown,
   );
   try {
-    if (!hasServer(instance.entry)) return await runOnce(instance.entry, options, stopping, io);
+    if (!instance.address) return await runOnce(instance.front, options, stopping, io);
     if (options.selfTest || options.selfTestOnly)
       await selfTests().runSelfTests(plan, instance, { ...options, stopping }, io);
     if (!options.selfTestOnly) await stopped;
@@ -48,16 +48,13 @@ export async function startPlan(plan: Plan, home: Directories, options: RunOptio
   }
 }
 
-export function watchSignals(current: () => Instance | undefined): {
-  stopping: Cancellation;
-  stopped: Promise<void>;
-} {
+export function watchSignals(current: () => Instance | undefined): Shutdown {
   const stopping = new Cancellation();
   const stopped = new Promise<void>((resolve) => {
     for (const signal of STOP_SIGNALS) {
       process.on(signal, () => {
         // A second signal means that there is no time to finish.
-        if (stopping.reason) for (const server of current()?.servers ?? []) void server.stop(0);
+        if (stopping.reason) for (const supervisor of current()?.supervisors ?? []) void supervisor.stop(0);
         stopping.cancel(`the process received ${signal}`);
         resolve();
       });

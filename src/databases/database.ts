@@ -1,5 +1,8 @@
 // What the action asks of a database, and what it gets back.
+
 import type { Value } from "../language/values/values.ts";
+import type { Environment } from "../platform/io.ts";
+import type { Logger } from "../platform/log/log.ts";
 
 export type Dialect = "sqlite" | "postgres" | "mysql";
 
@@ -47,4 +50,12 @@ export interface Database {
   /** Lends a connection to `work`. An abort stops its statement on the server. */
   use<T>(signal: AbortSignal, work: (session: Session) => Promise<T>): Promise<T>;
   close(): void | Promise<void>;
+}
+
+/** What a driver needs from the process. */
+export interface DatabaseHost {
+  readonly environment: Readonly<Environment>;
+  readonly log: Logger;
+  /** The absolute path of a SQLite file that a connection names. */
+  databasePath(path: string): string;
 }

@@ -1,9 +1,10 @@
 // The text of a document, whatever its kind.
 
-import type { ActionContext } from "../engine/action.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import { decodeText } from "../platform/content/decode-text.ts";
 import { UserError } from "../platform/errors.ts";
+import type { Environment } from "../platform/io.ts";
+import type { Secrets } from "../platform/log/secrets.ts";
 import { findExecutable } from "../platform/processes/child-process.ts";
 import { runStep } from "../platform/processes/helper-program.ts";
 
@@ -35,7 +36,13 @@ export function kindOfType(contentType: string): string {
   return KINDS_BY_TYPE.find(([pattern]) => pattern.test(contentType.toLowerCase()))?.[1] ?? "txt";
 }
 
-export async function documentText(document: Document, context: ActionContext): Promise<string> {
+/** What it takes to run a program, such as the one that recognises text in an image. */
+interface ReadingContext {
+  readonly host: { readonly environment: Readonly<Environment>; readonly secrets: Secrets };
+  withDeadline<T>(work: (signal: AbortSignal) => Promise<T>, ms?: number): Promise<T>;
+}
+
+export async function documentText(document: Document, context: ReadingContext): Promise<string> {
   const { kind, bytes, selector, text = () => decodeText(bytes) } = document;
   if (/^x?html?$/.test(kind))
     return selector
@@ -53,7 +60,7 @@ export async function documentText(document: Document, context: ActionContext): 
   return content;
 }
 
-function recognise({ bytes, timeoutMs }: Document, context: ActionContext): Promise<string> {
+function recognise({ bytes, timeoutMs }: Document, context: ReadingContext): Promise<string> {
   const { environment: env, secrets } = context.host;
   const program = findExecutable("tesseract", env);
   if (!program)

@@ -1,10 +1,10 @@
 import { duration, type Evaluated, type Fields } from "../language/fields.ts";
-import type { ProcessStreams, Scope } from "../language/scope.ts";
+import type { ComponentCall, ProcessStreams, Scope } from "../language/scope.ts";
 import type { Value, ValueMap } from "../language/values/values.ts";
 import type { ActionDefinition } from "../plan/action-definition.ts";
-import type { ActiveCall, Component } from "./component.ts";
+import type { ComponentPlan } from "../plan/plan.ts";
+import type { Subjects } from "./events.ts";
 import type { AgentHost } from "./host.ts";
-import type { Soon } from "./soon.ts";
 
 /** An action: the description of its block, and its behaviour. The engine owns templates, retries and deadlines. */
 export interface Action<S extends Fields = Fields> extends ActionDefinition<S> {
@@ -13,6 +13,18 @@ export interface Action<S extends Fields = Fields> extends ActionDefinition<S> {
   /** Under `items`, a map item's keys are copied over a map result's. */
   mergesItem?: boolean;
   run(config: Evaluated<S>, context: ActionContext): Value | Promise<Value>;
+  /** The result for what a test's `mock` gives. Without this, that is the result as it is. */
+  mock?(standIn: Value, config: Evaluated<S>): Value;
+}
+
+export interface Component {
+  readonly plan: ComponentPlan;
+  /** A call with these inputs, and the defaults of those that are left out. */
+  call(given: ValueMap, isByModel: boolean): ActiveCall;
+}
+
+export interface ActiveCall extends ComponentCall {
+  readonly component: Component;
 }
 
 export interface ActionContext {
@@ -31,8 +43,18 @@ export interface ActionContext {
   withDeadline<T>(work: (signal: AbortSignal) => Promise<T>, ms?: number): Promise<T>;
   /** The same context, with another default for its timeout. */
   withTimeout(timeout: Action["timeout"]): ActionContext;
-  /** Runs another agent of the agency with `params` as its request body, and gives its response. */
-  callAgent(name: string, params: ValueMap): Soon<Value>;
+  /**
+   * Does a part of the action that has its own path and events. `key` must tell it from the action's other parts of
+   * that kind, and be the same in every run. `work` gets the context for what happens within the part.
+   */
+  part<Kind extends "model" | "tool", T>(
+    kind: Kind,
+    key: string | number,
+    subject: Subjects[Kind],
+    work: (context: ActionContext) => Promise<T>,
+  ): Promise<T>;
+  /** Runs another agent of the agency, and gives its response. */
+  callAgent(callee: { name: string; entry?: string }, params: ValueMap): Promise<Value>;
   /** The component that a name means here. */
   findComponent(name: string): Component | undefined;
   /** Runs a component's resources with inputs that have been checked, and gives its output. */

@@ -1,21 +1,16 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import type { ComponentCall } from "../language/scope.ts";
 import { setKey, type Value, type ValueMap } from "../language/values/values.ts";
 import type { ComponentPlan } from "../plan/plan.ts";
 import { readEnvFile } from "../platform/content/env-file.ts";
+import type { ActiveCall, Component } from "./action.ts";
 import { ResourceGraph } from "./graph.ts";
 import type { AgentHost } from "./host.ts";
-import type { Caller } from "./resource/resource-scope.ts";
-import type { Run } from "./run.ts";
+import type { Caller, RunContext } from "./run-context.ts";
 import { runResources } from "./schedule.ts";
 
-export interface ActiveCall extends ComponentCall {
-  readonly component: Component;
-}
-
 /** A component as one agent runs it. */
-export class Component {
+export class AgentComponent implements Component {
   readonly plan: ComponentPlan;
   readonly graph: ResourceGraph;
   readonly #host: AgentHost;
@@ -27,7 +22,6 @@ export class Component {
     this.#host = host;
   }
 
-  /** A call with these inputs, and the defaults of those that are left out. */
   call(given: ValueMap, isByModel: boolean): ActiveCall {
     const inputs = { ...given };
     for (const { name, default: value } of this.plan.inputs ?? []) {
@@ -37,7 +31,7 @@ export class Component {
   }
 
   /** Runs the target, or else every resource, and gives the output. */
-  async run(run: Run, caller: Caller & { component: ActiveCall }, callerId: string): Promise<Value> {
+  async run(run: RunContext, caller: Caller & { component: ActiveCall }, callerId: string): Promise<Value> {
     const { name, target, resources } = this.plan;
     if (resources.length === 0) return { status: "component_no_resources" };
     const scoped = new Map<string, Value>();

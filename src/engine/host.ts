@@ -1,17 +1,8 @@
-import type { JsonMap } from "../language/values/values.ts";
+import type { ValueMap } from "../language/values/values.ts";
+import type { LocalModels } from "../models/local-models.ts";
 import type { Location, Settings, WorkflowPlan } from "../plan/plan.ts";
 import type { Logger } from "../platform/log/log.ts";
 import type { Secrets } from "../platform/log/secrets.ts";
-import type { StateStores } from "../store/state.ts";
-
-/** The files of the models that run within the process. */
-export interface LocalModels {
-  /** Whether the executable carries a model of this name for the agent. */
-  holds(name: string): boolean;
-  file(name: string): Promise<string>;
-  /** The folder of node-llama-cpp. */
-  library(): Promise<string>;
-}
 
 /** One agent's surroundings: what the engine and the actions get from the process that hosts it. */
 export interface AgentHost {
@@ -21,8 +12,7 @@ export interface AgentHost {
   /** What `env()` and child processes see: the process's variables over `agentSettings.env`. */
   readonly environment: Readonly<Record<string, string | undefined>>;
   /** The user's configuration by YAML key, with this agent's profile merged in. */
-  readonly config: JsonMap;
-  readonly state: StateStores;
+  readonly config: ValueMap;
   readonly log: Logger;
   readonly secrets: Secrets;
   /** A setting by its variable's name: from the environment, else the configuration. Empty counts as unset. */

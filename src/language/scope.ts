@@ -26,6 +26,8 @@ export interface Scope {
 /** What the resources of one run share. Two runs share nothing but `memory` and a session. */
 export interface RunState {
   readonly request: RequestData | undefined;
+  /** The checked inputs of the run's entry, with nil for one that was left out. Undefined in a run of no entry. */
+  readonly inputs: ValueMap | undefined;
   readonly variables: Map<string, Value>;
   readonly outputs: Map<string, Value>;
   /** The elements that a resource iterated over, for `item.values(id)`. */

@@ -5,7 +5,6 @@ import { setImmediate } from "node:timers/promises";
 import { BOOKKEEPING } from "../archive/folder/folder-record.ts";
 import { type EmbeddedModel, MODEL_LIBRARY, modelsIn } from "../archive/payload/model-sections.ts";
 import { type ArchiveSource, archiveFile, damaged } from "../archive/payload/payload.ts";
-import type { LocalModels } from "../engine/host.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import { HOST_PLATFORM } from "../platform/bundle/targets.ts";
 import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
@@ -15,6 +14,7 @@ import { draftBeside } from "../platform/files/output-file.ts";
 import type { Io } from "../platform/io.ts";
 import { startProgress } from "../platform/log/progress.ts";
 import { findModelFile, openModel } from "./gguf.ts";
+import type { LocalModels } from "./local-models.ts";
 
 const libraries = pack("models/library");
 const archives = pack("archive/archive");

@@ -49,8 +49,9 @@ export interface WorkflowPlan {
   description: string;
   directory: Location;
   source: Source;
-  /** Absent when only a web server runs. */
+  /** Absent when only entries or a web server run. */
   target?: string;
+  entries?: Entry[];
   /** The workflow's own, imported and component resources, with clashes resolved. */
   resources: ResourcePlan[];
   /** Each component that the workflow can call, by name, as an index into `Plan.components`. */
@@ -63,6 +64,28 @@ export interface WorkflowPlan {
   /** The manifest by YAML key, without `resources`, for the `workflow` root. */
   manifest: JsonMap;
   tests: SelfTest[];
+}
+
+/** Something that an agent can be asked to do. Each door turns a request from outside into a run of one. */
+export interface Entry {
+  name: string;
+  description: string;
+  target: string;
+  source: Source;
+  inputs: EntryInput[];
+  route?: { method: string; path: string };
+  public?: boolean;
+  /** `secret` is as written, and may be a template. */
+  webhook?: { type: "github" | "slack" | "stripe" | "standard"; secret: string };
+  onStart?: boolean;
+}
+
+export interface EntryInput extends Omit<ComponentInput, "type"> {
+  type: ComponentInput["type"] | "array" | "object" | "file" | "path";
+  /** The values that it, or each element of an array, may have. */
+  enum?: Json[];
+  /** On the command line it is an argument, and not a flag. */
+  positional?: boolean;
 }
 
 export interface LateSetting {
@@ -113,7 +136,8 @@ export interface ResourcePlan {
   validations?: Validations;
   onError?: OnError;
   items?: Json[];
-  concurrency?: number;
+  /** A count or a template. */
+  concurrency?: number | string;
   loop?: Loop;
   before?: Step[];
   action?: ActionStep;
@@ -137,6 +161,7 @@ export interface ApiResponse {
   response?: Json;
   headers?: JsonMap;
   statusCode?: number | string;
+  error?: { code?: string; message?: string };
   model?: string;
   backend?: string;
 }
@@ -149,7 +174,7 @@ export interface Validations {
   params?: string[];
   skip?: string[];
   check?: string[];
-  error?: { code?: number; message?: string };
+  error?: { code?: number | string; message?: string };
   required?: string[];
   /** From `properties`, else `fields`, else `rules`. */
   rules?: FieldRule[];
@@ -203,7 +228,7 @@ export interface Settings {
   parallel?: boolean;
   session?: SessionSettings;
   input?: { sources?: ("api" | "file")[]; file?: { path?: string } };
-  sqlConnections?: Record<string, { connection?: string; pool?: PoolSettings }>;
+  sqlConnections?: Record<string, { connection?: string; pool?: PoolSettings; migrations?: string }>;
   agentSettings?: AgentSettings;
 }
 

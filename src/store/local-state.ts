@@ -11,8 +11,8 @@ import {
   ClientSession,
   PassingStore,
   type RunStores,
+  type SessionClient,
   type Sessions,
-  type SessionTicket,
   type StateStores,
 } from "./state.ts";
 
@@ -41,12 +41,12 @@ export function localState(options: LocalOptions): StateStores & { close(): void
   const memory = new LazyTable(memoryFile, log, (path) => new (tables().MemoryTable)(path, options));
   const sessions = new LazyTable(sessionFile, log, (path) => new (tables().SessionTable)(path, options));
   return {
-    open(ticket) {
+    open(client) {
       // `get()` cannot wait for a file that is locked as a whole, so the run does before it starts.
       const memoryOpens = memory.find(memory.isWanted)?.open();
       // Only a client with a cookie reads, and another instance may just have made the file for it.
-      const sessionsOpen = ticket?.id === undefined ? undefined : sessions.find(true)?.open();
-      const run = new LocalRun(memory, sessions, ticket);
+      const sessionsOpen = client?.sessionId === undefined ? undefined : sessions.find(true)?.open();
+      const run = new LocalRun(memory, sessions, client);
       return memoryOpens || sessionsOpen ? Promise.all([memoryOpens, sessionsOpen]).then(() => run) : run;
     },
     close() {
@@ -65,10 +65,10 @@ class LocalRun implements RunStores, TableUser {
   constructor(
     memory: LazyTable<MemoryTable>,
     sessions: LazyTable<SessionTable>,
-    ticket: SessionTicket | undefined,
+    client: SessionClient | undefined,
   ) {
     this.memory = new RunMemory(memory, this);
-    this.session = ticket ? new ClientSession(ticket, new RunSessions(sessions, this)) : new PassingStore();
+    this.session = client ? new ClientSession(client, new RunSessions(sessions, this)) : new PassingStore();
   }
 
   restsOn(batch: Batch | undefined): void {

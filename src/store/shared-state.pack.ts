@@ -10,9 +10,9 @@ import type { Logger } from "../platform/log/log.ts";
 import {
   ClientSession,
   PassingStore,
+  type SessionClient,
   type SessionLifetime,
   type Sessions,
-  type SessionTicket,
 } from "./state.ts";
 import { fromStored, toStored } from "./stored-value.ts";
 
@@ -111,10 +111,10 @@ export async function sharedSession(
   server: StateServer,
   space: string,
   lifetime: SessionLifetime,
-  ticket: SessionTicket | undefined,
+  client: SessionClient | undefined,
 ): Promise<{ session: ClientSession | PassingStore; commit(): Promise<void> }> {
-  if (!ticket) return { session: new PassingStore(), commit: async () => {} };
-  const { id } = ticket;
+  if (!client) return { session: new PassingStore(), commit: async () => {} };
+  const id = client.sessionId;
   const known: Entries =
     id === undefined ? new Map() : await asking((signal) => server.readSession(space, id, signal));
   const entries: Entries = new Map();
@@ -128,13 +128,14 @@ export async function sharedSession(
     set: (_id, key, value) => void entries.set(asSent(key), toStored(value)),
     all: () => [...new Map([...known, ...entries]).keys()].map((key) => [key, sessions.get("", key) ?? null]),
   };
+  const session = new ClientSession(client, sessions);
   return {
-    session: new ClientSession(ticket, sessions),
+    session,
     async commit() {
       if (entries.size + read.size === 0) return;
       const change = { entries, read: [...read].filter((key) => !entries.has(key)) };
       await asking(
-        (signal) => server.writeSession(space, ticket.id as string, change, lifetime, signal),
+        (signal) => server.writeSession(space, session.id, change, lifetime, signal),
         entries.size > 0 ? NO_ANSWER_TO_WRITE : NO_ANSWER,
       );
     },

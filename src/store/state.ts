@@ -4,16 +4,16 @@ import type { KeyValueStore, SessionStore } from "../language/scope.ts";
 import type { Value } from "../language/values/values.ts";
 import { randomUuid } from "../platform/uuid.ts";
 
-/** A client's claim to a session. The store fills it in, and the server then knows whether to set the cookie. */
-export interface SessionTicket {
-  /** From the cookie; absent until the session is first used. */
-  id: string | undefined;
-  isUsed: boolean;
+/** A client that can keep a session between runs. */
+export interface SessionClient {
+  /** From its cookie; undefined if it has no session yet. */
+  readonly sessionId: string | undefined;
 }
 
 export interface RunStores {
   memory: KeyValueStore;
-  session: SessionStore;
+  /** `usedId` is what the client must keep, once the run has used its session. */
+  session: SessionStore & { readonly usedId?: string };
   /**
    * Resolves once the run's writes are safe. It is absent for as long as each was safe at once, so look for it when
    * the run has ended, and not before.
@@ -22,8 +22,8 @@ export interface RunStores {
 }
 
 export interface StateStores {
-  /** Without a ticket, the run has a session that ends with it. */
-  open(ticket: SessionTicket | undefined): RunStores | Promise<RunStores>;
+  /** Without a client, the run has a session that ends with it. */
+  open(client: SessionClient | undefined): RunStores | Promise<RunStores>;
 }
 
 /** The keys of every session of one workflow. */
@@ -43,25 +43,26 @@ export const DEFAULT_LIFETIME: SessionLifetime = { ttl: 30 * 60_000, cleanupInte
 
 /** One client's session. It has an id, and so a cookie, only once it is used. */
 export class ClientSession implements SessionStore {
-  readonly #ticket: SessionTicket;
+  usedId: string | undefined;
+  #id: string | undefined;
   readonly #sessions: Sessions;
 
-  constructor(ticket: SessionTicket, sessions: Sessions) {
-    this.#ticket = ticket;
+  constructor(client: SessionClient, sessions: Sessions) {
+    this.#id = client.sessionId;
     this.#sessions = sessions;
   }
 
   get id(): string {
-    return this.#ticket.id ?? "";
+    return this.#id ?? "";
   }
 
   address(): void {
-    this.#ticket.id ??= randomUuid();
-    this.#ticket.isUsed = true;
+    this.#id ??= randomUuid();
+    this.usedId = this.#id;
   }
 
   get(key: string): Value | undefined {
-    const value = this.#ticket.id === undefined ? undefined : this.#sessions.get(this.id, key);
+    const value = this.#id === undefined ? undefined : this.#sessions.get(this.id, key);
     if (value !== undefined) this.address();
     return value;
   }

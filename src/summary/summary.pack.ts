@@ -1,11 +1,11 @@
 // What a plan offers, and what it needs from the machine that runs it.
 import { BACKENDS, backendOfModel, isModelFile, keyVariableOf } from "../actions/chat/backends.ts";
-import { DEFAULT_PORT, portOf } from "../doors/http/listen.ts";
 import { hasTemplate } from "../language/expression/template-scanner.ts";
 import { toText } from "../language/values/text.ts";
 import { isMap, type Json, type JsonMap } from "../language/values/values.ts";
 import { variablesRead } from "../manifest/support-files.ts";
 import type { ActionStep, ComponentPlan, Plan, ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
+import { DEFAULT_PORT, portOf } from "../plan/ports.ts";
 
 export interface HostNeed {
   kind: "shell" | "program" | "python" | "browser" | "packages" | "ollama" | "model server" | "model";

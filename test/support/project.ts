@@ -5,6 +5,7 @@ import { prepareAgents } from "../../src/agent/setup/hosts.ts";
 import { SharedValues } from "../../src/agent/setup/shared-values.ts";
 import { findFiles, load } from "../../src/cli/project.ts";
 import { stringifyJson } from "../../src/language/values/json.ts";
+import { fromPortable, toPortable } from "../../src/language/values/portable.ts";
 import { formatDiagnostics } from "../../src/manifest/diagnostics.ts";
 import { createLogger } from "../../src/platform/log/log.ts";
 import { Secrets } from "../../src/platform/log/secrets.ts";
@@ -76,6 +77,9 @@ function requestOf({ method = "POST", path = "/", query = {}, headers = {}, para
   };
 }
 
+/** Each action's result takes a trip through JSON, so every test shows that it reads the same afterwards. */
+const throughJson = async ({ perform }) => fromPortable(toPortable(await perform()));
+
 /** Starts a project's entry agent. `ask` runs it for a request, and gives the reply's data as JSON would. */
 export function agentOf(t, files, { env, onEvent } = {}) {
   const io = quietIo(t, env);
@@ -85,7 +89,15 @@ export function agentOf(t, files, { env, onEvent } = {}) {
   if (!plan) throw new Error(text);
   const home = unpackedDirectories(root, io);
   const agent = prepareAgents(plan, { io, home, shared, onEvent }).get(plan.entry);
-  const run = async (request, input = {}) => agent.run({ request: requestOf(request), ...input });
+  const run = async (request, start = {}) => {
+    const { reply, error } = await agent.start({
+      request: requestOf(request),
+      intercept: throughJson,
+      ...start,
+    }).result;
+    if (error) throw error;
+    return reply;
+  };
   const ask = async (request, input) => JSON.parse(stringifyJson((await run(request, input)).data));
   return { agent, run, ask, io, root };
 }

@@ -5,7 +5,8 @@ import { connect } from "node:net";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import { Header } from "tar/header";
-import { startServer } from "../../src/doors/http/listen.ts";
+import { AgentSupervisor } from "../../src/agent/supervisor.ts";
+import { listen } from "../../src/doors/http/listen.ts";
 import { call, component } from "../support/components.ts";
 import { send } from "../support/http.ts";
 import { EXECUTABLE, launch, start } from "../support/kdeps.ts";
@@ -98,20 +99,14 @@ test("a server refuses a gzip bomb and deep JSON, ends a backtracking pattern, a
 });
 
 test("a client that stalls in its head or its body is sent away", async (t) => {
-  const { host } = agentOf(t, workflow(respond("x"), api())).agent;
-  const server = await startServer({
-    ...host,
-    workflow: host.plan,
-    port: 0,
-    timeouts: { readMs: 150 },
-    run: () => assert.fail("it must not run"),
-  });
-  t.after(() => server.stop(0));
+  const supervisor = new AgentSupervisor(agentOf(t, workflow(respond("x"), api())).agent);
+  const [{ port }] = await listen({ supervisor }, { port: 0, timeouts: { readMs: 150 } });
+  t.after(() => supervisor.stop(0));
   for (const part of [
     "POST / HTTP/1.1\r\nHost",
     "POST / HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{",
   ]) {
-    const socket = connect(server.listeners[0].address.port, "127.0.0.1");
+    const socket = connect(port, "127.0.0.1");
     socket.write(part);
     assert.match(String(await once(socket, "data")), /^HTTP\/1\.1 408/);
     socket.destroy();

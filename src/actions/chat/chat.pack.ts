@@ -62,7 +62,7 @@ export async function converse(config: Config, context: ActionContext): Promise<
   const steps: ToolStep[] = [];
 
   for (let round = 0; ; round++) {
-    const { turn, endpoint } = await nextTurn(conversation, endpoints, context);
+    const { turn, endpoint } = await nextTurn(conversation, endpoints, String(round), context);
     if (turn.toolCalls.length === 0 || round >= (config.maxToolRounds || DEFAULT_TOOL_ROUNDS)) {
       context.noteModel(endpoint.model, endpoint.backend);
       return { turn, steps, model: endpoint.model, isJson: json !== false };
@@ -70,8 +70,8 @@ export async function converse(config: Config, context: ActionContext): Promise<
     // From here on the conversation holds messages in this provider's own form.
     endpoints = [endpoint];
     conversation.messages.push({ role: "turn", turn });
-    for (const call of turn.toolCalls) {
-      const step = await performCall(call, tools, context);
+    for (const [index, call] of turn.toolCalls.entries()) {
+      const step = await performCall(call, `${round}.${index}`, tools, context);
       steps.push(step);
       conversation.messages.push({ role: "tool", call, content: stepText(step), isError: "error" in step });
     }
@@ -82,15 +82,20 @@ export async function converse(config: Config, context: ActionContext): Promise<
 async function nextTurn(
   conversation: Conversation,
   endpoints: Endpoint[],
+  key: string,
   context: ActionContext,
 ): Promise<{ turn: Turn; endpoint: Endpoint }> {
   const [endpoint, ...others] = endpoints as [Endpoint, ...Endpoint[]];
   try {
-    return { endpoint, turn: await askModel(conversation, endpoint, context) };
+    const { model, backend } = endpoint;
+    const turn = await context.part("model", key, { model, backend }, (within) =>
+      askModel(conversation, endpoint, within),
+    );
+    return { endpoint, turn };
   } catch (error) {
     if (others.length === 0 || context.signal.aborted) throw error;
     context.host.log.warn(`The model "${endpoint.model}" failed, so the next is tried: ${messageOf(error)}`);
-    return nextTurn(conversation, others, context);
+    return nextTurn(conversation, others, `${key}.next`, context);
   }
 }
 

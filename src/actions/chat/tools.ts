@@ -1,6 +1,5 @@
 // What a model may call, and how a call is carried out.
-import type { ActionContext } from "../../engine/action.ts";
-import type { Component } from "../../engine/component.ts";
+import type { ActionContext, Component } from "../../engine/action.ts";
 import { parseJson, stringifyJson } from "../../language/values/json.ts";
 import { forResponse } from "../../language/values/result-view.ts";
 import { getKey, isMap, setKey, type Value, type ValueMap } from "../../language/values/values.ts";
@@ -13,7 +12,7 @@ const mcp = pack("actions/chat/mcp");
 const components = pack("actions/component/component");
 
 export interface Tool extends ToolDescription {
-  run(args: ValueMap): Promise<Value>;
+  run(args: ValueMap, context: ActionContext): Promise<Value>;
 }
 
 /** One call that a model made: its `result`, or its `error`. */
@@ -25,25 +24,22 @@ export function toolsOf(
   { tools = [], componentTools = [] }: Pick<Config, "tools" | "componentTools">,
   context: ActionContext,
 ): Tool[] {
-  const own = tools.map((tool) => declaredTool(tool, context));
+  const own = tools.map((tool) => declaredTool(tool));
   const names = [...new Set(componentTools)].filter((name) => !own.some((tool) => tool.name === name));
   return [
     ...own,
     ...names
       .flatMap((name) => context.findComponent(name) ?? [])
-      .map((component) => componentTool(component, context)),
+      .map((component) => componentTool(component)),
   ];
 }
 
-function declaredTool(
-  { name, description = "", parameters = {}, script, mcp: server }: ToolConfig,
-  context: ActionContext,
-): Tool {
+function declaredTool({ name, description = "", parameters = {}, script, mcp: server }: ToolConfig): Tool {
   return {
     name,
     description,
     parameters: schemaOf(parameters),
-    run(given) {
+    run(given, context) {
       const args = checkArguments(parameters, given);
       if (server) return mcp().callMcpTool(server, name, args, context);
       if (!script) throw new UserError(`the tool has neither "script" nor "mcp"`);
@@ -56,14 +52,14 @@ function declaredTool(
   };
 }
 
-function componentTool(component: Component, context: ActionContext): Tool {
+function componentTool(component: Component): Tool {
   const { name, description, inputs = [] } = component.plan;
   const open = inputs.filter(({ hiddenFromModels }) => !hiddenFromModels);
   return {
     name,
     description,
     parameters: schemaOf(Object.fromEntries(open.map((input) => [input.name, input]))),
-    run: (args) => components().callComponent(component, args, true, context),
+    run: (args, context) => components().callComponent(component, args, true, context),
   };
 }
 
@@ -106,6 +102,7 @@ function checkArguments(parameters: Parameters, given: ValueMap): ValueMap {
 /** Any failure becomes a step with an `error`, which the model can react to. Only cancellation is thrown. */
 export async function performCall(
   { name, arguments: written }: ToolCall,
+  key: string,
   tools: readonly Tool[],
   context: ActionContext,
 ): Promise<ToolStep> {
@@ -118,7 +115,9 @@ export async function performCall(
       );
     if (typeof args === "string") args = args.trim() === "" ? {} : (readArguments(args) ?? {});
     if (!isMap(args)) throw new UserError("the arguments must be a JSON object");
-    return { tool: name, arguments: args, result: forResponse(await tool.run(args)) };
+    const given = args;
+    const result = await context.part("tool", key, { tool: name }, async (within) => tool.run(given, within));
+    return { tool: name, arguments: args, result: forResponse(result) };
   } catch (error) {
     context.signal.throwIfAborted();
     const message = context.host.secrets.redact(messageOf(error));

@@ -1,7 +1,6 @@
 // The programs that a component's setup and teardown run.
 
-import type { ActionContext } from "../../engine/action.ts";
-import type { ActiveCall } from "../../engine/component.ts";
+import type { ActionContext, ActiveCall } from "../../engine/action.ts";
 import type { AgentHost } from "../../engine/host.ts";
 import { compileShellText } from "../../language/splice/shell/command.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";

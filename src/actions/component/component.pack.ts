@@ -1,5 +1,5 @@
+import type { Component } from "../../engine/action.ts";
 import { type ActionContext, defineAction } from "../../engine/action.ts";
-import type { Component } from "../../engine/component.ts";
 import { RunError } from "../../engine/errors.ts";
 import { input, map, refined, required, text } from "../../language/fields.ts";
 import { compileUnjoinedValue, FilledTemplate } from "../../language/splice/filled-template.ts";

@@ -1,6 +1,5 @@
 // What happens around a component's resources: its support files, setup and teardown.
-import type { ActionContext } from "../../engine/action.ts";
-import type { ActiveCall } from "../../engine/component.ts";
+import type { ActionContext, ActiveCall } from "../../engine/action.ts";
 import type { AgentHost } from "../../engine/host.ts";
 import { scaffoldSupportFiles } from "../../manifest/support-files.ts";
 import type { ComponentPlan } from "../../plan/plan.ts";

@@ -1,4 +1,4 @@
-import type { ActiveCall } from "../../engine/component.ts";
+import type { ActiveCall } from "../../engine/action.ts";
 import type { FilledTemplate } from "../../language/splice/filled-template.ts";
 import type { Value } from "../../language/values/values.ts";
 

@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { connect } from "node:net";
-import { DEFAULT_PORT, portOf } from "../../doors/http/listen.ts";
-import type { WorkflowAgent } from "../../engine/engine.ts";
+import type { WorkflowAgent } from "../../engine/workflow-agent.ts";
 import type { Plan } from "../../plan/plan.ts";
+import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import type { Directories } from "../home/home.ts";
@@ -20,7 +20,7 @@ export async function checkHealth(plan: Plan, home: Directories, options: RunOpt
     plan.entry,
   ) as WorkflowAgent;
   const { settings, variable } = entry.host;
-  if (!hasServer(entry)) throw new UserError(`"${plan.entry}" has no server to check`);
+  if (!hasServer(entry.host)) throw new UserError(`"${plan.entry}" has no server to check`);
   const bound =
     options.host ?? variable("KDEPS_BIND_HOST") ?? (settings.apiServer ?? settings.webServer)?.hostIp ?? "";
   const host = reachableHost(bound);

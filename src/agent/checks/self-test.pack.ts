@@ -1,6 +1,6 @@
 // Runs a manifest's `tests:` against its live server.
 
-import type { Listener } from "../../doors/http/listen.ts";
+import type { Address } from "../../doors/http/address.ts";
 import type { Cancellation } from "../../engine/cancellation.ts";
 import { formatMilliseconds } from "../../language/values/convert.ts";
 import { stringifyJson, tryParseJson } from "../../language/values/json.ts";
@@ -23,7 +23,7 @@ const shown = (value: Value | undefined): string =>
 /** With `selfTestOnly`, a failure is a `UserError`. */
 export async function runSelfTests(
   plan: Plan,
-  { entry, servers }: Instance,
+  { front: { agent: entry }, address }: Instance,
   { selfTestOnly, stopping }: { selfTestOnly?: boolean; stopping: Cancellation },
   io: Io,
 ): Promise<void> {
@@ -38,14 +38,13 @@ export async function runSelfTests(
       `The tests of "${name}" do not run, since it is not the entry agent. Run kdeps test on its own folder.`,
     );
   }
-  const { address } = servers.flatMap(({ listeners }) => listeners)[0] as Listener;
   const token = (variable("KDEPS_API_AUTH_TOKEN") ?? settings.apiServer?.auth?.token)?.trim();
 
   let failed = 0;
   for (const test of tests) {
     if (stopping.reason) throw new UserError("The tests were interrupted");
     const mistakes = mistakesIn(test);
-    const problems = mistakes.length > 0 ? mistakes : await problemsOf(test, address, token);
+    const problems = mistakes.length > 0 ? mistakes : await problemsOf(test, address as Address, token);
     const lines =
       problems.length === 0
         ? [`PASS ${test.name}`]
@@ -70,7 +69,7 @@ function mistakesIn({ unknownKeys = [], request, assert }: SelfTest): string[] {
 
 async function problemsOf(
   { request, assert, timeout = TIMEOUT_MS }: SelfTest,
-  address: Listener["address"],
+  address: Address,
   token: string | undefined,
 ): Promise<string[]> {
   const { method, path, query = {}, body } = request;

@@ -1,8 +1,9 @@
 import { isAbsolute } from "node:path";
 import { actions } from "../../actions/index.ts";
-import { createAgents, type WorkflowAgent } from "../../engine/engine.ts";
 import type { EventListener } from "../../engine/events.ts";
 import type { AgentHost } from "../../engine/host.ts";
+import { WorkflowAgent } from "../../engine/workflow-agent.ts";
+import type { Scope } from "../../language/scope.ts";
 import type { LateSetting, Plan, WorkflowPlan } from "../../plan/plan.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { expandHome, withFolder } from "../../platform/files/user-directories.ts";
@@ -18,6 +19,8 @@ const temporaryFolders = pack("platform/files/temporary-folder");
 
 const modelFiles = pack("models/model-files");
 
+type NewHost = AgentHost & { environment: Environment };
+
 /** What the agents of one process have in common. */
 export interface Surroundings {
   io: Io;
@@ -30,31 +33,43 @@ export interface Surroundings {
 export function prepareAgents(plan: Plan, surroundings: Surroundings): Map<string, WorkflowAgent> {
   const { io, home } = surroundings;
   const configure = readConfig(io);
-  const hosts = plan.agents.map((workflow) => createHost(workflow, configure(workflow.name), surroundings));
-  const agents = createAgents({ plan, hosts, actions, onEvent: surroundings.onEvent });
-  for (const host of hosts) {
-    const { settings, environment, plan: workflow } = host;
-    const scope = (agents.get(workflow.name) as WorkflowAgent).startUpScope();
-    const addVariables = (): void => {
-      const variables = settings.agentSettings?.env ?? {};
-      io.secrets.addVariables(variables);
-      for (const [name, value] of Object.entries(variables)) environment[name] = io.env[name] ?? value;
-    };
-    addVariables();
-    // Variables come first, because any other setting may read them.
-    for (const late of workflow.lateSettings.filter(isVariable)) {
-      applyLateSetting(settings, late, scope);
-      addVariables();
-    }
-    for (const late of workflow.lateSettings) if (!isVariable(late)) applyLateSetting(settings, late, scope);
-    const state = chooseState(host, home);
+  const listeners = surroundings.onEvent ? [surroundings.onEvent] : [];
+  const agents = new Map<string, WorkflowAgent>();
+  for (const workflow of plan.agents) {
+    const host = createHost(workflow, configure(workflow.name), surroundings);
+    const parts = { plan, host, actions, listeners, colleagues: agents };
+    // Where state is kept is itself a setting, so settings are evaluated by an agent that has none.
+    evaluateSettings(
+      host,
+      new WorkflowAgent({ ...parts, state: { open: storesOfOneRun } }).startUpScope(),
+      io,
+    );
+    const stores = chooseState(host, home);
     // Nothing within a run can wait for its files, so the run does before it starts.
-    host.state = { open: (ticket) => home.ready(plan)?.then(() => state.open(ticket)) ?? state.open(ticket) };
+    const state: StateStores = {
+      open: (client) => home.ready(plan)?.then(() => stores.open(client)) ?? stores.open(client),
+    };
+    agents.set(workflow.name, new WorkflowAgent({ ...parts, state }));
   }
   // The process has one time zone, which is the entry agent's.
-  const zone = hosts.find((host) => host.plan.name === plan.entry)?.variable("TZ");
+  const zone = agents.get(plan.entry)?.host.variable("TZ");
   if (zone && zone !== process.env.TZ) process.env.TZ = zone;
   return agents;
+}
+
+function evaluateSettings({ settings, environment, plan }: NewHost, scope: Scope, io: Io): void {
+  const addVariables = (): void => {
+    const variables = settings.agentSettings?.env ?? {};
+    io.secrets.addVariables(variables);
+    for (const [name, value] of Object.entries(variables)) environment[name] = io.env[name] ?? value;
+  };
+  addVariables();
+  // Variables come first, because any other setting may read them.
+  for (const late of plan.lateSettings.filter(isVariable)) {
+    applyLateSetting(settings, late, scope);
+    addVariables();
+  }
+  for (const late of plan.lateSettings) if (!isVariable(late)) applyLateSetting(settings, late, scope);
 }
 
 function isVariable({ path }: LateSetting): boolean {
@@ -65,7 +80,7 @@ function createHost(
   plan: WorkflowPlan,
   { config, variables }: AgentConfig,
   { io, home, shared }: Surroundings,
-): AgentHost & { environment: Environment; state: StateStores } {
+): NewHost {
   const environment = { ...io.env };
   for (const name in variables) environment[name] ||= variables[name];
   const placedBy =
@@ -82,8 +97,6 @@ function createHost(
     log: io.log,
     secrets: io.secrets,
     isSource: home.isSource,
-    // Replaced once the settings have been evaluated.
-    state: { open: storesOfOneRun },
     variable: (name) => environment[name] || undefined,
     directory: (location = plan.directory) => home.directory(location),
     existingDirectory: (location) => home.existing(location),

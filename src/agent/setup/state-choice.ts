@@ -54,9 +54,9 @@ export function chooseState(host: AgentHost, home: Directories): StateStores {
   if (!sessionServer) return local;
   const openMemory = memoryServer && shared().sharedMemory(memoryServer, plan.name);
   return {
-    async open(ticket): Promise<RunStores> {
+    async open(client): Promise<RunStores> {
       const [sessions, memory] = await Promise.all([
-        shared().sharedSession(sessionServer, plan.name, lifetime, ticket),
+        shared().sharedSession(sessionServer, plan.name, lifetime, client),
         openMemory ? openMemory() : local.open(undefined),
       ]);
       return {

@@ -1,4 +1,4 @@
-import type { EngineEvent, EventListener } from "../../engine/events.ts";
+import type { EventListener, RunEvent } from "../../engine/events.ts";
 import type { Io } from "../../platform/io.ts";
 import type { RunOptions } from "../run-options.ts";
 
@@ -8,7 +8,7 @@ export function eventListener({ events, verbose }: RunOptions, io: Io): EventLis
   return verbose ? (event) => describe(event, io) : undefined;
 }
 
-function asJson(event: EngineEvent, { secrets }: Io): string {
+function asJson(event: RunEvent, { secrets }: Io): string {
   return JSON.stringify({ time: new Date().toISOString(), ...event }, (key, value: unknown) => {
     if (key === "durationMs") return Math.round(Number(value) * 1000) / 1000;
     if (typeof value !== "string") return value;
@@ -17,9 +17,10 @@ function asJson(event: EngineEvent, { secrets }: Io): string {
   });
 }
 
-function describe(event: EngineEvent, { log }: Io): void {
-  if (!("actionId" in event) || event.type === "resource.started") return;
+function describe(event: RunEvent, { log }: Io): void {
+  if (!event.type.startsWith("resource.") || !("actionId" in event) || event.type === "resource.started")
+    return;
   const outcome = event.type.slice("resource.".length);
   const time = "durationMs" in event ? ` after ${event.durationMs.toFixed(1)}ms` : "";
-  log.info(`${event.agent}: ${event.actionId} ${outcome}${time}`, { id: event.runId || undefined });
+  log.info(`${event.agent}: ${event.actionId} ${outcome}${time}`, { id: event.requestId });
 }

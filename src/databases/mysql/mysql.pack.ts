@@ -5,7 +5,6 @@ import mysql, {
   type FieldPacket,
   type ResultSetHeader,
 } from "mysql2";
-import type { AgentHost } from "../../engine/host.ts";
 import { withCommas } from "../../language/limits.ts";
 import { textOrBytes } from "../../language/values/bytes.ts";
 import { Decimal, fromBigInt, type Value } from "../../language/values/values.ts";
@@ -13,7 +12,7 @@ import type { PoolSettings } from "../../plan/plan.ts";
 import { codeOf, UserError } from "../../platform/errors.ts";
 import { CANCEL_MS, Pool } from "../../platform/sharing/pool.ts";
 import { fromJson, type Parameter, RowCollector, toParameter, toRfc3339 } from "../cells.ts";
-import type { Database, Outcome, Session, Statement } from "../database.ts";
+import type { Database, DatabaseHost, Outcome, Session, Statement } from "../database.ts";
 import { poolLimits } from "../database-options.ts";
 import { readMysqlOptions } from "./mysql-options.ts";
 
@@ -46,7 +45,7 @@ const DRIVER_OPTIONS: ConnectionOptions = {
   flags: ["-LOCAL_FILES"],
 };
 
-export function openMysql(connection: string, settings: PoolSettings, host: AgentHost): Database {
+export function openMysql(connection: string, settings: PoolSettings, host: DatabaseHost): Database {
   const { address, mode, tls } = readMysqlOptions(connection, host.environment, (message) =>
     host.log.warn(message),
   );

@@ -1,12 +1,11 @@
 import type { Client, QueryConfig, QueryResult } from "pg";
-import type { AgentHost } from "../../engine/host.ts";
 import { textOrBytes } from "../../language/values/bytes.ts";
 import { Decimal, fromBigInt, type Value } from "../../language/values/values.ts";
 import type { PoolSettings } from "../../plan/plan.ts";
 import { codeOf } from "../../platform/errors.ts";
 import { sha256Of } from "../../platform/files/checksums.ts";
 import { fromFloat, fromJson, RowCollector, toRfc3339 } from "../cells.ts";
-import type { Database, Outcome, Session, Statement } from "../database.ts";
+import type { Database, DatabaseHost, Outcome, Session, Statement } from "../database.ts";
 import { pg, postgresPool } from "./pool.pack.ts";
 import { ParameterBinder } from "./postgres-parameters.ts";
 
@@ -61,7 +60,7 @@ const PARSERS = new Map(
 
 const TYPE_PARSERS = { getTypeParser: (type: number) => PARSERS.get(type) ?? asIs };
 
-export function openPostgres(connection: string, settings: PoolSettings, host: AgentHost): Database {
+export function openPostgres(connection: string, settings: PoolSettings, host: DatabaseHost): Database {
   const pool = postgresPool(connection, settings, {
     env: host.environment,
     log: host.log,

@@ -3,7 +3,6 @@
 import { type ChildProcessByStdio, spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import type { Readable, Writable } from "node:stream";
-import type { AgentHost } from "../../engine/host.ts";
 import { textOrBytes } from "../../language/values/bytes.ts";
 import { fromBigInt, type Value } from "../../language/values/values.ts";
 import type { PoolSettings } from "../../plan/plan.ts";
@@ -13,7 +12,7 @@ import { UserError } from "../../platform/errors.ts";
 import { selfInvocation } from "../../platform/processes/child-process.ts";
 import { Pool } from "../../platform/sharing/pool.ts";
 import { fromFloat, toParameter } from "../cells.ts";
-import type { Database, Outcome, Session, Statement } from "../database.ts";
+import type { Database, DatabaseHost, Outcome, Session, Statement } from "../database.ts";
 import { poolLimits } from "../database-options.ts";
 import { messagesOf, toFrame } from "../frames.ts";
 import type { Cell } from "./driver.pack.ts";
@@ -33,7 +32,7 @@ interface Worker {
 export function openSqliteDatabase(
   options: SqliteOptions,
   settings: PoolSettings,
-  host: AgentHost,
+  host: DatabaseHost,
 ): Database {
   const { file, mustExist, pragmas, warnings } = options;
   for (const warning of warnings) host.log.warn(warning);
@@ -100,7 +99,7 @@ function toValue(cell: Cell): Value {
   return cell instanceof Uint8Array ? textOrBytes(cell) : cell;
 }
 
-async function startWorker(host: AgentHost): Promise<Worker> {
+async function startWorker(host: DatabaseHost): Promise<Worker> {
   const worker = await startChild(host).catch(() => undefined);
   if (worker) return worker;
   // As under an emulator, or where processes are limited.
@@ -120,7 +119,7 @@ async function startWorker(host: AgentHost): Promise<Worker> {
   };
 }
 
-async function startChild({ environment }: AgentHost): Promise<Worker> {
+async function startChild({ environment }: DatabaseHost): Promise<Worker> {
   const { program, args } = selfInvocation(SQLITE_MODE);
   const child: ChildProcessByStdio<Writable, Readable, null> = spawn(program, args, {
     env: environment,

@@ -1,9 +1,9 @@
 // The routes by which an agent is found, and takes signed calls.
 import { useStore } from "../../actions/stores.ts";
-import type { WorkflowAgent } from "../../engine/engine.ts";
-import { toRunError } from "../../engine/errors.ts";
 import type { AgentHost } from "../../engine/host.ts";
-import { replyData } from "../../engine/reply.ts";
+import { failureOf, replyData } from "../../engine/reply.ts";
+import type { Outcome } from "../../engine/run.ts";
+import { asAgentCall } from "../../engine/stand-in-request.ts";
 import { stringifyJson, tryParseJson } from "../../language/values/json.ts";
 import { isMap, type ValueMap } from "../../language/values/values.ts";
 import { isSignedBy, ownKey, publicPart, signatureOf, toPem, trustedKey } from "../../net/federation/keys.ts";
@@ -13,9 +13,10 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { parseOutside } from "../../platform/content/outside-values.pack.ts";
 import { messageOf } from "../../platform/errors.ts";
 import type { StateServer } from "../../store/shared-state.pack.ts";
-import type { Extension } from "../http/api.ts";
+import type { DoorSetting } from "../door.ts";
 import { type Exchange, JSON_HEADERS } from "../http/exchange.ts";
-import { badRequest, Refusal } from "../http/refusal.ts";
+import type { HttpDoor, Visit } from "../http/http-door.ts";
+import { AT_CAPACITY, badRequest, Refusal } from "../http/refusal.ts";
 import { decodeSegment } from "../http/request/request-target.ts";
 
 const sharedState = pack("store/shared-state");
@@ -34,14 +35,10 @@ interface Call {
   inputs: ValueMap;
 }
 
-/** `server` is where replicas share the message ids that they have seen. */
-export function federationRoutes(
-  written: string,
-  agent: WorkflowAgent,
-  server: StateServer | undefined,
-): Extension {
-  const { host } = agent;
-  const urn = parseUrn(written, "KDEPS_FEDERATION_URN");
+export function federationDoor({ supervisor, stateServer }: DoorSetting): HttpDoor {
+  const { host } = supervisor.agent;
+  const server = stateServer();
+  const urn = parseUrn(host.variable("KDEPS_FEDERATION_URN") ?? "", "KDEPS_FEDERATION_URN");
   const key = ownKey(urn, host.environment);
   const { name, description, version, target = "" } = host.plan;
   const about = {
@@ -52,12 +49,17 @@ export function federationRoutes(
     ...{ title: name, description, version, capabilities: [{ actionId: target, title: name }] },
   };
 
-  async function invoke(exchange: Exchange, ip: string, body: Buffer): Promise<void> {
-    const call = await admit(exchange, body, urn, host, server);
+  async function invoke({ exchange, client, body }: Visit): Promise<void> {
+    const call = await admit(exchange, body.raw(), urn, host, server);
     if (call instanceof Refusal) return exchange.refuse(call);
     const startedAt = performance.now();
+    const { id, cancellation } = exchange;
+    const headers = new Map([["x-uaf-caller-urn", call.caller.text]]);
+    const start = asAgentCall(host.settings, { id, ip: client.ip, headers, body: call.inputs });
+    const run = supervisor.start({ ...start, cancellation });
+    if (run === "at capacity") return exchange.refuse(AT_CAPACITY);
     const execution = {
-      ...(await execute(agent, call, exchange, ip)),
+      ...describeOutcome(await run.result, id, host),
       durationMs: Math.round(performance.now() - startedAt),
     };
     const bytes = Buffer.from(
@@ -70,23 +72,26 @@ export function federationRoutes(
       }),
     );
     const envelope = { receipt: bytes.toString("base64"), signature: signatureOf(bytes, key) };
-    const headers =
+    const receipt =
       envelope.receipt.length > LONGEST_HEADER
         ? []
         : ["X-Uaf-Receipt", envelope.receipt, "X-Uaf-Receipt-Signature", envelope.signature];
-    exchange.send(200, [...JSON_HEADERS, ...headers], JSON.stringify(envelope));
+    exchange.send(200, [...JSON_HEADERS, ...receipt], JSON.stringify(envelope));
+  }
+
+  function introduce({ exchange, path }: Visit): void {
+    const asked = tryParseUrn(decodeSegment(path.slice(WELL_KNOWN.length + 1)));
+    if (path === WELL_KNOWN) exchange.send(200, JSON_HEADERS, JSON.stringify([about]));
+    else if (asked?.text === urn.text) exchange.send(200, JSON_HEADERS, JSON.stringify(about));
+    else exchange.refuse(OTHER_AGENT);
   }
 
   return {
-    covers: (method, path) =>
-      method === "POST" ? path === INVOKE : method === "GET" && `${path}/`.startsWith(`${WELL_KNOWN}/`),
-    async answer(exchange, { path, client }, body) {
-      if (path === INVOKE) return invoke(exchange, client.ip, body);
-      if (path === WELL_KNOWN) return exchange.send(200, JSON_HEADERS, JSON.stringify([about]));
-      const asked = tryParseUrn(decodeSegment(path.slice(WELL_KNOWN.length + 1)));
-      return asked?.text === urn.text
-        ? exchange.send(200, JSON_HEADERS, JSON.stringify(about))
-        : exchange.refuse(OTHER_AGENT);
+    routes: [],
+    claim({ method, path }) {
+      const isInvocation = method === "POST" && path === INVOKE;
+      if (!isInvocation && !(method === "GET" && `${path}/`.startsWith(`${WELL_KNOWN}/`))) return undefined;
+      return { access: "public", reads: "raw", answer: isInvocation ? invoke : introduce };
     },
   };
 }
@@ -150,30 +155,19 @@ async function claim(key: string, host: AgentHost, server: StateServer | undefin
   );
 }
 
-async function execute(
-  agent: WorkflowAgent,
-  { inputs, caller }: Call,
-  { id, cancellation }: Exchange,
-  ip: string,
-): Promise<ValueMap> {
-  const { log, secrets } = agent.host;
-  try {
-    const input = agent.callInput(inputs, id);
-    const request = { ...input.request, ip, headers: new Map([["x-uaf-caller-urn", caller.text]]) };
-    const reply = await agent.run({ ...input, request, cancellation });
-    if (!reply.success)
-      return {
-        status: "error",
-        error: { code: "RESOURCE_FAILED", message: "API response indicated failure" },
-      };
-    const data = replyData(reply.data);
-    return { status: "success", outputs: isMap(data) ? data : { result: data } };
-  } catch (thrown) {
-    const error = toRunError(thrown);
+function describeOutcome({ reply, error }: Outcome, id: string, { log, secrets }: AgentHost): ValueMap {
+  if (error) {
     log.error(error.describe(), { id });
+    // A receipt is signed and kept, so it never holds a cause, even under DEBUG.
     const shown = error.isPublic
       ? { code: error.code ?? "", message: secrets.redact(error.message) }
       : { code: "INTERNAL_ERROR", message: "Internal server error" };
     return { status: error.code === "TIMEOUT" ? "timeout" : "error", error: shown };
   }
+  if (!reply.success) {
+    const { code, message } = failureOf(reply);
+    return { status: "error", error: { code, message: secrets.redact(message) } };
+  }
+  const data = replyData(reply.data);
+  return { status: "success", outputs: isMap(data) ? data : { result: data } };
 }

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { Cancellation } from "../../engine/cancellation.ts";
+import type { ValueMap } from "../../language/values/values.ts";
 import { randomUuid } from "../../platform/uuid.ts";
 import { errorEnvelope } from "./envelope.ts";
 import type { HeaderList, Refusal } from "./refusal.ts";
@@ -12,7 +13,7 @@ export interface ListenerState {
   readonly idleMs: number;
   /** How long the rest of a refused body is waited for. */
   readonly lingerMs: number;
-  isStopping: boolean;
+  readonly isStopping: boolean;
   /** Ends a reply before the event loop next waits. */
   endSoon(response: ServerResponse, body: string | Buffer): void;
 }
@@ -113,6 +114,10 @@ export class Exchange {
     } else {
       this.send(status, [...JSON_HEADERS, ...headers], errorEnvelope(this, { code, message }));
     }
+  }
+
+  sendError(status: number, error: ValueMap): void {
+    this.send(status, JSON_HEADERS, errorEnvelope(this, error));
   }
 
   /** Sends the reply, unless one has been sent. A header in `overrides` replaces any of the same name. */

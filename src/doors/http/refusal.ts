@@ -21,6 +21,13 @@ export const NOT_FOUND = new Refusal(404, undefined, "404 page not found");
 
 export const SHUTTING_DOWN = new Refusal(503, "SERVICE_UNAVAILABLE", "server is shutting down");
 
+export const AT_CAPACITY = new Refusal(503, "SERVICE_UNAVAILABLE", "server is at capacity - retry shortly");
+
+export const RATE_LIMITED = new Refusal(429, "RATE_LIMITED", "rate limit exceeded — retry after 60 seconds", [
+  "Retry-After",
+  "60",
+]);
+
 export function badRequest(message: string): Refusal {
   return new Refusal(400, "BAD_REQUEST", message);
 }

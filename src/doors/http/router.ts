@@ -1,21 +1,27 @@
 import { compileRoute } from "../../engine/routes.ts";
-import type { ApiRoute } from "../../plan/plan.ts";
+import type { ApiRoute, Entry } from "../../plan/plan.ts";
 import type { Logger } from "../../platform/log/log.ts";
-import { methodNotAllowed, NOT_FOUND, type Refusal } from "./refusal.ts";
+import { methodNotAllowed, type Refusal } from "./refusal.ts";
 import { canonicalPath, decodeSegment } from "./request/request-target.ts";
 
 export const HEALTH_PATH = "/health";
 const HEALTH_METHODS: readonly string[] = ["GET", "HEAD"];
 
+/** One of `apiServer.routes`, or an entry's. */
+export interface ServedRoute extends ApiRoute {
+  entry?: Entry;
+}
+
 export interface RouteMatch {
+  entry: Entry | undefined;
   params: ReadonlyMap<string, string>;
   isPublic: boolean;
 }
 
-/** Finds the route for a canonical path, or gives the 404 or 405. */
-export type Router = (method: string, path: string) => RouteMatch | Refusal;
+/** Finds the route for a canonical path, or gives the 405 of a path that has other methods. */
+export type Router = (method: string, path: string) => RouteMatch | Refusal | undefined;
 
-interface Route extends ApiRoute {
+interface Route extends ServedRoute {
   match(path: string): ReadonlyMap<string, string> | undefined;
   /** For a public route: the private ones that keep their guard where they overlap it. */
   rivals: Route[];
@@ -36,29 +42,31 @@ export function warnOfHiddenRoutes(routes: readonly ApiRoute[], log: Logger): vo
   }
 }
 
-export function createRouter(written: readonly ApiRoute[]): Router {
+export function createRouter(written: readonly ServedRoute[]): Router {
   const routes = written.map(compile).sort(byPrecedence);
   for (const route of routes) {
-    if (route.public) route.rivals = routes.filter((other) => !other.public && !covers(other, route));
+    // An entry has a target of its own, so it neither exposes another route's resources nor needs guarding from it.
+    if (route.public && !route.entry)
+      route.rivals = routes.filter((other) => !other.public && !other.entry && !covers(other, route));
   }
 
   return (method, path) => {
-    if (path.startsWith(RESERVED_PREFIX)) return NOT_FOUND;
     for (const route of routes) {
       const params = route.methods.includes(method) ? route.match(path) : undefined;
       if (!params) continue;
       return {
+        entry: route.entry,
         params: path.includes("%") ? decodeParams(params) : params,
         isPublic: route.public === true && !route.rivals.some((rival) => rival.match(path)),
       };
     }
     const allowed = new Set(routes.flatMap((route) => (route.match(path) ? route.methods : [])));
     if (path === HEALTH_PATH) for (const name of HEALTH_METHODS) allowed.add(name);
-    return allowed.size > 0 ? methodNotAllowed(allowed) : NOT_FOUND;
+    return allowed.size > 0 ? methodNotAllowed(allowed) : undefined;
   };
 }
 
-function compile(route: ApiRoute): Route {
+function compile(route: ServedRoute): Route {
   const path = canonicalPath(route.path) ?? route.path;
   const matchExactly: Route["match"] = (candidate) => (candidate === path ? NO_PARAMS : undefined);
   return { ...route, path, match: PLACEHOLDER.test(path) ? compileRoute(path) : matchExactly, rivals: [] };

@@ -2,6 +2,7 @@ import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import { codeOf } from "../../platform/errors.ts";
 import type { Logger } from "../../platform/log/log.ts";
+import type { Entrance, Supervisor } from "../door.ts";
 import { Exchange, type ListenerState } from "./exchange.ts";
 import { peerOf } from "./guards/client.ts";
 import { SHUTTING_DOWN } from "./refusal.ts";
@@ -14,28 +15,28 @@ interface Connection {
 
 // Logged, never sent: nginx's number for a client that left before its reply.
 const CLIENT_LEFT = 499;
-// How long cancelled runs get to end their child processes, and their 503s to leave.
-const WIND_DOWN_MS = 1000;
 
-/** Follows a listener's connections, requests and runs: logs them, cancels them, and waits for them. */
-export class Traffic implements ListenerState {
+/** Follows a listener's connections and requests: logs them, and cancels a request whose client has left. */
+export class Traffic implements ListenerState, Entrance {
   readonly isSecure: boolean;
   readonly idleMs: number;
   readonly lingerMs: number;
-  isStopping = false;
+  readonly #supervisor: Supervisor;
   readonly #server: Server;
   readonly #log: Logger;
   /** Every TCP socket, those that have not finished a handshake or a request head too. */
   readonly #sockets = new Set<Socket>();
   readonly #connections = new Map<Socket, Connection>();
-  /** Open exchanges plus runs; a cancelled run can outlast its exchange. */
-  #busy = 0;
   readonly #ending: [ServerResponse, string | Buffer][] = [];
-  readonly #whenIdle: (() => void)[] = [];
 
-  constructor(server: Server, state: Pick<ListenerState, "isSecure" | "idleMs" | "lingerMs">, log: Logger) {
+  constructor(
+    server: Server,
+    state: Pick<ListenerState, "isSecure" | "idleMs" | "lingerMs">,
+    supervisor: Supervisor,
+  ) {
     this.#server = server;
-    this.#log = log;
+    this.#supervisor = supervisor;
+    this.#log = supervisor.agent.host.log;
     this.isSecure = state.isSecure;
     this.idleMs = state.idleMs;
     this.lingerMs = state.lingerMs;
@@ -49,8 +50,8 @@ export class Traffic implements ListenerState {
     const connection = this.#connections.get(request.socket) ?? this.#follow(request.socket);
     const exchange = new Exchange(request, response, connection.peer, awaitsContinue, this);
     connection.open.push(exchange);
-    this.#busy++;
-    response.on("finish", () => this.#close(connection, exchange));
+    this.#supervisor.beginWork();
+    response.on("finish", () => this.#end(connection, exchange));
     return exchange;
   }
 
@@ -62,25 +63,23 @@ export class Traffic implements ListenerState {
     });
   }
 
-  runStarted(): void {
-    this.#busy++;
+  get isStopping(): boolean {
+    return this.#supervisor.isStopping;
   }
 
-  runEnded(): void {
-    this.#release();
+  stopAccepting(): void {
+    this.#server.close();
   }
 
-  /** Stops accepting, lets the work in hand finish for `graceMs`, cancels the rest and closes every socket. */
-  async stop(graceMs: number): Promise<void> {
-    if (!this.isStopping) this.#server.close();
-    this.isStopping = true;
-    await this.#untilIdle(graceMs);
+  turnAway(): void {
     for (const exchange of [...this.#connections.values()].flatMap(({ open }) => open)) {
       if (exchange.status !== undefined) continue;
       exchange.cancellation.cancel("the server is stopping");
       exchange.refuse(SHUTTING_DOWN);
     }
-    await this.#untilIdle(WIND_DOWN_MS);
+  }
+
+  close(): void {
     for (const socket of this.#sockets) socket.destroy();
   }
 
@@ -97,13 +96,13 @@ export class Traffic implements ListenerState {
       for (const exchange of [...connection.open]) {
         if (exchange.status === undefined) exchange.cancellation.cancel("the client disconnected");
         exchange.status ??= wasTooSlow ? 408 : CLIENT_LEFT;
-        this.#close(connection, exchange);
+        this.#end(connection, exchange);
       }
     });
     return connection;
   }
 
-  #close({ open }: Connection, exchange: Exchange): void {
+  #end({ open }: Connection, exchange: Exchange): void {
     const at = open.indexOf(exchange);
     if (at < 0) return;
     open.splice(at, 1);
@@ -111,20 +110,6 @@ export class Traffic implements ListenerState {
     const { id, method, target, status = exchange.response.statusCode, startedAt } = exchange;
     const ms = Math.round((performance.now() - startedAt) * 10) / 10;
     this.#log.request({ id, method, path: target.rawPath, status, ms });
-    this.#release();
-  }
-
-  #release(): void {
-    if (--this.#busy > 0 || this.#whenIdle.length === 0) return;
-    for (const resolve of this.#whenIdle.splice(0)) resolve();
-  }
-
-  async #untilIdle(limitMs: number): Promise<void> {
-    if (this.#busy === 0) return;
-    const { promise, resolve } = Promise.withResolvers<void>();
-    const timer = setTimeout(resolve, limitMs);
-    this.#whenIdle.push(resolve);
-    await promise;
-    clearTimeout(timer);
+    this.#supervisor.endWork();
   }
 }

@@ -1,6 +1,7 @@
 // From the headers that a workflow wrote to those of its reply.
+
+import type { Reply } from "../../engine/reply.ts";
 import { isContentType } from "../../engine/resource/response-headers.ts";
-import type { Reply } from "../../engine/run-types.ts";
 import { percentEncode } from "../../language/functions/conversions.ts";
 import type { Bytes } from "../../language/values/bytes.ts";
 import { toHeaderBytes } from "../../net/http/header-text.ts";

@@ -3,38 +3,30 @@
 import type { IncomingMessage } from "node:http";
 import { resolve } from "node:path";
 import type { Duplex } from "node:stream";
+import type { WorkflowAgent } from "../../engine/workflow-agent.ts";
 import { compileShellText } from "../../language/splice/shell/command.ts";
 import type { WebRoute } from "../../plan/plan.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { runProcess, shellCommand } from "../../platform/processes/child-process.ts";
-import type { Exchange } from "../http/exchange.ts";
-import type { Client } from "../http/guards/client.ts";
-import type { StartOptions } from "../http/listen.ts";
+import type { DoorSetting, Entrance } from "../door.ts";
+import type { HttpDoor, SiteClaim } from "../http/http-door.ts";
 import { NOT_FOUND, Refusal } from "../http/refusal.ts";
 import { canonicalPath, decodeSegment } from "../http/request/request-target.ts";
-import { RESERVED_PREFIX } from "../http/router.ts";
 import { createDatabaseTest } from "./database-files.ts";
 import { routeHeaders, schemeOf } from "./proxy-headers.ts";
 import { type Passage, proxyRequest, proxyWebSocket, refuseUpgrade } from "./web-proxy.ts";
 import { serveFile } from "./web-static.ts";
 
-export interface WebMatch {
-  serve(exchange: Exchange, maxBodyBytes: number): void;
-  relay(request: IncomingMessage, socket: Duplex, head: Buffer): void;
+export interface WebDoor extends HttpDoor {
+  /** Closing the result stops the apps and all that they started. */
+  startApps(): Entrance;
 }
 
-export interface WebRoutes {
-  /** The longest route that covers a canonical path. */
-  match(path: string, client: Client): WebMatch | undefined;
-  startApps(): void;
-  /** Stops the apps and all that they started. */
-  close(): Promise<void>;
-}
-
-export function createWebRoutes(
+export function webDoor(
   routes: readonly WebRoute[],
-  { directory, env, log, scope, settings, databaseSources }: StartOptions,
-): WebRoutes {
+  { supervisor: { agent }, agents }: DoorSetting,
+): WebDoor {
+  const { directory, environment: env, log, settings } = agent.host;
   const prefixed = routes
     .map((route) => ({
       route,
@@ -43,7 +35,7 @@ export function createWebRoutes(
     }))
     .sort((a, b) => b.prefix.length - a.prefix.length);
   const folderOf = ({ publicPath = "" }: WebRoute): string => resolve(directory(), publicPath);
-  const isDatabase = createDatabaseTest(databaseSources);
+  const isDatabase = createDatabaseTest(() => agents.map(databaseSourcesOf));
   const listsProxies = [settings.apiServer, settings.webServer].some((each) => each?.trustedProxies?.length);
   const stopping = new AbortController();
   const apps: Promise<void>[] = [];
@@ -57,7 +49,7 @@ export function createWebRoutes(
       output: "stderr" as const,
     };
     const { exitCode, stopped } = await runProcess({
-      ...shellCommand(compileShellText(command)(scope()).text),
+      ...shellCommand(compileShellText(command)(agent.startUpScope()).text),
       ...options,
     });
     if (!stopped)
@@ -65,10 +57,9 @@ export function createWebRoutes(
   }
 
   return {
-    match(path, { viaTrustedProxy }) {
-      const found = path.startsWith(RESERVED_PREFIX)
-        ? undefined
-        : prefixed.find(({ prefix }) => `${path}/`.startsWith(`${prefix}/`));
+    routes: routes.map(({ serverType, path }) => [serverType, path]),
+    claim({ path, client: { viaTrustedProxy } }) {
+      const found = prefixed.find(({ prefix }) => `${path}/`.startsWith(`${prefix}/`));
       if (!found) return undefined;
       const { route, prefix, added } = found;
       const rest = encodePath(path.slice(prefix.length));
@@ -104,16 +95,30 @@ export function createWebRoutes(
           ),
         );
       }
-    },
-    async close() {
-      stopping.abort();
-      await Promise.all(apps);
+      // The apps go on through the grace period, since requests to them may be in flight.
+      const close = async (): Promise<void> => {
+        stopping.abort();
+        await Promise.all(apps);
+      };
+      return { stopAccepting() {}, turnAway() {}, close };
     },
   };
 }
 
+/** All that may name one of an agent's databases, which are never served. */
+function databaseSourcesOf(agent: WorkflowAgent): unknown {
+  const { plan, settings, config, environment } = agent.host;
+  return [
+    plan.resources,
+    plan.uses.map((index) => agent.component(index).plan),
+    settings,
+    config,
+    environment,
+  ];
+}
+
 export function upgrade(
-  match: WebMatch | Refusal,
+  match: SiteClaim | Refusal,
   request: IncomingMessage,
   socket: Duplex,
   head: Buffer,

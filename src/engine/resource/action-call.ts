@@ -1,53 +1,94 @@
 // Evaluates an action's block, and gives the action its context.
 
-import { compileFields } from "../../language/compile-fields.ts";
+import { compileFields, convert } from "../../language/compile-fields.ts";
 import type { ProcessStreams } from "../../language/scope.ts";
 import { formatMilliseconds, toMilliseconds } from "../../language/values/convert.ts";
+import { walkPath } from "../../language/values/members.ts";
 import type { Value, ValueMap } from "../../language/values/values.ts";
 import type { ActionStep } from "../../plan/plan.ts";
-import type { Action, ActionContext } from "../action.ts";
-import type { ActiveCall, Component } from "../component.ts";
+import type { Action, ActionContext, ActiveCall, Component } from "../action.ts";
 import { RunError } from "../errors.ts";
+import type { Subjects } from "../events.ts";
 import type { AgentHost } from "../host.ts";
-import type { Agent } from "../run.ts";
-import type { Soon } from "../soon.ts";
-import type { Caller, ResourceScope } from "./resource-scope.ts";
-import { changedKeys, hostOf } from "./run-changes.ts";
-import type { Work } from "./steps.ts";
+import type { Agent, Caller } from "../run-context.ts";
+import type { Step } from "../step.ts";
+import type { ResourceScope, Work } from "./resource-scope.ts";
 
 const DEEPEST_CALL = 32;
 
-/** `stepIndex` is the action's place among the `before` or `after` steps; undefined for the main action. */
-export function compileAction(step: ActionStep, stepIndex: number | undefined, agent: Agent): Work {
-  const action = agent.actions.get(step.key);
-  if (!action) throw new RunError(`The action "${step.key}" is not supported`);
-  const evaluate = compileFields(action.fields, step.config);
+/** Where an action stands in its resource. */
+export type ActionPlace = { kind: "action"; index?: undefined } | { kind: "before" | "after"; index: number };
+
+/** The function that it gives is the one place through which every action call of every run passes. */
+export function compileAction({ key, config: written }: ActionStep, place: ActionPlace, agent: Agent): Work {
+  const action = agent.actions.get(key);
+  if (!action) throw new RunError(`The action "${key}" is not supported`);
+  const evaluate = compileFields(action.fields, written);
+  const isMain = place.kind === "action";
+
   return (scope) => {
+    const { run, actionId } = scope;
     const config = evaluate(scope);
-    if (scope.run.changes && stepIndex === undefined) Object.assign(config, changedKeys(action, scope));
-    return action.run(config, new ActionCall(action, scope, stepIndex, config.timeout as number | undefined));
+    if (run.changes && isMain) Object.assign(config, changedKeys(action, scope));
+    const step = scope.step.child(place.kind, place.index);
+    const context = new ActionCall({
+      action,
+      scope,
+      step,
+      place,
+      timeoutMs: config.timeout as number | undefined,
+    });
+    const perform = async (): Promise<Value> => action.run(config, context);
+    const subject = { actionId, action: key };
+    const { intercept } = run.lineage;
+    if (!intercept) return run.observe(step, "action", subject, perform);
+    const mock = (standIn: Value): Value => (action.mock ? action.mock(standIn, config) : standIn);
+    const call = { ...subject, agent: run.workflow.name, path: step.path, isMain, perform, mock };
+    return run.observe(step, "action", subject, async () => intercept(call));
   };
+}
+
+/** The keys of a resource's main action that this run has changed with `set('resource.…')`. The values are data. */
+function changedKeys(action: Action, { run, actionId }: ResourceScope): Record<string, unknown> {
+  const changed: Record<string, unknown> = {};
+  for (const { name, path } of run.changes ?? []) {
+    const [id, key, fieldName = "", deeper] = path.filter((step, index) => index !== 1 || step !== "run");
+    if (name !== "resource" || id !== actionId || key !== action.key) continue;
+    const field = Object.hasOwn(action.fields, fieldName) ? action.fields[fieldName] : undefined;
+    if (!field || field.type === "custom" || deeper !== undefined) {
+      throw new RunError(
+        `set() cannot change resource.${path.join(".")}. Read a variable there instead, with {{ get('name') }}`,
+      );
+    }
+    changed[fieldName] = convert(field, walkPath(run.namespace(name), path) ?? null, fieldName);
+  }
+  return changed;
+}
+
+interface CallFacts {
+  action: Action;
+  scope: ResourceScope;
+  step: Step;
+  place: ActionPlace;
+  /** From the block's own `timeout`. */
+  timeoutMs: number | undefined;
 }
 
 class ActionCall implements ActionContext {
   readonly scope: ResourceScope;
-  readonly #action: Action;
-  readonly #stepIndex: number | undefined;
-  readonly #timeoutMs: number | undefined;
+  readonly #facts: CallFacts;
 
-  constructor(action: Action, scope: ResourceScope, stepIndex: number | undefined, timeoutMs?: number) {
-    this.scope = scope;
-    this.#action = action;
-    this.#stepIndex = stepIndex;
-    this.#timeoutMs = timeoutMs;
+  constructor(facts: CallFacts) {
+    this.scope = facts.scope;
+    this.#facts = facts;
   }
 
   get host(): AgentHost {
-    return hostOf(this.scope.run);
+    return this.scope.run.host;
   }
 
   get isStep(): boolean {
-    return this.#stepIndex !== undefined;
+    return this.#facts.place.kind !== "action";
   }
 
   get signal(): AbortSignal {
@@ -55,8 +96,8 @@ class ActionCall implements ActionContext {
   }
 
   get timeoutMs(): number {
-    if (this.#timeoutMs) return this.#timeoutMs;
-    const { variable, defaultMs = Number.POSITIVE_INFINITY } = this.#action.timeout ?? {};
+    if (this.#facts.timeoutMs) return this.#facts.timeoutMs;
+    const { variable, defaultMs = Number.POSITIVE_INFINITY } = this.#facts.action.timeout ?? {};
     const setting = variable && this.host.variable(variable);
     if (!setting) return defaultMs;
     const ms = toMilliseconds(setting);
@@ -65,7 +106,8 @@ class ActionCall implements ActionContext {
   }
 
   withDeadline<T>(work: (signal: AbortSignal) => Promise<T>, ms = this.timeoutMs): Promise<T> {
-    const subject = this.#action.key === "builtin" ? this.scope.component?.name : this.#action.key;
+    const subject =
+      this.#facts.action.key === "builtin" ? this.scope.component?.name : this.#facts.action.key;
     const expired = (): RunError =>
       new RunError(`${subject} timed out after ${formatMilliseconds(ms)}`, {
         code: "TIMEOUT",
@@ -75,12 +117,22 @@ class ActionCall implements ActionContext {
   }
 
   withTimeout(timeout: Action["timeout"]): ActionContext {
-    return new ActionCall({ ...this.#action, timeout }, this.scope, this.#stepIndex, this.#timeoutMs);
+    return new ActionCall({ ...this.#facts, action: { ...this.#facts.action, timeout } });
   }
 
-  callAgent(name: string, params: ValueMap): Soon<Value> {
+  part<Kind extends "model" | "tool", T>(
+    kind: Kind,
+    key: string | number,
+    subject: Subjects[Kind],
+    work: (context: ActionContext) => Promise<T>,
+  ): Promise<T> {
+    const step = this.#facts.step.child(kind, key);
+    return this.scope.run.observe(step, kind, subject, () => work(new ActionCall({ ...this.#facts, step })));
+  }
+
+  callAgent(callee: { name: string; entry?: string }, params: ValueMap): Promise<Value> {
     const { run } = this.scope;
-    return run.agent.colleague(name).answer(params, run, this.#nested(`the agent "${name}"`));
+    return run.agent.call(callee, params, run, this.#nested(`the agent "${callee.name}"`));
   }
 
   findComponent(name: string): Component | undefined {
@@ -94,12 +146,13 @@ class ActionCall implements ActionContext {
   runComponent(call: ActiveCall): Promise<Value> {
     const { run, actionId, items, loop } = this.scope;
     const caller = { ...this.#nested(`the component "${call.name}"`), component: call, items, loop };
-    return call.component.run(run, caller, this.isStep ? `_inline_${this.#stepIndex}` : actionId);
+    return run.agent.runComponent(run, caller, this.isStep ? `_inline_${this.#facts.place.index}` : actionId);
   }
 
   async runTool(actionId: string, callArguments: ReadonlyMap<string, Value>): Promise<Value> {
     const { run, component, outputs, items, loop } = this.scope;
-    const resource = component?.component.graph.get(actionId) ?? run.agent.graph.get(actionId);
+    const resource =
+      (component && run.agent.resource(actionId, component.component)) ?? run.agent.resource(actionId);
     if (!resource) throw new RunError(`Cannot find the resource "${actionId}"`);
     return (
       (await resource.execute(run, {
@@ -130,6 +183,6 @@ class ActionCall implements ActionContext {
     if (depth >= DEEPEST_CALL) {
       throw new RunError(`Cannot call ${callee}: calls may nest at most ${DEEPEST_CALL} deep`);
     }
-    return { cancellation, depth: depth + 1 };
+    return { step: this.#facts.step, cancellation, depth: depth + 1 };
   }
 }

@@ -1,6 +1,6 @@
 // `validations.required` and the field rules, tested against a request.
 
-import { bodyField, header, urlParameter } from "../../language/context/request.ts";
+import { bodyField, entryInput, header, urlParameter } from "../../language/context/request.ts";
 import { compileRegex } from "../../language/expression/regex.ts";
 import type { Scope } from "../../language/scope.ts";
 import { countCodePoints } from "../../language/values/code-points.ts";
@@ -50,6 +50,8 @@ export function compileFieldRules(required: string[], rules: FieldRule[]): (scop
 
 // The order is that of `get()`, so that the value that is checked is the one that the workflow then reads.
 function findField(name: string, scope: Scope): Field | undefined {
+  const input = entryInput(scope, name);
+  if (input !== undefined) return input === null ? undefined : { value: input, isText: false };
   const inUrl = urlParameter(scope, name);
   if (inUrl !== undefined) return { value: inUrl, isText: true };
   const inBody = bodyField(scope, name);

@@ -1,14 +1,16 @@
-import { compileValue } from "../../language/expression/compile.ts";
+import { convert } from "../../language/compile-fields.ts";
+import { compileValue, type Evaluator } from "../../language/expression/compile.ts";
+import { integer } from "../../language/fields.ts";
 import { isMap, type Value } from "../../language/values/values.ts";
 import type { ResourcePlan } from "../../plan/plan.ts";
-import type { Agent } from "../run.ts";
+import type { Agent } from "../run-context.ts";
+import type { Step } from "../step.ts";
 import { errorAction } from "./on-error.ts";
-import type { ItemsProgress, ResourceScope } from "./resource-scope.ts";
-import type { Work } from "./steps.ts";
+import type { ItemsProgress, ResourceScope, Work } from "./resource-scope.ts";
 
 /** Repeats `work` for each of the resource's items, and gives their results in order, without the nils. */
 export function withItems(plan: ResourcePlan, agent: Agent, work: Work): Work {
-  const { items = [], concurrency = 1, action, apiResponse } = plan;
+  const { items = [], action, apiResponse } = plan;
   const entries = items.map((entry) => {
     if (typeof entry !== "string") return () => [entry];
     const evaluate = compileValue(entry, "value");
@@ -17,17 +19,20 @@ export function withItems(plan: ResourcePlan, agent: Agent, work: Work): Work {
       return Array.isArray(value) ? value : value === null ? [] : [value];
     };
   });
+  const concurrencyOf = compileConcurrency(plan.concurrency ?? 1);
   const mergesItem = !apiResponse && action && agent.actions.get(action.key)?.mergesItem;
   const mayBeRetried =
     plan.onError && !plan.onError.each && errorAction(plan.onError, agent.host) === "retry";
 
   async function runItem(
     scope: ResourceScope,
+    above: Step,
     { all, results }: ItemsProgress,
     index: number,
   ): Promise<void> {
     if (results[index] !== undefined) return;
     await scope.run.takeTurn(scope.cancellation);
+    scope.step = above.child("item", index);
     scope.items = { all, index, stored: new Map() };
     const result = await work(scope);
     const item = all[index] ?? null;
@@ -35,15 +40,16 @@ export function withItems(plan: ResourcePlan, agent: Agent, work: Work): Work {
   }
 
   async function inSequence(scope: ResourceScope, progress: ItemsProgress): Promise<void> {
-    const outer = scope.items;
+    const { items: outer, step } = scope;
     try {
-      for (const index of progress.all.keys()) await runItem(scope, progress, index);
+      for (const index of progress.all.keys()) await runItem(scope, step, progress, index);
     } finally {
       scope.items = outer;
+      scope.step = step;
     }
   }
 
-  function sideBySide(scope: ResourceScope, progress: ItemsProgress): Promise<void> {
+  function sideBySide(scope: ResourceScope, progress: ItemsProgress, concurrency: number): Promise<void> {
     return scope.cancellation.within(async (cancellation) => {
       const failures: unknown[] = [];
       const waiting = progress.all.keys();
@@ -51,7 +57,7 @@ export function withItems(plan: ResourcePlan, agent: Agent, work: Work): Work {
         try {
           for (const index of waiting) {
             if (failures.length > 0) return;
-            await runItem(scope.branch(cancellation), progress, index);
+            await runItem(scope.branch(cancellation), scope.step, progress, index);
           }
         } catch (error) {
           failures.push(error);
@@ -73,8 +79,16 @@ export function withItems(plan: ResourcePlan, agent: Agent, work: Work): Work {
     const progress = scope.unfinishedItems ?? begin(scope);
     scope.run.keepItems(scope.actionId, progress.all);
     scope.unfinishedItems = progress;
-    await (concurrency > 1 ? sideBySide : inSequence)(scope, progress);
+    const concurrency = concurrencyOf(scope);
+    await (concurrency > 1 ? sideBySide(scope, progress, concurrency) : inSequence(scope, progress));
     scope.unfinishedItems = undefined;
     return progress.results.filter((result) => result !== null && result !== undefined);
   };
+}
+
+/** A template that gives nothing stands for 1. */
+function compileConcurrency(written: number | string): Evaluator<number> {
+  const evaluate = compileValue(written, "input");
+  return (scope) =>
+    (convert(integer("", { min: 1 }), evaluate(scope), "concurrency") as number | undefined) ?? 1;
 }

@@ -4,9 +4,8 @@ import type { Value } from "../../language/values/values.ts";
 import type { Loop } from "../../plan/plan.ts";
 import { RunError } from "../errors.ts";
 import { isCalendarDate } from "./field-rules.ts";
-import type { LoopProgress, ResourceScope } from "./resource-scope.ts";
+import type { LoopProgress, ResourceScope, Work } from "./resource-scope.ts";
 import { resultsSoFar } from "./results-so-far.ts";
-import type { Work } from "./steps.ts";
 
 const DEFAULT_ITERATIONS = 1000;
 const CLOCK_TIME = /^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?$/;
@@ -35,7 +34,7 @@ export function withLoop(loop: Loop, work: Work): Work {
     const interrupted = scope.unfinishedLoop;
     const progress = interrupted ?? begin(scope);
     const { times, results, stored } = progress;
-    const outer = scope.loop;
+    const { loop: outer, step } = scope;
     scope.unfinishedLoop = undefined;
     // A retry goes straight to the iteration that failed, which has had its pause and its test.
     let isAdmitted = interrupted?.isInIteration === true;
@@ -44,6 +43,7 @@ export function withLoop(loop: Loop, work: Work): Work {
         if (times) await scope.cancellation.sleep((times[index] as number) - Date.now());
         else if (pause && index > 0 && !isAdmitted) await scope.cancellation.sleep(pause(scope));
         await scope.run.takeTurn(scope.cancellation);
+        scope.step = step.child("iteration", index);
         scope.loop = { index, stored, results: resultsSoFar(results) };
         if (!isAdmitted && goesOn && !goesOn(scope)) break;
         progress.isInIteration = true;
@@ -59,6 +59,7 @@ export function withLoop(loop: Loop, work: Work): Work {
       throw error;
     } finally {
       scope.loop = outer;
+      scope.step = step;
     }
     return results.length === 1 && !loop.collect ? (results[0] as Value) : results;
   };

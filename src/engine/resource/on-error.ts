@@ -10,8 +10,7 @@ import { isPartlyDone, messageOf } from "../../platform/errors.ts";
 import { RunError, toRunError } from "../errors.ts";
 import type { AgentHost } from "../host.ts";
 import { compileDuration } from "./loop.ts";
-import type { ResourceScope } from "./resource-scope.ts";
-import type { Work } from "./steps.ts";
+import type { ResourceScope, Work } from "./resource-scope.ts";
 
 const DEFAULT_ATTEMPTS = 3;
 const MOST_ATTEMPTS = 10;
@@ -57,8 +56,11 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
   }
 
   return async (scope) => {
+    const { run, actionId, step } = scope;
     for (let attempt = 1; ; attempt++) {
       try {
+        // The first attempt adds nothing to the path, so that adding `onError` to a resource renames no step.
+        if (attempt > 1) scope.step = step.child("attempt", attempt);
         return await work(scope);
       } catch (thrown) {
         scope.cancellation.throwIfCancelled();
@@ -74,13 +76,13 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
           return result;
         }
 
-        const { run, actionId } = scope;
-        const about = { runId: run.id, agent: run.workflow.name, actionId, source };
-        run.agent.emit?.({ type: "resource.retrying", ...about, attempt, error: message });
+        run.emit(step, { type: "resource.retrying", actionId, source, attempt, error: message });
         await scope.cancellation.sleep(delay(scope));
         scope.error = undefined;
         scope.ownOutput = undefined;
         scope.lastOutput = null;
+      } finally {
+        scope.step = step;
       }
     }
   };

@@ -1,20 +1,18 @@
 import type { ItemState, LoopState, Scope } from "../../language/scope.ts";
 import type { Value, ValueMap } from "../../language/values/values.ts";
+import type { ActiveCall } from "../action.ts";
 import type { Cancellation } from "../cancellation.ts";
-import type { ActiveCall } from "../component.ts";
-import type { Run } from "../run.ts";
-import type { BuiltResponse } from "./response.ts";
+import type { Reply } from "../reply.ts";
+import type { Caller, RunContext } from "../run-context.ts";
+import type { Step } from "../step.ts";
 
-/** What a resource inherits from whatever made it run: the workflow, a component call or a model's tool call. */
-export interface Caller {
-  readonly cancellation: Cancellation;
-  /** How many agent, component and tool calls it is within. */
-  readonly depth: number;
-  readonly component?: ActiveCall;
-  readonly callArguments?: ReadonlyMap<string, Value>;
-  readonly outputs?: Map<string, Value>;
-  readonly items?: ItemState;
-  readonly loop?: LoopState;
+/** A part of a resource. */
+export type Work = (scope: ResourceScope) => Promise<Value>;
+
+export interface BuiltResponse {
+  /** What `output()` gives for the resource. */
+  stored: ValueMap;
+  reply: Reply;
 }
 
 /** How far a loop has come. */
@@ -35,7 +33,9 @@ export interface ItemsProgress {
 
 /** The state of one resource while it runs. */
 export class ResourceScope implements Scope, Caller {
-  readonly run: Run;
+  readonly run: RunContext;
+  /** Where in the run it is: the resource itself, or the iteration, item or attempt that is under way. */
+  step: Step;
   readonly actionId: string;
   readonly cancellation: Cancellation;
   readonly depth: number;
@@ -55,7 +55,8 @@ export class ResourceScope implements Scope, Caller {
   /** The latest `apiResponse`, so that a result is known by where it came from and never by its shape. */
   response: BuiltResponse | undefined;
 
-  constructor(run: Run, actionId: string, caller: Caller) {
+  constructor(run: RunContext, actionId: string, caller: Caller) {
+    this.step = caller.step.child("resource", actionId);
     this.run = run;
     this.actionId = actionId;
     this.cancellation = caller.cancellation;

@@ -12,7 +12,7 @@ import { isArray, setKey, type Value } from "../../language/values/values.ts";
 import { HEADER_NAME } from "../../net/http/header-name.ts";
 import type { ApiResponse } from "../../plan/plan.ts";
 import { RunError } from "../errors.ts";
-import type { Reply } from "../run-types.ts";
+import type { Reply } from "../reply.ts";
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what a header cannot hold
 const BREAKS_HEADER = /[\x00-\x08\x0a-\x1f\x7f]/;

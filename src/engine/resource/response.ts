@@ -4,19 +4,15 @@ import { toText } from "../../language/values/text.ts";
 import type { Value, ValueMap } from "../../language/values/values.ts";
 import type { ApiResponse } from "../../plan/plan.ts";
 import { RunError } from "../errors.ts";
-import { compileReplyData } from "../reply.ts";
-import type { Reply } from "../run-types.ts";
-import type { ResourceScope } from "./resource-scope.ts";
+import { compileReplyData, type Reply } from "../reply.ts";
+import type { BuiltResponse, ResourceScope } from "./resource-scope.ts";
 import { compileHeaders, contentTypeOf } from "./response-headers.ts";
 
-export interface BuiltResponse {
-  /** What `output()` gives for the resource. */
-  stored: ValueMap;
-  reply: Reply;
-}
-
 export function compileResponse(written: ApiResponse): (scope: ResourceScope) => BuiltResponse {
-  const success = compileValue(written.success ?? true, "value");
+  const success = written.success === undefined ? undefined : compileValue(written.success, "value");
+  const [code, message] = [written.error?.code, written.error?.message].map((text) =>
+    text === undefined ? undefined : compileString(text, "value"),
+  );
   const data = compileReplyData(written.response ?? null);
   const headers = written.headers && compileHeaders(written.headers);
   const status = written.statusCode === undefined ? undefined : compileValue(written.statusCode, "value");
@@ -27,10 +23,17 @@ export function compileResponse(written: ApiResponse): (scope: ResourceScope) =>
   return (scope) => {
     const sent = headers?.(scope);
     const body = data(scope, contentTypeOf(sent));
-    const reply: Reply = { success: toBoolean(success(scope)) === true, data: body };
-    const stored: ValueMap = { success: reply.success, data: reply.data };
+    const name = code ? toText(code(scope)) : "";
+    // Without `success`, naming an error is what makes it a failure.
+    const isSuccess = success ? toBoolean(success(scope)) === true : code ? name === "" : !message;
+    const reply: Reply = { success: isSuccess, data: body };
+    const stored: ValueMap = { success: isSuccess, data: body };
+    if (!isSuccess && (code || message)) {
+      reply.error = { code: name, message: message ? toText(message(scope)) : "" };
+      stored.error = reply.error;
+    }
     if (hasMeta) {
-      const meta: Omit<Reply, "success" | "data" | "wantsMeta"> = {};
+      const meta: Omit<Reply, "success" | "data" | "error" | "wantsMeta"> = {};
       if (sent) meta.headers = sent;
       if (status) meta.statusCode = toStatusCode(status(scope));
       if (model) meta.model = toText(model(scope));

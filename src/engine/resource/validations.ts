@@ -1,5 +1,6 @@
-import { compileCondition, compileText } from "../../language/expression/compile.ts";
+import { compileCondition, compileText, compileValue } from "../../language/expression/compile.ts";
 import type { RequestData } from "../../language/scope.ts";
+import { toNumber } from "../../language/values/convert.ts";
 import type { ValueMap } from "../../language/values/values.ts";
 import type { Validations } from "../../plan/plan.ts";
 import { messageOf } from "../../platform/errors.ts";
@@ -40,10 +41,12 @@ export function compileValidations(block: Validations): (scope: ResourceScope) =
 
 function compileCheck(source: string, error: Validations["error"]): Guard {
   const holds = compileCondition(source);
+  const status = compileValue(error?.code ?? null, "input");
   return (scope) => {
     if (holds(scope)) return;
     if (!error) throw new RunError(`check failed: ${source}`);
-    const { code = 500, message = "Preflight check failed" } = error;
+    const { message = "Preflight check failed" } = error;
+    const code = Math.trunc(toNumber(status(scope)) ?? 500);
     throw new RunError(expandOrKeep(message, scope), {
       code: "PREFLIGHT_FAILED",
       // An informational status cannot end a reply: the client would wait on.

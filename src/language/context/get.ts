@@ -9,6 +9,7 @@ import { COMMON_INFO, info } from "./info.ts";
 import { itemValue, iterationValue, loopValue } from "./iteration.ts";
 import {
   bodyField,
+  entryInput,
   findUpload,
   header,
   inputSourceValue,
@@ -47,15 +48,23 @@ export const environment: Source = ({ component, run }, name) => (component ?? r
 
 const componentInput: Source = ({ component }, name) => component && getKey(component.inputs, name);
 
-export const input: Source = firstOf(componentInput, inputSourceValue, urlParameter, header, bodyField);
+const declaredInput: Source = (scope, name) => (scope.component ? componentInput : entryInput)(scope, name);
+
+export const input: Source = firstOf(
+  componentInput,
+  entryInput,
+  inputSourceValue,
+  urlParameter,
+  header,
+  bodyField,
+);
 
 const session: Source = ({ run }, name) => run.session.get(name);
 
-const variable: Source = firstOf(
-  ({ callArguments }, name) => callArguments?.get(name),
-  ({ run }, name) => run.variables.get(name),
-  ({ run }, name) => run.memory.get(name),
-);
+const variable: Source = ({ callArguments, run }, name) =>
+  (callArguments?.has(name) ? callArguments : run.variables).get(name);
+
+const memory: Source = ({ run }, name) => run.memory.get(name);
 
 const inNamespace: Source = ({ run }, name) => {
   const namespaced = splitNamespace(name);
@@ -66,6 +75,8 @@ const stored: Source = firstOf(
   ({ lastOutput }, name) => (name === "_output" ? lastOutput : undefined),
   iterationValue,
   variable,
+  entryInput,
+  memory,
   session,
   output,
   (scope, name) => (name === "file" ? undefined : inputSourceValue(scope, name)),
@@ -79,7 +90,7 @@ const dotted: Source = (scope, name) => {
   const [root, key] = parts;
   if (key === undefined || parts.length > MOST_PARTS) return undefined;
   if (root === "input" || root === "inputs") {
-    const value = (root === "input" ? input : componentInput)(scope, key);
+    const value = (root === "input" ? input : declaredInput)(scope, key);
     if (value !== undefined) return walkPath(value, parts.slice(2));
   }
   for (let length = parts.length - 1; length > 0; length--) {
@@ -112,7 +123,7 @@ function addressing(store: "memory" | "session", source: Source): Source {
 
 const HINTS: ReadonlyMap<Value, Source> = new Map(
   Object.entries({
-    memory: addressing("memory", variable),
+    memory: addressing("memory", firstOf(variable, memory)),
     session: addressing("session", session),
     output,
     param: parameter,
@@ -143,5 +154,6 @@ export function get(scope: Scope, name: Value, second: Value, origin: NameOrigin
   const hinted = HINTS.get(second);
   if (hinted) return hinted(scope, toText(name)) ?? null;
   const value = LOOK_UPS[origin](scope, toText(name));
-  return value === undefined ? second : value;
+  // An input that was left out is nil, so that nothing else can supply it, but it still takes the default.
+  return value === undefined || (value === null && entryInput(scope, toText(name)) === null) ? second : value;
 }

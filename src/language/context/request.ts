@@ -6,6 +6,10 @@ import { getKey, isArray, isMap, type Value } from "../values/values.ts";
 
 const NUMBERED = /^.*\[(\d+)\]$/;
 
+export function entryInput({ run: { inputs }, visibleParams }: Scope, name: string): Value | undefined {
+  return inputs && (visibleParams?.has(name) ?? true) ? getKey(inputs, name) : undefined;
+}
+
 export function bodyField({ run, visibleParams }: Scope, name: string): Value | undefined {
   const body = run.request?.body;
   return isMap(body) && (visibleParams?.has(name) ?? true) ? getKey(body, name) : undefined;

@@ -37,11 +37,11 @@ const own = (value: Value | undefined, key: string): Value | undefined =>
 const body = ({ run }: Scope): Value => run.request?.body ?? {};
 
 /** A map in which a missing key reads as `""`. */
-function textMap(
-  entries: ReadonlyMap<string, string> = new Map(),
-  normalise = (key: string) => key,
-): ValueMap {
-  return withView(Object.fromEntries(entries), { missing: (key) => entries.get(normalise(key)) ?? "" });
+function textMap(entries: ReadonlyMap<string, string> = new Map(), areHeaders = false): ValueMap {
+  const headerLists = areHeaders
+    ? Object.fromEntries([...entries].map(([name, text]) => [name, [text]]))
+    : undefined;
+  return withView(Object.fromEntries(entries), { missing: "", headerLists });
 }
 
 const REQUEST_KEYS = ["method", "path", "IP", "ID", "body", "query", "headers"];
@@ -51,7 +51,7 @@ function requestMember(scope: Scope, key: string): Value | undefined {
   if (key === "body") return request?.body;
   if (key === "rawBody") return rawBody(scope);
   if (key === "query") return textMap(request?.query);
-  if (key === "headers") return textMap(request?.headers, (name) => name.toLowerCase());
+  if (key === "headers") return textMap(request?.headers, true);
   return REQUEST_KEYS.includes(key) ? info(scope, key) : undefined;
 }
 
@@ -112,7 +112,7 @@ export const ROOTS: ReadonlyMap<string, Root> = new Map(
       },
     },
     input: { value: body },
-    inputs: { value: ({ component }) => component?.inputs ?? {} },
+    inputs: { value: ({ component, run }) => component?.inputs ?? run.inputs ?? {} },
     item: {
       value: (scope) => itemValue(scope, "current") ?? null,
       methods: {

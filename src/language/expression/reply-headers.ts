@@ -1,22 +1,14 @@
 // The `headers` of an httpClient result: each name's first value, with the others kept out of sight.
-import { withView } from "../values/result-view.ts";
-import { isMap, type Value, type ValueMap } from "../values/values.ts";
-
-type Lists = ReadonlyMap<string, readonly string[]>;
-
-const listsOf = new WeakMap<ValueMap, Lists>();
+import { viewOf, withView } from "../values/result-view.ts";
+import { getKey, isMap, type Value, type ValueMap } from "../values/values.ts";
 
 /** The names in `lists` are in lower case. The map shows them as `Content-Type`, and answers to any case. */
-export function headerMap(lists: Lists): ValueMap {
+export function headerMap(lists: ReadonlyMap<string, readonly string[]>): ValueMap {
   const entries = [...lists].map(([name, [first = ""]]) => [
     name.replace(/(?<=^|-)[a-z]/g, (letter) => letter.toUpperCase()),
     first,
   ]);
-  const map = withView(Object.fromEntries(entries) as ValueMap, {
-    missing: (name) => lists.get(name.toLowerCase())?.[0] ?? null,
-  });
-  listsOf.set(map, lists);
-  return map;
+  return withView(Object.fromEntries(entries) as ValueMap, { headerLists: Object.fromEntries(lists) });
 }
 
 /** Every value of one header, in order. A map from elsewhere, such as a fallback, has one value for each name. */
@@ -24,7 +16,7 @@ export function headerValuesIn(headers: Value | undefined, name: string): readon
   if (!isMap(headers)) return [];
   const wanted = name.toLowerCase();
   return (
-    listsOf.get(headers)?.get(wanted) ??
+    (getKey(viewOf(headers)?.headerLists ?? {}, wanted) as string[] | undefined) ??
     Object.entries(headers).flatMap(([key, value]) => (key.toLowerCase() === wanted ? [value] : []))
   );
 }

@@ -1,3 +1,4 @@
+import { decodeText } from "../../platform/content/decode-text.ts";
 import { ArgumentError, DeliberateFailure } from "../errors.ts";
 import { textOrBytes } from "../values/bytes.ts";
 import { toNumber } from "../values/convert.ts";
@@ -30,6 +31,13 @@ function fromBase64(value: Value): Value {
   return textOrBytes(Buffer.from(text, "base64"));
 }
 
+function decode(content: Value): string {
+  const bytes = asBytes(content);
+  const text = bytes ? decodeText(bytes.buffer) : stringOf(content);
+  if (bytes && text.includes("\0")) throw new ArgumentError("the content is not text");
+  return text;
+}
+
 function fromJson(value: Value): Value {
   // A model's reply counts as its text.
   const text = typeof value === "string" || asText(value) === undefined ? value : forResponse(value);
@@ -60,6 +68,7 @@ export const CONVERSION_FUNCTIONS: Builtins = {
     (asBytes(value)?.buffer ?? Buffer.from(stringOf(value))).toString("base64"),
   ),
   fromBase64: pure(1, 1, fromBase64),
+  decodeText: pure(1, 1, decode),
   json,
   toJSON: json,
   debug: pure(1, 1, (value) => stringifyJson(value, { sortKeys: true, indent: 2 })),

@@ -20,6 +20,7 @@ export function findMember(value: Value, key: Value): Value | undefined {
     return content === undefined ? viewMissing(value, name) : findMember(content, key);
   }
   if (value instanceof Bytes && key === "length") return value.buffer.length;
+  if (value instanceof Bytes && (key === "name" || key === "type")) return value.origin[key] ?? "";
   if (typeof value !== "string" && !isArray(value)) return undefined;
   const length = typeof value === "string" ? countCodePoints(value) : value.length;
   if (key === "length") return length;

@@ -3,7 +3,7 @@
 
 import { checkValueDepth } from "../limits.ts";
 import { Bytes } from "./bytes.ts";
-import { snapshotOfView, withView } from "./result-view.ts";
+import { snapshotOfView, viewFromSnapshot, withView } from "./result-view.ts";
 import {
   Decimal,
   Duration,
@@ -97,13 +97,7 @@ function decodeWhole(json: Json, decodePart: (part: Json) => Value): Value {
       return new Time(BigInt(first as string), new Zone(second as string, third as number));
     case "result": {
       const result = decodePart(first) as ValueMap;
-      const { text, content, members, textInResponse } = decodePart(second) as ValueMap;
-      return withView(result, {
-        ...(text !== undefined && { text: () => text as string | Bytes }),
-        members: members as ValueMap | undefined,
-        fallThrough: () => content,
-        textInResponse: textInResponse === true,
-      });
+      return withView(result, viewFromSnapshot(decodePart(second) as ValueMap));
     }
     default:
       throw new Error(`A stored value has the unknown tag ${JSON.stringify(tag)}`);

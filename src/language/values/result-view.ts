@@ -11,7 +11,11 @@ export interface ResultView {
   /** Where a member or index that the result lacks is looked up. It is called at most once. */
   fallThrough?: () => Value | undefined;
   /** What a key that is missing reads as, instead of nil. */
-  missing?: (key: string) => Value;
+  missing?: Value;
+  /** For headers: all the values of each name, in lower case. A name in any case then reads as its first value. */
+  headerLists?: Record<string, readonly string[]>;
+  /** Whether its text stays text in a reply, even though it looks like JSON. */
+  staysText?: boolean;
   /** Whether the result also becomes its text in an `apiResponse`. */
   textInResponse?: boolean;
 }
@@ -38,7 +42,7 @@ export function viewBytes(value: Value): Bytes | undefined {
   return content instanceof Bytes ? content : undefined;
 }
 
-function viewOf(value: Value): ResultView | undefined {
+export function viewOf(value: Value): ResultView | undefined {
   return typeof value === "object" && value !== null ? views.get(value) : undefined;
 }
 
@@ -60,14 +64,19 @@ export function hasView(value: Value): boolean {
 
 /** What a result reads as, worked out now so that it can be stored. */
 export function snapshotOfView(value: Value): ValueMap | undefined {
-  if (!hasView(value)) return undefined;
   const view = viewOf(value);
+  if (!view) return undefined;
+  const { text, fallThrough: _fallThrough, ...facts } = view;
+  return { ...facts, text: text?.(), content: viewContent(value) } as ValueMap;
+}
+
+/** The reverse of `snapshotOfView`. */
+export function viewFromSnapshot({ text, content, ...facts }: ValueMap): ResultView {
   return {
-    text: view?.text?.(),
-    content: viewContent(value),
-    members: view?.members,
-    textInResponse: view?.textInResponse,
-  } as ValueMap;
+    ...facts,
+    ...(text !== undefined && { text: () => text as string | Bytes }),
+    ...(content !== undefined && { fallThrough: () => content }),
+  };
 }
 
 export function viewMember(map: ValueMap, key: string): Value | undefined {
@@ -77,7 +86,9 @@ export function viewMember(map: ValueMap, key: string): Value | undefined {
 
 /** What a key reads as that a map lacks, if its view says. */
 export function viewMissing(map: ValueMap, key: string): Value | undefined {
-  return views.get(map)?.missing?.(key);
+  const { headerLists, missing } = views.get(map) ?? {};
+  const list = headerLists && (getKey(headerLists, key.toLowerCase()) as string[] | undefined);
+  return list?.[0] ?? missing;
 }
 
 /** Replaces, at any depth, each result that is text in a response. Only what changes is copied. */

@@ -1,7 +1,7 @@
 // What an image of a plan must hold and expose, whichever builder makes it.
 import { backendOfModel } from "../../actions/chat/backends.ts";
-import { DEFAULT_PORT, portOf } from "../../doors/http/listen.ts";
 import type { AgentSettings, Plan, WorkflowPlan } from "../../plan/plan.ts";
+import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import { holdsSecret, isSecretName } from "../../platform/log/secret-names.ts";

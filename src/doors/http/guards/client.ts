@@ -3,7 +3,7 @@ import type { Socket } from "node:net";
 import { pack } from "../../../platform/bundle/packs.ts";
 import type { Logger } from "../../../platform/log/log.ts";
 
-export const networks = pack("net/networks");
+const networks = pack("net/networks");
 
 export interface Client {
   /** The address that the workflow sees. */

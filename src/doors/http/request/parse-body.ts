@@ -27,11 +27,11 @@ const BLANK = /^[ \t\r\n]*$/;
 const noBytes = (): Buffer => Buffer.alloc(0);
 
 /** What a request with no body has. Methods that normally carry one get an empty map. */
-export function emptyBody(method: string): Body {
+function emptyBody(method: string): Body {
   return { value: method === "GET" || method === "DELETE" ? undefined : {}, raw: noBytes };
 }
 
-export function parseBody(bytes: Buffer, contentType: string): Body | Refusal {
+function parseBody(bytes: Buffer, contentType: string): Body | Refusal {
   const charset = CHARSET.exec(contentType)?.[1];
   const decode = charset === undefined ? decodeText : decoderFor(charset);
   if (decode instanceof Refusal) return decode;
@@ -73,4 +73,8 @@ function decoderFor(charset: string): Decode | Refusal {
   } catch {
     return unsupportedMedia(`charset "${charset}" is not supported: use utf-8`);
   }
+}
+
+export function bodyOf(method: string, bytes: Buffer, contentType = ""): Body | Refusal {
+  return bytes.length === 0 ? emptyBody(method) : parseBody(bytes, contentType);
 }

@@ -1,28 +1,16 @@
 import type { RequestData } from "../../../language/scope.ts";
 import { fromHeaderBytes } from "../../../net/http/header-text.ts";
-import type { WebMatch } from "../../web/web.pack.ts";
-import type { Exchange } from "../exchange.ts";
-import type { Client } from "../guards/client.ts";
+import type { Visit } from "../http-door.ts";
 import { type Field, fieldText, parseFields, valuesNamed } from "./form-fields.ts";
-import type { Body } from "./parse-body.ts";
-
-/** What is known of a request once it has been let in. */
-export interface Admission {
-  /** A HEAD is run as a GET, whose reply then goes without its body. */
-  method: string;
-  path: string;
-  client: Client;
-  pathParams: ReadonlyMap<string, string>;
-  web: WebMatch | undefined;
-  isExtension: boolean;
-}
 
 /** The request as a workflow sees it. */
 export function requestData(
-  { id, target, request: { rawHeaders } }: Exchange,
-  { method, path, client, pathParams }: Admission,
-  { value, fields, uploads = [], raw }: Body,
+  { exchange, method, path, client, body }: Visit,
+  pathParams: ReadonlyMap<string, string>,
 ): RequestData {
+  const { id, target } = exchange;
+  const { rawHeaders } = exchange.request;
+  const { value, fields, uploads = [], raw } = body;
   const query = parseFields(target.query, fieldText);
   return {
     id,

@@ -1,9 +1,39 @@
-import { Refusal } from "../refusal.ts";
+// The limits on an agent's work: how often one client may call, and how much may run at once.
+import type { Quota } from "../doors/door.ts";
+import type { ListenerSettings } from "../plan/plan.ts";
+import { pack } from "../platform/bundle/packs.ts";
+import type { Logger } from "../platform/log/log.ts";
 
-export const RATE_LIMITED = new Refusal(429, "RATE_LIMITED", "rate limit exceeded — retry after 60 seconds", [
-  "Retry-After",
-  "60",
-]);
+const networks = pack("net/networks");
+
+export class CountingQuota implements Quota {
+  running = 0;
+  readonly #maxConcurrent: number;
+  readonly #rate: RateLimiter | undefined;
+
+  /** A limit of 0 is none. */
+  constructor(
+    { maxConcurrent, rateLimit: { requestsPerMinute, burst } = {} }: ListenerSettings,
+    log: Logger,
+  ) {
+    this.#maxConcurrent = maxConcurrent || Number.POSITIVE_INFINITY;
+    if (requestsPerMinute) this.#rate = new RateLimiter(requestsPerMinute, burst || requestsPerMinute);
+    else if (burst) log.warn("rateLimit.burst has no effect without rateLimit.requestsPerMinute");
+  }
+
+  get isFull(): boolean {
+    return this.running >= this.#maxConcurrent;
+  }
+
+  allows(address: string): boolean {
+    return this.#rate?.take(networks().subscriberOf(address), performance.now()) ?? true;
+  }
+
+  hold(): () => void {
+    this.running++;
+    return () => void this.running--;
+  }
+}
 
 interface Bucket {
   tokens: number;
@@ -13,7 +43,7 @@ interface Bucket {
 const MOST_CLIENTS = 100_000;
 
 /** A token bucket per client. Past `mostClients`, those not heard from for longest are forgotten. */
-export class RateLimiter {
+class RateLimiter {
   readonly #perMillisecond: number;
   readonly #burst: number;
   readonly #generationSize: number;

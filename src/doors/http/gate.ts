@@ -1,0 +1,182 @@
+// Takes each request of a listener through the guards, reads its body, and hands it to the door that claims it.
+import type { IncomingMessage } from "node:http";
+import type { ApiServerSettings, ListenerSettings } from "../../plan/plan.ts";
+import { pack } from "../../platform/bundle/packs.ts";
+import type { Quota, Supervisor } from "../door.ts";
+import { reportFailure } from "../failure.ts";
+import { type Exchange, JSON_HEADERS } from "./exchange.ts";
+import { type ClientResolver, createClientResolver, peerOf } from "./guards/client.ts";
+import { type CorsHeaders, createCors } from "./guards/cors.ts";
+import { FOREIGN_PAGE, isFromForeignPage } from "./guards/origin-guard.ts";
+import { createTokenCheck, type TokenCheck, UNAUTHORIZED } from "./guards/token.ts";
+import type { Arrival, Claim, HttpDoor, SiteClaim } from "./http-door.ts";
+import { AT_CAPACITY, badRequest, NOT_FOUND, RATE_LIMITED, Refusal, SHUTTING_DOWN } from "./refusal.ts";
+import { type Body, bodyOf } from "./request/parse-body.ts";
+import { checkDeclaredSize, checkEncoding, isMultipart, readBody } from "./request/read-body.ts";
+import { parseTarget } from "./request/request-target.ts";
+import { HEALTH_PATH, RESERVED_PREFIX } from "./router.ts";
+
+export interface GateOptions {
+  supervisor: Supervisor;
+  /** Undefined on a listener that has only web routes. */
+  api: ApiServerSettings | undefined;
+  doors: readonly HttpDoor[];
+  /** For the web routes, if they are not under the API's limits. */
+  siteLimits: ListenerSettings | undefined;
+  token: string | undefined;
+  isLoopback: boolean;
+}
+
+interface Limits {
+  quota: Quota;
+  maxBodyBytes: number;
+}
+
+const DEFAULT_MAX_BODY_BYTES = 10 * 1024 * 1024;
+const NO_BYTES = Buffer.alloc(0);
+const BAD_PATH = badRequest("request path is not a path in valid percent-encoded UTF-8");
+const uploads = pack("doors/http/request/uploads");
+
+export class Gate {
+  readonly #options: GateOptions;
+  readonly #health: string;
+  readonly #clientOf: ClientResolver;
+  readonly #cors: CorsHeaders | undefined;
+  readonly #guardsOrigin: boolean;
+  readonly #checkToken: TokenCheck | undefined;
+  readonly #apiLimits: Limits;
+  readonly #siteLimits: Limits;
+
+  constructor(options: GateOptions) {
+    const { supervisor, api, siteLimits, token } = options;
+    const { plan, settings, log } = supervisor.agent.host;
+    const proxies = [settings.apiServer, settings.webServer].flatMap((each) => each?.trustedProxies ?? []);
+    this.#options = options;
+    this.#health = JSON.stringify({ status: "ok", workflow: { name: plan.name, version: plan.version } });
+    this.#clientOf = createClientResolver(proxies, log);
+    this.#cors = api && createCors(api.cors ?? {}, log);
+    this.#guardsOrigin = api?.cors === undefined && token === undefined;
+    this.#checkToken = token === undefined ? undefined : createTokenCheck(token);
+    this.#apiLimits = { quota: supervisor.quota, maxBodyBytes: api?.maxBodyBytes || DEFAULT_MAX_BODY_BYTES };
+    this.#siteLimits = siteLimits
+      ? {
+          quota: supervisor.quotaOf(siteLimits),
+          maxBodyBytes: siteLimits.maxBodyBytes || DEFAULT_MAX_BODY_BYTES,
+        }
+      : this.#apiLimits;
+  }
+
+  handle(exchange: Exchange): void {
+    try {
+      const refusal = this.#admit(exchange);
+      if (refusal) exchange.refuse(refusal);
+    } catch (error) {
+      this.#fail(exchange, error);
+    }
+  }
+
+  /** The web route that a WebSocket upgrade may go to, or why it may not. */
+  admitUpgrade(request: IncomingMessage): SiteClaim | Refusal {
+    const { path } = parseTarget(request.url ?? "");
+    const client = this.#clientOf(peerOf(request.socket), request.headers);
+    const claim = path === undefined ? NOT_FOUND : this.#claim({ method: "GET", path, client });
+    if (!("serve" in claim)) return NOT_FOUND;
+    if (this.#checkToken && !this.#checkToken(request.headers, true)) return UNAUTHORIZED;
+    return brokenLimit(this.#siteLimits, request, client.verifiedIp) ?? claim;
+  }
+
+  #claim(arrival: Arrival): Claim | SiteClaim | Refusal {
+    if (arrival.path.startsWith(RESERVED_PREFIX)) return NOT_FOUND;
+    for (const door of this.#options.doors) {
+      const claim = door.claim(arrival);
+      if (claim) return claim;
+    }
+    return NOT_FOUND;
+  }
+
+  /** Judges a request by its head. Unless it gives a refusal, the request is on its way to an answer. */
+  #admit(exchange: Exchange): Refusal | undefined {
+    const { request, target } = exchange;
+    const { headers } = request;
+    const { supervisor, api, isLoopback } = this.#options;
+    const method = exchange.method === "HEAD" ? "GET" : exchange.method;
+    const client = this.#clientOf(exchange.peer, headers);
+    const arrival = { method, path: target.path ?? "", client };
+    // The token is judged by the very claim that is answered, so no spelling of a path can part the two.
+    const claim = target.path === undefined ? BAD_PATH : this.#claim(arrival);
+    const isSite = "serve" in claim;
+
+    if (!isSite && this.#guardsOrigin && isFromForeignPage(headers, client.viaTrustedProxy || !isLoopback)) {
+      return FOREIGN_PAGE;
+    }
+    if (this.#cors && !isSite) exchange.headers.push(...this.#cors(headers.origin));
+    if (supervisor.isStopping) return SHUTTING_DOWN;
+    if (this.#cors && !isSite && method === "OPTIONS") return void exchange.send(200, [], "");
+    // Ahead of the limits, or a busy agent would fail its probes and be restarted.
+    if (api && target.path === HEALTH_PATH && method === "GET")
+      return void exchange.send(200, JSON_HEADERS, this.#health);
+
+    const access = isSite ? "public" : claim instanceof Refusal ? undefined : claim.access;
+    if (access !== "signed" && this.#checkToken?.(headers, access === "public") === false)
+      return UNAUTHORIZED;
+    const limits = isSite ? this.#siteLimits : this.#apiLimits;
+    const overLimit = brokenLimit(limits, request, client.verifiedIp);
+    if (overLimit || claim instanceof Refusal) return overLimit ?? (claim as Refusal);
+    if (!isSite) return this.#receive(exchange, arrival, claim);
+    exchange.whenOver(limits.quota.hold());
+    return void claim.serve(exchange, limits.maxBodyBytes);
+  }
+
+  #receive(exchange: Exchange, arrival: Arrival, claim: Claim): Refusal | undefined {
+    if (!exchange.hasBody) return void this.#answer(exchange, arrival, claim, NO_BYTES);
+    const { request } = exchange;
+    const refusal = checkEncoding(request.headers);
+    if (refusal) return refusal;
+    exchange.inviteBody();
+    const { maxBodyBytes } = this.#apiLimits;
+    const answer = (body: Buffer | Body | Refusal): Promise<void> =>
+      this.#answer(exchange, arrival, claim, body);
+    if (claim.reads === "raw" || !isMultipart(request.headers))
+      return void readBody(request, maxBodyBytes, answer);
+    uploads()
+      .withUploads(request, maxBodyBytes, this.#options.supervisor.agent.host.scratch, answer)
+      .catch((error: unknown) => this.#fail(exchange, error));
+    return undefined;
+  }
+
+  /** Never rejects. */
+  async #answer(
+    exchange: Exchange,
+    { method, path, client }: Arrival,
+    claim: Claim,
+    received: Buffer | Body | Refusal,
+  ): Promise<void> {
+    if (exchange.cancellation.reason) return;
+    try {
+      const body = !Buffer.isBuffer(received)
+        ? received
+        : claim.reads === "raw"
+          ? { value: undefined, raw: () => received }
+          : bodyOf(method, received, exchange.request.headers["content-type"]);
+      if (body instanceof Refusal) exchange.refuse(body);
+      else await claim.answer({ exchange, method, path, client, body });
+    } catch (error) {
+      this.#fail(exchange, error);
+    }
+  }
+
+  #fail(exchange: Exchange, thrown: unknown): void {
+    const { status, error } = reportFailure(thrown, exchange.id, this.#options.supervisor.agent.host);
+    exchange.sendError(status, error);
+  }
+}
+
+/** The first limit that a request's head breaks. One that is still arriving holds no place, so slow senders lock nobody out. */
+function brokenLimit(
+  { quota, maxBodyBytes }: Limits,
+  { headers }: IncomingMessage,
+  address: string,
+): Refusal | undefined {
+  if (!quota.allows(address)) return RATE_LIMITED;
+  return checkDeclaredSize(headers, maxBodyBytes) ?? (quota.isFull ? AT_CAPACITY : undefined);
+}

@@ -1,0 +1,47 @@
+// A door that is reached over HTTP. The gate guards it and reads its bodies, so it need only claim paths and answer.
+import type { IncomingMessage } from "node:http";
+import type { Duplex } from "node:stream";
+import type { Exchange } from "./exchange.ts";
+import type { Client } from "./guards/client.ts";
+import type { Refusal } from "./refusal.ts";
+import type { Body } from "./request/parse-body.ts";
+
+/** What is known of a request from its head. */
+export interface Arrival {
+  /** A HEAD counts as a GET, whose reply then goes without its body. */
+  method: string;
+  /** In its canonical spelling. */
+  path: string;
+  client: Client;
+}
+
+/** A request that has passed the guards. */
+export interface Visit extends Arrival {
+  exchange: Exchange;
+  body: Body;
+}
+
+/** A door's word that a request is its own. */
+export interface Claim {
+  /**
+   * The token is needed by default. `public` needs none, though a wrong one is refused. With `signed`, the door
+   * checks a signature of its own and the token is not looked at.
+   */
+  access?: "public" | "signed";
+  /** By default the body is parsed. With `raw`, only `body.raw()` is set. */
+  reads?: "raw";
+  answer(visit: Visit): void | Promise<void>;
+}
+
+/** A claim on a part of a web site. The site has its own rules for origins, and reads the body itself. */
+export interface SiteClaim {
+  serve(exchange: Exchange, maxBodyBytes: number): void;
+  relay(request: IncomingMessage, socket: Duplex, head: Buffer): void;
+}
+
+export interface HttpDoor {
+  /** A refusal, such as a 405, keeps later doors from the path. Undefined leaves it to them. */
+  claim(arrival: Arrival): Claim | SiteClaim | Refusal | undefined;
+  /** For the start-up log: what it serves, each as a method or a kind, and a path. */
+  routes: readonly (readonly [string, string])[];
+}

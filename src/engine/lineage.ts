@@ -1,0 +1,52 @@
+// What ties a run to the runs of the agents that it calls, and how each of them reports its steps.
+import { toRunError } from "./errors.ts";
+import type { EventStream, Occurrence, Subjects } from "./events.ts";
+import type { Interceptor } from "./run.ts";
+import type { Step } from "./step.ts";
+
+/** What a run shares with the runs of the agents that it calls. */
+export interface Lineage {
+  readonly id: string;
+  readonly requestId: string | undefined;
+  readonly events: EventStream;
+  readonly intercept: Interceptor | undefined;
+}
+
+interface Observed<Kind extends keyof Subjects> {
+  step: Step;
+  kind: Kind;
+  subject: Subjects[Kind];
+}
+
+export function emit(
+  { id, requestId, events }: Lineage,
+  agent: string,
+  step: Step,
+  occurrence: Occurrence,
+): void {
+  if (!events.isHeard) return;
+  events.emit({ ...occurrence, runId: id, requestId, agent, path: step.path, parent: step.parentPath });
+}
+
+export function observe<Kind extends keyof Subjects, T>(
+  lineage: Lineage,
+  agent: string,
+  { step, kind, subject }: Observed<Kind>,
+  work: () => Promise<T>,
+): Promise<T> {
+  if (!lineage.events.isHeard) return work();
+  const startedAt = performance.now();
+  const report = (phase: string, facts?: object): void =>
+    emit(lineage, agent, step, { type: `${kind}.${phase}`, ...subject, ...facts } as unknown as Occurrence);
+  report("started");
+  return Promise.try(work).then(
+    (result) => {
+      report("ended", { durationMs: performance.now() - startedAt });
+      return result;
+    },
+    (error: unknown) => {
+      report("failed", { durationMs: performance.now() - startedAt, error: toRunError(error).message });
+      throw error;
+    },
+  );
+}

@@ -1,0 +1,8 @@
+/** The files of the models that run within the process. */
+export interface LocalModels {
+  /** Whether the executable carries a model of this name for the agent. */
+  holds(name: string): boolean;
+  file(name: string): Promise<string>;
+  /** The folder of node-llama-cpp. */
+  library(): Promise<string>;
+}
