@@ -88,7 +88,7 @@ function kindOf(root: Folder, file: string, loading: Loading): Kind {
   return (
     [...MANIFEST_KINDS, "resource" as const].find((kind) => kind === declared) ??
     TELLTALES.find(([, keys]) => keys.some(has))?.[0] ??
-    (has("targetActionId") || has("settings") ? "workflow" : "resource")
+    (has("targetActionId") || has("entries") || has("settings") ? "workflow" : "resource")
   );
 }
 

@@ -3,12 +3,13 @@ import type { ComponentPlan, WorkflowPlan } from "../../plan/plan.ts";
 import { checkCalls } from "../check/check-calls.ts";
 import { warnOfMissingScripts } from "../check/check-scripts.ts";
 import { ResourceIndex } from "../check/resource-graph.ts";
+import { checkRouteClaims, readEntries } from "../read/read-entries.ts";
 import { readManifest, readTests } from "../read/read-manifest.ts";
 import type { LoadedResource } from "../read/read-resource.ts";
 import { readSettings } from "../read/read-settings.ts";
-import { quote } from "../reporter.ts";
+import { quote, type Reporter } from "../reporter.ts";
 import { Workflow } from "../schema/manifests.ts";
-import { type MapNode, nodeAt, type ScalarNode } from "../source/node.ts";
+import { itemsOf, type MapNode, nodeAt, type ScalarNode } from "../source/node.ts";
 import { Folder } from "./folder.ts";
 import { byName, ComponentFinder, type LoadedComponent, withSubComponents } from "./load-component.ts";
 import { loadImports } from "./load-imports.ts";
@@ -50,7 +51,11 @@ export class WorkflowLoader {
     const inFiles = loading.resourceFiles(folder);
     if (!manifest) return undefined;
     const { written, node, rest, about } = manifest;
-    const { settings, lateSettings } = readSettings(nodeAt(node, "settings"), report);
+    const entries = readEntries(written.entries, nodeAt(node, "entries"), report);
+    const hasRoutes = itemsOf(nodeAt(node, "entries")).some((entry) => nodeAt(entry, "route"));
+    const { settings, lateSettings } = readSettings(nodeAt(node, "settings"), report, hasRoutes);
+    const routes = settings.apiServer?.routes ?? [];
+    checkRouteClaims(entries, routes, nodeAt(node, "settings", "apiServer", "routes"), report);
     const own = joinLists([
       loading.resources([nodeAt(node, "resources"), ...rest.documents], rest.complete),
       inFiles,
@@ -67,12 +72,20 @@ export class WorkflowLoader {
     const target = written.targetActionId || undefined;
     const targeted =
       target && index.find({ id: target, where: nodeAt(node, "targetActionId") }, "that is the target");
-    if (!target && (settings.apiServer || !settings.webServer)) {
-      const hint =
-        "It names the resource that gives the result. Only a workflow with just a web server goes without.";
+    if (!target && (routes.length > 0 || !(written.entries?.length || settings.webServer))) {
+      const hint = "It names the resource that gives the result. Only entries and a web server go without.";
       report.error(nodeAt(node, "name") ?? node, 'A workflow needs the key "targetActionId"', hint);
     }
-    const reached = index.reach(targeted ? [targeted] : []);
+    const targets = entries
+      .flatMap(
+        ({ plan, node }) =>
+          index.find(
+            { id: plan.target, where: nodeAt(node, "target") },
+            `that is the target of ${quote(plan.name)}`,
+          ) ?? [],
+      )
+      .concat(targeted || []);
+    const reached = index.reach(targets);
     const resources = index.reach([
       ...own.resources,
       ...imported.resources.filter((each) => index.holds(each)),
@@ -82,7 +95,13 @@ export class WorkflowLoader {
     const calls = checkCalls(resources, reached, visible, loading);
     for (const resource of resources)
       if (owners.has(resource)) calls.components.add(owners.get(resource) as LoadedComponent);
-    if (targeted) this.#warnOfUnused(own.resources, reached, index, calls.components);
+    if (targets.length === entries.length + (target ? 1 : 0) && targets.length > 0) {
+      this.#warnOfUnused(own.resources, reached, index, calls.components);
+      warnOfUnsentStatus(
+        own.resources.filter((each) => reached.has(each) && !targets.includes(each)),
+        report,
+      );
+    }
     warnOfMissingScripts(own.resources, folder, report);
     this.outside.push(...imported.outside);
     for (const component of calls.components) this.#use(component, folder);
@@ -91,6 +110,7 @@ export class WorkflowLoader {
       ...about,
       directory: folder.location,
       target,
+      ...(entries.length > 0 && { entries: entries.map((each) => each.plan) }),
       resources: [...resources].map((resource) => {
         const owner = owners.get(resource);
         return owner ? { ...resource.plan, component: this.#indexOf(owner) } : resource.plan;
@@ -159,6 +179,16 @@ export class WorkflowLoader {
       plan.components = this.#indexesOf(byName(component.subComponents).values());
     }
     return index;
+  }
+}
+
+function warnOfUnsentStatus(others: readonly LoadedResource[], report: Reporter): void {
+  for (const { plan, node } of others.filter((each) => each.plan.apiResponse?.statusCode !== undefined)) {
+    report.warn(
+      nodeAt(node, "apiResponse", "statusCode") ?? nodeAt(node, "apiResponse"),
+      `${quote(plan.actionId)} is no target, so its statusCode is never sent`,
+      "Make it the target of an entry, or end the run with validations.check and validations.error.",
+    );
   }
 }
 

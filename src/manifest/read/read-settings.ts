@@ -7,6 +7,7 @@ import {
   isNull,
   itemsOf,
   type MapNode,
+  mapNode,
   type Node,
   nodeAt,
   scalarAt,
@@ -20,18 +21,31 @@ const SERVERS = ["apiServer", "webServer"] as const;
 export function readSettings(
   written: Node | undefined,
   report: Reporter,
+  hasEntryRoutes: boolean,
 ): { settings: Settings; lateSettings: LateSetting[] } {
   const lateSettings: LateSetting[] = [];
   const reader = new Reader(report, lateSettings);
   const flat = written && reader.flatten(SettingsSchema, written, "settings");
-  if (!flat) return { settings: {}, lateSettings };
+  if (!flat) return { settings: hasEntryRoutes ? { apiServer: { routes: [] } } : {}, lateSettings };
 
-  const node = withoutUnusedBlocks(SERVERS.reduce((all, server) => placeServer(all, server, report), flat));
+  const node = withoutUnusedBlocks(
+    SERVERS.reduce(
+      (all, server) => placeServer(all, server, report),
+      hasEntryRoutes ? withApiServer(flat) : flat,
+    ),
+  );
   const settings = reader.block(SettingsSchema, node, "settings") as Settings;
+  if (settings.apiServer && !settings.apiServer.routes) {
+    settings.apiServer.routes = [];
+    const hint = "List the paths that run the target, or give an entry a route.";
+    if (!hasEntryRoutes)
+      report.error(entryAt(node, "apiServer")?.key, 'apiServer needs the key "routes"', hint);
+  }
   for (const route of settings.apiServer?.routes ?? []) {
     if (route && !route.methods?.length) route.methods = [...HTTP_METHODS];
   }
-  for (const server of SERVERS) checkRoutes(nodeAt(node, server, "routes"), report);
+  for (const server of SERVERS)
+    checkRoutes(nodeAt(node, server, "routes"), server === "apiServer" && hasEntryRoutes, report);
   checkSources(nodeAt(node, "input"), report);
   const sessionType = textAt(node, "session", "type") ?? "";
   if (/^(?:redis|postgres)$/i.test(sessionType) && !nodeAt(node, "session", "connection")) {
@@ -56,6 +70,17 @@ export function readSettings(
     );
   }
   return { settings, lateSettings };
+}
+
+/** An entry's route turns the API server on. */
+function withApiServer(settings: MapNode): MapNode {
+  const block = nodeAt(settings, "apiServer");
+  return block && !isNull(block)
+    ? settings
+    : withEntry(settings, ["apiServer"], {
+        key: { ...settings, kind: "scalar", value: "apiServer", text: "apiServer" },
+        value: mapNode(settings),
+      });
 }
 
 /** Applies `<server>Mode`, and gives the server the address that `settings` names. */
@@ -90,8 +115,8 @@ function withoutUnusedBlocks(settings: MapNode): MapNode {
   return unused.reduce((node, key) => withEntry(node, [key], undefined), settings);
 }
 
-function checkRoutes(routes: Node | undefined, report: Reporter): void {
-  if (routes?.kind === "list" && routes.items.length === 0)
+function checkRoutes(routes: Node | undefined, mayBeEmpty: boolean, report: Reporter): void {
+  if (!mayBeEmpty && routes?.kind === "list" && routes.items.length === 0)
     report.error(routes, "A server needs at least one route");
   for (const route of itemsOf(routes)) {
     const path = scalarAt(route, "path");

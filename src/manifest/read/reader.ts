@@ -137,6 +137,10 @@ export class Reader {
           : this.#value(schema.items as Schema, item, `An entry of ${name}`, [...path, index]);
       return items.map((item, index) => read(item, index) ?? null);
     }
+    if (schema.ignoresScalar && node.kind === "scalar" && !isNull(node)) {
+      const keys = Object.keys(schema.properties ?? {}).join(" and ");
+      return this.report.warn(node, `${name} is ignored, since it is no map`, `Its keys are ${keys}.`);
+    }
     if (schema.type === "object") {
       const map = this.flatten(schema, node, name);
       return map && this.#block(schema, map, name, path, { owner });

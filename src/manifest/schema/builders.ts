@@ -39,6 +39,8 @@ export interface Schema extends TSchema, BlockRules {
   items?: Schema;
   properties?: Record<string, Schema>;
   additionalProperties?: Schema;
+  /** A value that is no map only warns, because projects had such a key before it meant anything. */
+  ignoresScalar?: boolean;
   /** In a list of maps: a plain string stands for a map with this one key. */
   shorthand?: string;
 }

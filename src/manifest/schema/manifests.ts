@@ -1,4 +1,5 @@
 import { Anything, Block, Choice, Dictionary, Flag, List, Milliseconds, Text, Whole } from "./builders.ts";
+import { Entries } from "./entries.ts";
 import { ApiVersion } from "./resource.ts";
 import { Settings } from "./settings.ts";
 
@@ -74,7 +75,8 @@ const Resources = Anything("Resources, in addition to those in resources/.", { i
 export const Workflow = Block(
   {
     ...about("Workflow"),
-    targetActionId: Text("The resource that gives the result."),
+    targetActionId: Text("The resource that gives the result. It is optional beside entries."),
+    entries: Entries,
     workflows: List(Text('A workflow whose resources and components are imported, as "@name".')),
     settings: { ...Settings, isReadApart: true },
     resources: Resources,

@@ -44,7 +44,7 @@ export const Validations = Block(
     check: List(Code("condition", "If any is false, the run fails.")),
     error: Block(
       {
-        code: Whole("The HTTP status."),
+        code: { ...Whole("The HTTP status."), evaluates: "text" },
         message: Code("text", "What the client is told.", { isForgiving: true }),
       },
       { description: "The reply to a failed check." },
@@ -73,6 +73,16 @@ export const ApiResponse = Block(
     response: Anything("The reply's data.", { evaluates: "value" }),
     headers: Dictionary(Anything("Its value.", { evaluates: "value" }), "Headers for the reply."),
     statusCode: Anything("200 by default, or 500 when success is false.", { evaluates: "value" }),
+    error: Block(
+      {
+        code: Code(
+          "value",
+          "The failure's name, such as NOT_FOUND. Without success, an empty one means no failure.",
+        ),
+        message: Code("value", "What the caller is told."),
+      },
+      { description: "Names a failure.", ignoresScalar: true },
+    ),
     model: Code("value", "Reported in meta."),
     backend: Code("value", "Reported in meta."),
   },
@@ -114,7 +124,7 @@ export const Resource = Block(
       Anything("The resource runs once for each. An array is spliced in."),
       "What to iterate over.",
     ),
-    concurrency: Whole("How many items run at once.", 1),
+    concurrency: { ...Whole("How many items run at once.", 1), evaluates: "text" },
     loop: Block(
       {
         while: Code("condition", "Tested before each iteration."),

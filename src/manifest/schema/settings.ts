@@ -53,7 +53,7 @@ const ApiServer = Block(
     ),
     responseMeta: Flag("Adds meta to every successful reply."),
   },
-  { description: "Serves the workflow over HTTP.", required: ["routes"] },
+  { description: "Serves the workflow over HTTP." },
 );
 
 const WebServer = Block(
@@ -173,7 +173,14 @@ export const Settings = Block(
     session: Session,
     input: Input,
     sqlConnections: Dictionary(
-      Block({ connection: Text("A connection string."), pool: Pool }, { shorthand: "connection" }),
+      Block(
+        {
+          connection: Text("A connection string."),
+          pool: Pool,
+          migrations: Text("A folder of .sql files, each applied once at start-up, in order of name."),
+        },
+        { shorthand: "connection" },
+      ),
       "Databases by name.",
     ),
     agentSettings: AgentSettings,
