@@ -1,7 +1,7 @@
 // PostgreSQL's text cannot hold a NUL, and its indexes refuse a key of over 2,704 bytes. Such a key is stored under
 // its hash, with a value that is the JSON list `[key, value]`.
 import { sha256Of } from "../platform/files/checksums.ts";
-import type { Entries } from "./shared-state.pack.ts";
+import type { Entries } from "./state-server.ts";
 
 const HASHED = "\u0001kdeps1:";
 /** Leaves room in the index for the workflow's name and the session's id. */

@@ -5,7 +5,7 @@ import { codeOf, messageOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
 import type { Logger } from "../platform/log/log.ts";
 import { fromRows, namesOf, toColumns } from "./postgres-keys.ts";
-import type { StateServer } from "./shared-state.pack.ts";
+import type { StateServer } from "./state-server.ts";
 
 const UNDEFINED_TABLE = "42P01";
 const READ_ONLY = "25006";

@@ -4,7 +4,7 @@ import { redisPool } from "../databases/redis/redis.pack.ts";
 import { bytesOf } from "../language/values/text.ts";
 import type { Bytes } from "../language/values/values.ts";
 import type { Environment } from "../platform/io.ts";
-import type { Entries, StateServer } from "./shared-state.pack.ts";
+import type { Entries, StateServer } from "./state-server.ts";
 
 const CONNECTIONS = 20;
 

@@ -14,7 +14,10 @@ import {
   type SessionLifetime,
   type Sessions,
 } from "./state.ts";
+import type { Entries, StateServer } from "./state-server.ts";
 import { fromStored, toStored } from "./stored-value.ts";
+
+export type { StateServer };
 
 const redis = pack("store/redis-state");
 const postgres = pack("store/postgres-state");
@@ -22,32 +25,6 @@ const postgres = pack("store/postgres-state");
 const TIMEOUT_MS = 10_000;
 const NO_ANSWER = "it did not answer within 10s";
 const NO_ANSWER_TO_WRITE = `${NO_ANSWER}, so the run's writes may or may not have been stored`;
-
-/** Keys with their values as `toStored` writes them. */
-export type Entries = Map<string, string>;
-
-/** What a server must do. `space` is a workflow's name. */
-export interface StateServer {
-  /** The memory's version, and unless that is `known` its entries. */
-  readMemory(
-    space: string,
-    known: string | undefined,
-    signal: AbortSignal,
-  ): Promise<{ version: string; entries?: Entries }>;
-  writeMemory(space: string, entries: Entries, signal: AbortSignal): Promise<void>;
-  readSession(space: string, id: string, signal: AbortSignal): Promise<Entries>;
-  /** Writes `entries`, and gives them and the keys in `read` a new lifetime. */
-  writeSession(
-    space: string,
-    id: string,
-    change: { entries: Entries; read: string[] },
-    lifetime: SessionLifetime,
-    signal: AbortSignal,
-  ): Promise<void>;
-  /** True for the first claim of a key within `ttl` milliseconds. */
-  claim(key: string, ttl: number, signal: AbortSignal): Promise<boolean>;
-  close(): void | Promise<void>;
-}
 
 /** `setting` is where the URL was written. Nothing connects until it is needed. */
 export function connectState(

@@ -2,7 +2,7 @@ import type { AgentHost } from "../../engine/host.ts";
 import { didYouMean } from "../../language/suggest.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
-import type { Endpoint, Provider } from "./conversation.ts";
+import { type Endpoint, type Provider, requireKey } from "./conversation.ts";
 
 type Protocol = () => { complete: Provider };
 
@@ -82,14 +82,6 @@ export function backendOfModel(model: string): string {
     (model.includes(":") ? undefined : BY_MODEL_NAME.find(([pattern]) => pattern.test(model))?.[1]) ??
     "ollama"
   );
-}
-
-/** A hosted service answers nothing without a key, so it is not even asked. */
-export function requireKey({ backend, apiKey, keyVariable, isHosted }: Endpoint): void {
-  if (apiKey || !keyVariable || !isHosted) return;
-  throw new UserError(`There is no API key for ${backend}`, {
-    hint: `Set ${keyVariable}, or llm.${backend}_api_key in config.yaml.`,
-  });
 }
 
 export function providerOf(endpoint: Endpoint): Provider {

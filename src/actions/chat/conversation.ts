@@ -1,6 +1,7 @@
 // A conversation, in terms that no provider owns.
 import type { ActionContext } from "../../engine/action.ts";
 import type { Value, ValueMap } from "../../language/values/values.ts";
+import { UserError } from "../../platform/errors.ts";
 
 export interface Image {
   type: string;
@@ -71,6 +72,14 @@ export interface Endpoint {
   apiKey: string | undefined;
   /** The variable that would hold the key. */
   keyVariable: string | undefined;
+}
+
+/** Throws if a hosted service has no API key, which saves a request that would only be refused. */
+export function requireKey({ backend, apiKey, keyVariable, isHosted }: Endpoint): void {
+  if (apiKey || !keyVariable || !isHosted) return;
+  throw new UserError(`There is no API key for ${backend}`, {
+    hint: `Set ${keyVariable}, or llm.${backend}_api_key in config.yaml.`,
+  });
 }
 
 /** Asks for the model's next turn, under the action's timeout. */

@@ -8,7 +8,7 @@ import { reasonOf, UserError } from "../../platform/errors.ts";
 import { createSha256, sha256Of } from "../../platform/files/checksums.ts";
 import { lockFile, waitForLock } from "../../platform/files/file-lock.ts";
 import { chunksOf } from "../../platform/files/file-range.ts";
-import { HOME_LOCK, isLarge, type UnpackOptions } from "./home.ts";
+import { HOME_LOCK, isLarge, type UnpackOptions } from "./directories.ts";
 import { abandonedSideFolders, type Claim, claimFolder } from "./home-users.ts";
 import {
   completeRecord,

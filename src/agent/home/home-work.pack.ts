@@ -10,7 +10,7 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { messageOf, reasonOf, UserError } from "../../platform/errors.ts";
 import { lockFile } from "../../platform/files/file-lock.ts";
 import { selfInvocation } from "../../platform/processes/child-process.ts";
-import { HOME_LOCK, UNPACK_MODE } from "./home.ts";
+import { HOME_LOCK, UNPACK_MODE } from "./directories.ts";
 import { abandonedSideFolders, versionsInHome } from "./home-users.ts";
 import { isLinkedToHome, linkToHome, mergeIntoHome } from "./side-folder.ts";
 

@@ -10,7 +10,7 @@ import {
   type HomeOptions,
   packedParts,
   type UnpackOptions,
-} from "./home.ts";
+} from "./directories.ts";
 import { HomeFolder } from "./home-folder.ts";
 import { ProjectFolders } from "./project-folders.ts";
 import { sharedDatabase } from "./side-folder.ts";

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { Location } from "../../plan/plan.ts";
-import { type Folders, packedParts, type UnpackOptions } from "./home.ts";
+import { type Folders, packedParts, type UnpackOptions } from "./directories.ts";
 import { HomeFolder } from "./home-folder.ts";
 
 /** The two differ only while this version runs from a side folder. */

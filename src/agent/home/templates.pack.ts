@@ -6,7 +6,7 @@ import type { Location } from "../../plan/plan.ts";
 import { decodeText } from "../../platform/content/decode-text.ts";
 import { codeOf, reasonOf, UserError } from "../../platform/errors.ts";
 import type { Environment } from "../../platform/io.ts";
-import type { Directories } from "./home.ts";
+import type { Directories } from "./directories.ts";
 
 /** Renders the project's other `*.j2` files, such as a script or a page, with this start's environment. */
 export function renderTemplates(templates: readonly Location[], home: Directories, env: Environment): void {

@@ -5,7 +5,13 @@ import { formatDiagnostics, hasErrors, parseConfig } from "../../manifest/loader
 import { upperSnake, variableOf } from "../../plan/config-variables.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
-import type { AgentConfig } from "./config.ts";
+
+export interface AgentConfig {
+  /** By YAML key, with the agent's profile merged in. */
+  config: JsonMap;
+  /** The environment variables that its settings stand in for. */
+  variables: Record<string, string>;
+}
 
 export function readConfigFile(file: string, io: Io): (agent: string) => AgentConfig {
   const { config, diagnostics } = parseConfig(readBytes(file), file, io.env);

@@ -1,17 +1,10 @@
 import { existsSync } from "node:fs";
-import type { JsonMap } from "../../language/values/values.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { kdepsPath } from "../../platform/files/user-directories.ts";
 import type { Io } from "../../platform/io.ts";
+import type { AgentConfig } from "./config.pack.ts";
 
 const reader = pack("agent/setup/config");
-
-export interface AgentConfig {
-  /** By YAML key, with the agent's profile merged in. */
-  config: JsonMap;
-  /** The environment variables that its settings stand in for. */
-  variables: Record<string, string>;
-}
 
 export function configPath({ env }: Pick<Io, "env">): string {
   return kdepsPath(env, "KDEPS_CONFIG_PATH", "config.yaml");

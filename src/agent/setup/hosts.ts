@@ -10,7 +10,8 @@ import { expandHome, withFolder } from "../../platform/files/user-directories.ts
 import type { Environment, Io } from "../../platform/io.ts";
 import { type StateStores, storesOfOneRun } from "../../store/state.ts";
 import type { Directories } from "../home/home.ts";
-import { type AgentConfig, readConfig } from "./config.ts";
+import type { AgentConfig } from "./config.pack.ts";
+import { readConfig } from "./config.ts";
 import { applyLateSetting } from "./late-settings.ts";
 import type { SharedValues } from "./shared-values.ts";
 import { chooseState } from "./state-choice.ts";

@@ -5,8 +5,8 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import { expandHome, withFolder } from "../../platform/files/user-directories.ts";
 import { localState, type StoreFile } from "../../store/local-state.ts";
-import type { StateServer } from "../../store/shared-state.pack.ts";
 import { DEFAULT_LIFETIME, type RunStores, type StateStores } from "../../store/state.ts";
+import type { StateServer } from "../../store/state-server.ts";
 import type { Directories } from "../home/home.ts";
 
 const shared = pack("store/shared-state");

@@ -1,8 +1,8 @@
 // The reader behind `parseJson` for what JSON.parse cannot do: exact big integers, a depth limit, and
 // faults that name their place without quoting the text, which may hold a secret.
 
+import { JsonError } from "../errors.ts";
 import { MAX_NESTING } from "../limits.ts";
-import { JsonError } from "./json.ts";
 import { setKey, type Value, type ValueMap } from "./values.ts";
 
 const SPACE = /[ \t\r\n]*/y;

@@ -1,31 +1,12 @@
 import { pack } from "../../platform/bundle/packs.ts";
-import { ExpressionError } from "../errors.ts";
+import { JsonError } from "../errors.ts";
 import { checkTextLength, checkValueDepth, MAX_NESTING } from "../limits.ts";
 import { sortedKeys } from "./code-points.ts";
 import { Decimal, Duration, isArray, isMap, type Value } from "./values.ts";
 
+export { JsonError };
+
 const exactReader = pack("language/values/json-reader");
-
-/** JSON text that cannot be read. `line` and `column` count from 1, `position` from 0. */
-export class JsonError extends ExpressionError {
-  readonly line: number;
-  readonly column: number;
-  readonly position: number;
-
-  constructor(problem: string, text: string, position: number) {
-    let line = 1;
-    let lineStart = 0;
-    for (let at = text.indexOf("\n"); at >= 0 && at < position; at = text.indexOf("\n", at + 1)) {
-      line++;
-      lineStart = at + 1;
-    }
-    const column = position - lineStart + 1;
-    super(`${problem} at line ${line}, column ${column} (position ${position})`);
-    this.line = line;
-    this.column = column;
-    this.position = position;
-  }
-}
 
 /** Reads JSON, keeping big integers exact. Throws a `JsonError`. */
 export function parseJson(text: string): Value {

@@ -10,8 +10,7 @@ import { messageOf, UserError } from "../../../platform/errors.ts";
 import { http, httpOf } from "../../http/client.ts";
 import { reasonGiven } from "../../http/service.ts";
 import { outputLimit } from "../../settings.ts";
-import { requireKey } from "../backends.ts";
-import type { Endpoint } from "../conversation.ts";
+import { type Endpoint, requireKey } from "../conversation.ts";
 
 const ATTEMPTS = 3;
 const FIRST_PAUSE_MS = 500;
