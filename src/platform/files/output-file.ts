@@ -14,10 +14,10 @@ import {
 import { hostname } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { codeOf, isDiskFailure, reasonOf, UserError } from "../errors.ts";
+import { randomUuid } from "../uuid.ts";
 import { crc32 } from "./checksums.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
-let scratchCount = 0;
 
 /** Makes `destination` whole or not at all: `write` makes a hidden file beside it, which is then renamed. */
 export function writeOutput(destination: string, write: (draft: string) => Promise<void>): Promise<void> {
@@ -43,7 +43,8 @@ export function syncToDisk(file: string): void {
 
 /** Lends the path of a hidden file or folder beside `destination`, which is gone afterwards. */
 export function withScratchBeside<T>(destination: string, use: (scratch: string) => Promise<T>): Promise<T> {
-  return withDraft(join(dirname(destination), ".scratch"), `-scratch${++scratchCount}`, use, destination);
+  const suffix = `-scratch-${randomUuid().slice(0, 8)}`;
+  return withDraft(join(dirname(destination), ".scratch"), suffix, use, destination);
 }
 
 /**

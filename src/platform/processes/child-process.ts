@@ -5,6 +5,7 @@ import type { Writable } from "node:stream";
 import { entryScript } from "../bundle/packs.ts";
 import { sea } from "../bundle/runtime.ts";
 import { codeOf, reasonOf, UserError } from "../errors.ts";
+import { onExit } from "./exit.ts";
 
 type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -52,8 +53,6 @@ const RUN_SIDE_INPUT = 'eval "$(command -p cat <&3 || cat <&3 || echo exit 127)"
 // A process that left the group can hold the pipes open for ever.
 const DRAIN_MS = 200;
 
-const running = new Set<ChildProcess>();
-
 /**
  * Runs a program to its end, in a process group of its own. The whole group is killed on abort, past the
  * output limit, and when this process exits. Rejects with a `UserError` only if the program cannot start.
@@ -64,7 +63,7 @@ export async function runProcess(options: ProcessOptions): Promise<ProcessResult
     const nothing = Buffer.alloc(0);
     return { exitCode: -1, signal: undefined, stdout: nothing, stderr: nothing, stopped: "aborted" };
   }
-  const child = await start(options);
+  const { child, cancelKillOnExit } = await start(options);
   const stdout: Buffer[] = [];
   const stderr: Buffer[] = [];
   let room = options.maxOutputBytes;
@@ -97,8 +96,7 @@ export async function runProcess(options: ProcessOptions): Promise<ProcessResult
   await new Promise((done) => child.once("close", done));
   clearTimeout(drain);
   signal.removeEventListener("abort", abort);
-  running.delete(child);
-  if (running.size === 0) process.off("exit", killAll);
+  cancelKillOnExit();
   return {
     exitCode: stopped ? -1 : (child.exitCode ?? -1),
     signal: child.signalCode ?? undefined,
@@ -161,7 +159,7 @@ function isExecutable(path: string): boolean {
   }
 }
 
-async function start(options: ProcessOptions): Promise<ChildProcess> {
+async function start(options: ProcessOptions): Promise<{ child: ChildProcess; cancelKillOnExit(): void }> {
   const { program, args, cwd, env, input, sideInput, verbatim } = options;
   const output = options.output === "stderr" ? 2 : (options.output ?? "pipe");
   refuseNul(options);
@@ -182,9 +180,7 @@ async function start(options: ProcessOptions): Promise<ChildProcess> {
     if (child.pid === undefined) throw await new Promise((failed) => child.once("error", failed));
     // From here on an error can only be that of a kill that came too late.
     child.on("error", () => {});
-    if (running.size === 0) process.on("exit", killAll);
-    running.add(child);
-    return child;
+    return { child, cancelKillOnExit: onExit(() => killGroup(child)) };
   } catch (error) {
     throw new UserError(`cannot start ${program}: ${whyNotStarted(error, options)}`, { cause: error });
   }
@@ -217,10 +213,6 @@ function whyNotStarted(error: unknown, options: ProcessOptions): string {
     return "the interpreter that it names is missing; check its #! line, and that its lines end in LF";
   }
   return reasonOf(error);
-}
-
-function killAll(): void {
-  for (const child of running) killGroup(child);
 }
 
 function killGroup(child: ChildProcess): void {

@@ -12,3 +12,22 @@ export function exit(): never {
   }
   return process.exit();
 }
+
+const exitTasks = new Set<() => void>();
+
+function runExitTasks(): void {
+  for (const task of exitTasks) task();
+}
+
+/**
+ * Runs `task` when this process exits, and returns the function that cancels it. All tasks share one listener,
+ * since Node warns of a leak when there are more than ten.
+ */
+export function onExit(task: () => void): () => void {
+  if (exitTasks.size === 0) process.on("exit", runExitTasks);
+  exitTasks.add(task);
+  return () => {
+    exitTasks.delete(task);
+    if (exitTasks.size === 0) process.off("exit", runExitTasks);
+  };
+}
