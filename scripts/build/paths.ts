@@ -1,3 +1,5 @@
+// Where the checkout and the build's output are.
+import { readFileSync } from "node:fs";
 import { join, relative, resolve, sep } from "node:path";
 import { listFiles } from "../../src/platform/files/list-files.ts";
 
@@ -14,6 +16,11 @@ export function fromRoot(absolute: string): string {
 /** Every file below a folder of the checkout, sorted, as paths from the root. */
 export function filesUnder(folder: string): string[] {
   return listFiles(ROOT, folder);
+}
+
+/** The text of a file, by its path from the root. */
+export function readSource(file: string): string {
+  return readFileSync(join(ROOT, file), "utf8");
 }
 
 export const LICENCES = "THIRD_PARTY_LICENSES.txt";
