@@ -2,7 +2,8 @@
 import { resolve } from "node:path";
 import { type BuildOptions, build, type Plugin, transformSync } from "esbuild";
 import type { BuildInfo } from "../../src/platform/bundle/build-info.ts";
-import { filesUnder, fromRoot, ROOT } from "./paths.ts";
+import { copiedStateFaults } from "./copied-state.ts";
+import { filesUnder, fromRoot, ROOT, readSource } from "./paths.ts";
 
 export interface Bundles {
   /** A function expression that takes `require`, `__filename` and `__dirname`. */
@@ -56,6 +57,8 @@ export async function bundle(info: BuildInfo): Promise<Bundles> {
     footer: { js: "})" },
     plugins: [linkToMainAndPacks(mainModules, shared), inlineUnicodeData],
   });
+  const faults = copiedStateFaults(packs.metafile, readSource);
+  if (faults.length > 0) throw new Error(`State is copied into several packs:\n${faults.join("\n")}`);
 
   const main = await build({
     ...options,
