@@ -71,8 +71,8 @@ interface Packs {
   "language/edit-distance": typeof import("./language/edit-distance.pack.ts");
   "language/expression/regex": typeof import("./language/expression/regex.pack.ts");
   "language/functions/calc": typeof import("./language/functions/calc.pack.ts");
-  "language/functions/calendar": typeof import("./language/functions/calendar.pack.ts");
   "language/functions/csv-reader": typeof import("./language/functions/csv-reader.pack.ts");
+  "language/functions/zones-and-layouts": typeof import("./language/functions/zones-and-layouts.pack.ts");
   "language/splice/formats/formats": typeof import("./language/splice/formats/formats.pack.ts");
   "language/values/json-reader": typeof import("./language/values/json-reader.pack.ts");
   "manifest/loader": typeof import("./manifest/loader.pack.ts");

@@ -8,7 +8,7 @@ import { gunzipSync, gzipSync, crc32 as zlibCrc32 } from "node:zlib";
 import fc from "fast-check";
 import { prepareCommand } from "../../src/actions/sql/redis-command.ts";
 import { openArchive } from "../../src/archive/archive.pack.ts";
-import { signatureOffset } from "../../src/archive/payload/headers.ts";
+import { signatureOffset } from "../../src/archive/payload/executable-headers.ts";
 import { archiveFile, readPayload } from "../../src/archive/payload/payload.ts";
 import { ExpressionError } from "../../src/language/errors.ts";
 import { scanTemplate } from "../../src/language/expression/template-scanner.ts";

@@ -7,7 +7,7 @@ import { sea } from "../../platform/bundle/runtime.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import { crc32, crc32Of } from "../../platform/files/checksums.ts";
 import { chunksOf, type FileRange, readRange } from "../../platform/files/file-range.ts";
-import { signatureOffset } from "./headers.ts";
+import { signatureOffset } from "./executable-headers.ts";
 import {
   ALIGNMENT,
   FOOTER,

@@ -7,7 +7,7 @@ import { dayOfYear, UTC } from "../values/time.ts";
 import { Duration, fromBigInt, Time, type Value, Zone } from "../values/values.ts";
 import { type Builtin, type Builtins, integerOf, pure, stringOf, wrongType } from "./builtin.ts";
 
-const calendar = pack("language/functions/calendar");
+const calendar = pack("language/functions/zones-and-layouts");
 
 const timeOf = (value: Value): Time => asTime(value) ?? wrongType("a time", value);
 const zoneOf = (value: Value): Zone =>

@@ -1,5 +1,5 @@
 import { fstatSync } from "node:fs";
-import { LC_SEGMENT_64, readMachO } from "../../archive/payload/headers.ts";
+import { LC_SEGMENT_64, readMachO } from "../../archive/payload/executable-headers.ts";
 import { readRange, writeAll } from "../../platform/files/file-range.ts";
 
 const LC_DYLD_CHAINED_FIXUPS = 0x80000034;

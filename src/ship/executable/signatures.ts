@@ -8,7 +8,7 @@ import {
   type MachO,
   readCertificateEntry,
   readMachO,
-} from "../../archive/payload/headers.ts";
+} from "../../archive/payload/executable-headers.ts";
 import { ALIGNMENT } from "../../archive/payload/payload-format.ts";
 import { UserError } from "../../platform/errors.ts";
 import { chunksOf, type FileRange, writeAll } from "../../platform/files/file-range.ts";
