@@ -1,7 +1,7 @@
 // Bundles the program: one small main bundle, and a pack for each `*.pack.ts`.
 import { resolve } from "node:path";
 import { type BuildOptions, build, type Plugin, transformSync } from "esbuild";
-import type { BuildInfo } from "../../src/platform/bundle/build-info.ts";
+import type { BuildInfo } from "../../src/platform/bundle/runtime.ts";
 import { copiedStateFaults } from "./copied-state.ts";
 import { filesUnder, fromRoot, ROOT, readSource } from "./paths.ts";
 

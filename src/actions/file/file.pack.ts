@@ -19,7 +19,6 @@ import { reasonOf, UserError } from "../../platform/errors.ts";
 import { expandHome } from "../../platform/files/user-directories.ts";
 import { inputPath } from "../input-path.ts";
 import { copy, copyContent, move } from "./copy.ts";
-import { Turns } from "./turns.ts";
 import { appendWhole, behindLinks, isDraft, orMissing, writeWhole } from "./write.ts";
 
 const formats = pack("language/splice/formats/formats");
@@ -232,6 +231,21 @@ const OPERATIONS: Record<Config["operation"], Operation> = {
   copy: transfer("copied", copy),
   move: transfer("moved", move),
 };
+
+/** Has the operations on one file wait for each other, so that two requests never patch the same old content. */
+class Turns {
+  readonly #latest = new Map<string, Promise<unknown>>();
+
+  async take<T>(files: readonly string[], work: () => Promise<T>): Promise<T> {
+    const turn = Promise.allSettled(files.map((file) => this.#latest.get(file))).then(work);
+    for (const file of files) this.#latest.set(file, turn);
+    try {
+      return await turn;
+    } finally {
+      for (const file of files) if (this.#latest.get(file) === turn) this.#latest.delete(file);
+    }
+  }
+}
 
 export const action = defineAction({
   key: "file",

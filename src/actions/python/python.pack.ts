@@ -6,6 +6,7 @@ import { compileCode } from "../../language/splice/splice.ts";
 import { tryParseJson } from "../../language/values/json.ts";
 import { toText } from "../../language/values/text.ts";
 import { isMap } from "../../language/values/values.ts";
+import type { Invocation } from "../../platform/processes/child-process.ts";
 import { withRealPipes } from "../../platform/processes/real-pipes.ts";
 import { unlessCancelled } from "../../platform/sharing/once.ts";
 import { type Program, runProgram } from "../exec/process.ts";
@@ -13,7 +14,6 @@ import { stdinField } from "../exec/process-input.ts";
 import { stdoutField } from "../exec/process-output.ts";
 import { checkScriptGiven, findScript, scriptFileName } from "../exec/script-file.ts";
 import { pythonFor, variablesOf } from "./environment.pack.ts";
-import { sourceInvocation } from "./invocation.ts";
 
 const FILE_NAME = /^[^\s()'"=]+\.py$/;
 
@@ -61,3 +61,26 @@ export const action = defineAction({
     return isMap(json) ? json : stdout;
   },
 });
+
+/** Reads `size` bytes of source from standard input, leaves the rest unread, and runs it as `python -` would. */
+const loaderOf = (size: number): string => `def load():
+    import os, sys
+    source = bytearray()
+    while len(source) < ${size}:
+        source += os.read(0, min(${size} - len(source), 65536)) or sys.exit("The script was cut short")
+    sys.argv[0] = "-"
+    return compile(source, "<stdin>", "exec")
+__file__ = "<stdin>"
+exec(globals().pop("load")())`;
+
+/** Source goes in on standard input, where its size has no limit and `ps` does not show it. */
+function sourceInvocation(
+  program: string,
+  source: string,
+  args: readonly string[],
+  stdin: Buffer | undefined,
+): Invocation {
+  if (!stdin?.length) return { program, args: ["-", ...args], input: source };
+  const code = Buffer.from(source);
+  return { program, args: ["-c", loaderOf(code.length), ...args], input: Buffer.concat([code, stdin]) };
+}

@@ -7,11 +7,11 @@ import { dayOfYear, UTC } from "../values/time.ts";
 import { Duration, fromBigInt, Time, type Value, Zone } from "../values/values.ts";
 import { type Builtin, type Builtins, integerOf, pure, stringOf, wrongType } from "./builtin.ts";
 
-const calendar = pack("language/functions/zones-and-layouts");
+const zonesAndLayouts = pack("language/functions/zones-and-layouts");
 
 const timeOf = (value: Value): Time => asTime(value) ?? wrongType("a time", value);
 const zoneOf = (value: Value): Zone =>
-  value instanceof Zone ? value : calendar().zoneNamed(stringOf(value));
+  value instanceof Zone ? value : zonesAndLayouts().zoneNamed(stringOf(value));
 
 function durationOf(value: Value): Duration {
   const duration = value instanceof Duration ? value : parseDuration(stringOf(value));
@@ -21,7 +21,11 @@ function durationOf(value: Value): Duration {
 
 function date(text: Value, layout?: Value, zone: Value = UTC): Time {
   if (text instanceof Time) return text;
-  return calendar().parseTime(stringOf(text), layout === undefined ? layout : stringOf(layout), zoneOf(zone));
+  return zonesAndLayouts().parseTime(
+    stringOf(text),
+    layout === undefined ? layout : stringOf(layout),
+    zoneOf(zone),
+  );
 }
 
 function addDate(value: Value, years: Value, months: Value, days: Value): Time {
@@ -75,7 +79,7 @@ export const TIME_METHODS: Builtins = {
   After: ofOrder((order) => order > 0),
   Equal: ofOrder((order) => order === 0),
   AddDate: pure(4, 4, addDate),
-  Format: pure(2, 2, (time, layout) => calendar().formatTime(timeOf(time), stringOf(layout))),
+  Format: pure(2, 2, (time, layout) => zonesAndLayouts().formatTime(timeOf(time), stringOf(layout))),
   String: pure(1, 1, (value) =>
     String(value instanceof Duration || value instanceof Zone ? value : timeOf(value)),
   ),

@@ -1,7 +1,7 @@
 import { ExpressionError } from "../errors.ts";
 import { MILLISECOND, SECOND } from "./duration.ts";
 
-/** A time zone with one offset. Zones of the IANA database extend it in calendar.pack.ts. */
+/** A time zone with one offset. Zones of the IANA database extend it in zones-and-layouts.pack.ts. */
 export class Zone {
   readonly name: string;
   readonly #offset: number;

@@ -1,9 +1,11 @@
 import { findManifest, MANIFEST_KINDS, manifestNames } from "../../plan/manifest-names.ts";
+import type { Location } from "../../plan/plan.ts";
 import { PLAN_FORMAT, type Plan } from "../../plan/plan.ts";
+import { UserError } from "../../platform/errors.ts";
 import { ResourceIndex } from "../check/resource-graph.ts";
+import { MAX_ENTRIES } from "../limits.ts";
 import { listOf, Reporter } from "../reporter.ts";
 import { nodeAt, textAt } from "../source/node.ts";
-import { findTemplates } from "./find-templates.ts";
 import { Folder } from "./folder.ts";
 import { type Agents, loadAgency } from "./load-agency.ts";
 import type { LoadOptions, LoadResult } from "./load-types.ts";
@@ -14,6 +16,8 @@ type Kind = LoadResult["kind"];
 type Loaded = Omit<LoadResult, "kind" | "diagnostics">;
 
 const NOTHING: Loaded = { name: "", version: "", plan: undefined, outside: [] };
+const MANIFEST_NAMES = new Set(MANIFEST_KINDS.flatMap(manifestNames));
+
 /** Keys that tell what a file is when neither its name nor its `kind` does. */
 const TELLTALES: [Kind, string[]][] = [
   ["resource", ["actionId", "run"]],
@@ -101,4 +105,28 @@ function reportNoManifest(root: Folder, preference: readonly string[], { report 
     ? `There is a ${near}. Check its name: case and ending count.`
     : "To start a project, run: kdeps new <name>";
   report.error("", `There is no ${listOf(wanted, "or")} here`, hint);
+}
+
+/** The `*.j2` files that are no manifest or resource, and so are rendered at start-up. */
+function findTemplates(tops: Iterable<Folder>): Location[] {
+  const found = new Map<string, Location>();
+  const folders = [...tops];
+  let looked = 0;
+  for (const folder of folders) {
+    try {
+      const holdsResources = /(?:^|\/)resources$/.test(folder.location.path);
+      for (const name of folder.list()) {
+        if (++looked > MAX_ENTRIES) return [...found.values()];
+        const kind = name === "node_modules" ? undefined : folder.kind(name);
+        if (kind === "directory") folders.push(folder.child(name));
+        else if (kind && name.endsWith(".j2") && !holdsResources && !MANIFEST_NAMES.has(name)) {
+          found.set(folder.keyOf(name), folder.child(name).location);
+        }
+      }
+    } catch (error) {
+      // A folder that cannot be read, such as a database's volume, is no reason not to run.
+      if (!(error instanceof UserError)) throw error;
+    }
+  }
+  return [...found.values()];
 }

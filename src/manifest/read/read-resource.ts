@@ -21,7 +21,22 @@ import {
 } from "../source/node.ts";
 import { type Span, sourceOf } from "../source/source-file.ts";
 import type { Reader } from "./reader.ts";
-import { UNSUPPORTED_ACTIONS } from "./unsupported.ts";
+
+const useComponent = (name: string): string => `Use the ${name} component: kdeps component install ${name}`;
+
+/** Actions of Go kdeps that this program does not run, each with what to do instead. */
+const UNSUPPORTED_ACTIONS: Record<string, string> = {
+  botReply: useComponent("botreply"),
+  tts: useComponent("tts"),
+  pdf: useComponent("pdf"),
+  remoteAgent: `${useComponent("remoteagent")}, or federation for signed calls`,
+  loader: useComponent("scraper"),
+  vectorStore: useComponent("embedding"),
+  git: "Run git with the exec action.",
+  telephony: "Call the provider's API with httpClient.",
+  transcribe: "Call a transcription API with httpClient, or run a program with exec.",
+  codeIntelligence: "Use searchLocal, or run a tool with exec.",
+};
 
 /** A resource with the nodes that later checks point at. */
 export interface LoadedResource {

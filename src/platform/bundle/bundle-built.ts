@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Script } from "node:vm";
 import { listFiles } from "../files/list-files.ts";
-import type { BuildInfo } from "./build-info.ts";
+import type { BuildInfo } from "./runtime.ts";
 import { COMPRESSED, sea } from "./runtime.ts";
 
 declare const KDEPS_BUILD: BuildInfo;

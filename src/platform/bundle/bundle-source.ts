@@ -4,8 +4,8 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { listFiles } from "../files/list-files.ts";
-import type { BuildInfo } from "./build-info.ts";
 import { packagedFiles } from "./packaged-files.ts";
+import type { BuildInfo } from "./runtime.ts";
 
 const require = createRequire(import.meta.url);
 

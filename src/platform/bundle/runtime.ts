@@ -8,3 +8,9 @@ export const SQLITE_MODE = "--internal-sqlite";
 
 /** In the executable, all but the small assets are stored under this ending, compressed. */
 export const COMPRESSED = ".zst";
+
+/** What the build stamps into the program. */
+export interface BuildInfo {
+  version: string;
+  commit: string;
+}

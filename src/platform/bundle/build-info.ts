@@ -1,5 +1,0 @@
-/** What the build stamps into the program. */
-export interface BuildInfo {
-  version: string;
-  commit: string;
-}
