@@ -1,3 +1,4 @@
+// Limits on what an archive may unpack to, which guard against decompression bombs.
 import { UserError } from "../platform/errors.ts";
 
 const UNITS = ["bytes", "KiB", "MiB", "GiB", "TiB"];

@@ -1,3 +1,4 @@
+// Reads an archive from start to end, and lists its files and folders.
 import { findManifest, MANIFEST_KINDS } from "../plan/manifest-names.ts";
 import type { UserError } from "../platform/errors.ts";
 import { ancestorsOf, childOf, parentOf } from "../platform/files/entry-path.ts";

@@ -1,3 +1,4 @@
+// An archive as the `FileTree` that the loader reads, without unpacking it to disk.
 import type { FileTree } from "../plan/file-tree.ts";
 import { UserError } from "../platform/errors.ts";
 import { childOf, compareBytes, normalizeEntryPath } from "../platform/files/entry-path.ts";
@@ -30,7 +31,10 @@ export function startReading(allowance: Allowance, warn: Reading["warn"]): Readi
   return { allowance, warn, room: { manifests: 128 << 20, others: 32 << 20 } };
 }
 
-/** Checks a whole archive and keeps what the loader is likely to read. `bytes` gives it from the start. */
+/**
+ * Checks a whole archive, and keeps in memory the files that the loader is likely to read. Each call of `bytes` reads
+ * the archive from its start.
+ */
 export function archiveTree(
   bytes: () => Iterable<Buffer>,
   origin: ArchiveOrigin,

@@ -1,3 +1,4 @@
+// Writes a reproducible .tar.gz: the same files always give the same bytes.
 import { closeSync, fstatSync, openSync } from "node:fs";
 import { Header } from "tar/header";
 import { Pax } from "tar/pax";

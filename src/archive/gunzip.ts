@@ -1,4 +1,4 @@
-// node:zlib is either synchronous or streaming. The loader needs both at once, which minizlib gives.
+// Decompresses gzip synchronously and piece by piece. node:zlib offers only one or the other, so this uses minizlib.
 import { Gunzip } from "minizlib";
 import { messageOf } from "../platform/errors.ts";
 import { type ArchiveOrigin, damaged } from "./payload/payload.ts";

@@ -1,5 +1,5 @@
-// Blocks are deflated apart, on the thread pool, and joined into one ordinary gzip stream. The header is
-// written here because zlib's names the operating system, and the bytes must not depend on that.
+// Writes gzip quickly and reproducibly. Blocks are compressed in parallel on the thread pool and joined into one
+// ordinary stream. The header is written here, because zlib's own differs between operating systems.
 import { promisify } from "node:util";
 import { constants, deflateRaw, deflateRawSync } from "node:zlib";
 import { crc32 } from "../platform/files/checksums.ts";

@@ -1,5 +1,6 @@
-// The `tar` package decodes headers. Its parser pushes entries and skips bad ones; this one is pulled,
-// so that an archive within an archive streams too, and it stops at the first fault.
+// Reads a .tar.gz one entry at a time. Only header decoding comes from the `tar` package: its parser pushes entries and
+// skips bad ones, while this one lets the caller pull them, so that a nested archive streams too, and stops at the
+// first fault.
 import { Header } from "tar/header";
 import { Pax } from "tar/pax";
 import { UserError } from "../platform/errors.ts";

@@ -1,5 +1,4 @@
-// The text of a document, whatever its kind.
-
+// Extracts the text of a document: HTML, PDF, an Office file, or an image by OCR.
 import { pack } from "../platform/bundle/packs.ts";
 import { decodeText } from "../platform/content/decode-text.ts";
 import { UserError } from "../platform/errors.ts";

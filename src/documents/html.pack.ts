@@ -1,3 +1,4 @@
+// Extracts the visible text of an HTML page, or of the elements that a CSS selector matches.
 import { type CheerioAPI, load } from "cheerio/slim";
 import type { AnyNode } from "domhandler";
 import { messageOf, UserError } from "../platform/errors.ts";
@@ -12,7 +13,7 @@ function loadVisible(html: string): CheerioAPI {
   return $;
 }
 
-/** The text below a node, in order. A stack of our own, since a page may nest without end. */
+/** The text below a node, in order. It uses an explicit stack, since a page may nest too deeply for recursion. */
 export function textsBelow(top: AnyNode): string[] {
   const texts: string[] = [];
   const pending = [top];

@@ -1,4 +1,4 @@
-// HTML or plain text as the blocks that a PDF is made of.
+// Turns HTML or plain text into the blocks, such as paragraphs, that pdf-writer.ts draws.
 import type { AnyNode, Element } from "domhandler";
 import { UserError } from "../platform/errors.ts";
 import { load, textsBelow } from "./html.pack.ts";

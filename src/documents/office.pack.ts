@@ -1,4 +1,4 @@
-// Word, Excel, PowerPoint and OpenDocument files: zipped XML.
+// Extracts the text of Word, Excel, PowerPoint and OpenDocument files, which are all zipped XML.
 import { unzipSync } from "fflate";
 import { messageOf, UserError } from "../platform/errors.ts";
 import { load, textsBelow } from "./html.pack.ts";

@@ -1,3 +1,5 @@
+// The errors and warnings found in a project's files, and how they are printed with their source lines.
+
 /** A problem in a project's files. Nothing in it holds a secret. */
 export interface Diagnostic {
   severity: "error" | "warning";

@@ -1,3 +1,4 @@
+// A folder on disk as the `FileTree` that the loader reads.
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { FileTree } from "../plan/file-tree.ts";

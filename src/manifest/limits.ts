@@ -1,3 +1,5 @@
+// Limits on what the loader reads, so that a huge or hostile project gets an error instead of exhausting memory.
+
 export const MAX_FILE_BYTES = 8 * 1024 * 1024;
 export const MAX_YAML_DEPTH = 256;
 export const MAX_ALIAS_EXPANSIONS = 10_000;

@@ -1,6 +1,5 @@
-// A `*.j2` file is rendered to the name without that suffix. A hidden note beside the rendering holds its
-// hash, which is how it is told from a user's own file of that name.
-
+// Writes what a `*.j2` file renders to, under the same name without `.j2`. A hidden note beside the result holds its
+// hash, so that kdeps can tell it from a user's own file of that name and never overwrites the latter.
 import { existsSync, readFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { sha256Of } from "../platform/files/checksums.ts";

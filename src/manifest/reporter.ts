@@ -1,3 +1,4 @@
+// Collects errors and warnings while a project loads, and turns them into sorted diagnostics.
 import { isAbsolute, join } from "node:path";
 import { withCommas } from "../language/limits.ts";
 import type { Environment } from "../platform/io.ts";
@@ -47,7 +48,7 @@ export class Reporter {
     this.problems.push(problem);
   }
 
-  /** A reporter for problems that may turn out not to matter. */
+  /** A separate reporter, for problems that may turn out not to matter, such as those of an unused component. */
   apart(): Reporter {
     return new Reporter(this.#displayRoot);
   }

@@ -1,3 +1,4 @@
+// Finds and opens model files in GGUF, the format that llama.cpp runs.
 import { closeSync, existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { openFile } from "../archive/payload/payload.ts";

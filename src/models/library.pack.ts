@@ -1,4 +1,4 @@
-// node-llama-cpp with its dependencies, for one platform, as one cached archive.
+// Downloads node-llama-cpp and its dependencies for one platform, and packs them into one cached archive.
 import { closeSync, existsSync, openSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { entryTime, writeArchive } from "../archive/archive-writer.ts";

@@ -1,3 +1,5 @@
+// The interface through which a run gets the files of its local models. model-files.pack.ts implements it.
+
 /** The files of the models that run within the process. */
 export interface LocalModels {
   /** Whether the executable carries a model of this name for the agent. */

@@ -1,3 +1,4 @@
+// The certificate authorities that outgoing TLS connections trust.
 import type { Environment } from "../platform/io.ts";
 import { readPem } from "./read-pem.ts";
 

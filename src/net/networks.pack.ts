@@ -1,4 +1,4 @@
-// Address arithmetic, which only `trustedProxies`, `rateLimit` and `NO_PROXY` need.
+// Parses IP addresses and CIDR ranges, for `trustedProxies`, `rateLimit` and `NO_PROXY`.
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
 
@@ -25,7 +25,9 @@ export function parseNetwork(written: string): ((ip: string) => boolean) | undef
   };
 }
 
-/** What stands for one subscriber: an IPv4 address, or an IPv6 /64, all of which one machine can use. */
+/**
+ * The key that identifies one client: its IPv4 address, or its IPv6 /64, since one machine can use all of that range.
+ */
 export function subscriberOf(address: string): string {
   const ip = address.includes(":") ? parseIp(address) : undefined;
   return ip instanceof ipaddr.IPv6 ? ip.parts.slice(0, 4).join(":") : address;

@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { reasonOf, UserError } from "../platform/errors.ts";
 
-/** A file of certificates or a key, which `setting` names as `shown`. */
+/** Reads a file of certificates or a key. An error names the `setting`, and the path as it is `shown` there. */
 export function readPem(path: string, setting: string, shown: string = path): string {
   try {
     // This runs while requests are served, and opening a named pipe would stop them all until it has a writer.

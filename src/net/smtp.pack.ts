@@ -1,3 +1,4 @@
+// Sends one email over SMTP, for the `email` action and the `email` component.
 import { Socket } from "node:net";
 import { createTransport } from "nodemailer";
 import addressparser from "nodemailer/lib/addressparser";

@@ -1,3 +1,5 @@
+// The part of an action that the loader needs in order to check a block: its keys and its rules, without the code that
+// runs it.
 import type { Fields, KeyRules } from "../language/fields.ts";
 import type { JsonMap } from "../language/values/values.ts";
 

@@ -1,4 +1,5 @@
-// Each setting of config.yaml stands in for an environment variable.
+// Maps each setting of config.yaml to the environment variable that has the same effect.
+
 const RENAMED: Record<string, string> = {
   "llm.ollama_host": "OLLAMA_HOST",
   "llm.backend": "KDEPS_DEFAULT_BACKEND",

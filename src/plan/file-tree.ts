@@ -1,6 +1,9 @@
-/** What the loader reads from, so that a directory and an archive are the same to it. Paths are `/`-separated and relative. */
+/**
+ * The files that the loader reads, whether they are in a folder or in an archive. Paths are relative and separated by
+ * `/`.
+ */
 export interface FileTree {
-  /** The tree's absolute folder when it is on disk. Only such a tree has anything beside it. */
+  /** The tree's absolute folder, if it is on disk. Only then can the loader look at the folders around it. */
   readonly directory: string | undefined;
   kind(path: string): "file" | "directory" | undefined;
   /** The names of a directory's children, in byte order; empty when there is no such directory. */

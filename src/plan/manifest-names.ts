@@ -1,3 +1,4 @@
+// The file names of manifests, such as workflow.yaml, and which one wins when a folder has several.
 import type { FileTree } from "./file-tree.ts";
 
 export const MANIFEST_KINDS = ["agency", "workflow", "component"] as const;

@@ -1,10 +1,12 @@
+// The errors that a user is meant to read, and helpers that turn anything thrown into a plain message.
+
 /** A failure that the user can fix. It is printed as its message and hint, never with a stack. */
 export class UserError extends Error {
   readonly hint: string | undefined;
 
   constructor(message: string, options: { hint?: string; cause?: unknown } = {}) {
     super(message, { cause: options.cause });
-    // A message that is wrapped in another keeps its remedy.
+    // An error that wraps another inherits its hint.
     this.hint = options.hint ?? (options.cause instanceof UserError ? options.cause.hint : undefined);
   }
 }

@@ -1,3 +1,5 @@
+// The process's environment, standard streams and log as one object, which is passed down so that tests can supply
+// their own.
 import { codeOf, reasonOf } from "./errors.ts";
 import { createLogger, type Logger } from "./log/log.ts";
 import { Secrets } from "./log/secrets.ts";

@@ -1,4 +1,4 @@
-// Loading node:crypto would take a tenth of the time to the first reply.
+// Random UUIDs without node:crypto, because loading that module would take a tenth of the time to the first reply.
 import { closeSync, openSync, readSync } from "node:fs";
 
 const BATCH = 2048;

@@ -1,5 +1,5 @@
-// `set()` cannot wait, but another process may hold a store's write lock. The write is then kept here, where the runs
-// of this process read it, and the runs that rest on it wait at their end until it is saved.
+// Queues writes while another process holds a SQLite store's write lock, because `set()` cannot wait. Runs in this
+// process see the queued values, and a run that wrote or read one waits at its end until it is saved.
 import { type SqliteStore, StoreLocked, type Tables, whenUnlocked } from "./sqlite-store.pack.ts";
 
 /** Writes that wait together, and are saved or fail together: a later one may have been computed from an earlier one. */

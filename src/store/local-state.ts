@@ -18,7 +18,7 @@ import {
 
 const tables = pack("store/sqlite-tables");
 
-// Every run and every `get()` passes by these stores, so a file that was not there is not looked for again at once.
+// Every run and every `get()` consults these stores, so a missing file is looked for at most this often.
 const RECHECK_MS = 1000;
 
 export interface StoreFile {
@@ -78,7 +78,9 @@ class LocalRun implements RunStores, TableUser {
     this.commit ??= async () => void (await Promise.all([...batches].map(({ saved }) => saved)));
   }
 
-  /** Once a value that it saw has been lost, the run must neither go on from the older one nor store more. */
+  /**
+   * Throws if a queued write that this run relied on could not be saved. The run must not go on from an older value.
+   */
   throwIfLost(): void {
     if (this.#batches) for (const { failure } of this.#batches) if (failure) throw failure;
   }
@@ -96,7 +98,7 @@ class RunTable<T extends Table> {
     this.#hadFile = lazy.table !== undefined;
   }
 
-  /** `isAddressed` is false for a `get()` that merely passes by. */
+  /** `isAddressed` is false for a `get()` that names no store, and only tries this one among others. */
   protected read<R>(isAddressed: boolean, work: (table: T) => R): R | undefined {
     this.run.throwIfLost();
     const table = this.lazy.find(isAddressed);

@@ -1,5 +1,5 @@
-// One of kdeps's own stores in a SQLite file (docs/formats.md). SQLite is never let wait for another process's lock,
-// since that would stop the whole agent: a statement fails at once, and is tried again from a timer.
+// One of kdeps's own stores in a SQLite file (docs/formats.md). SQLite must never wait for another process's lock,
+// since that would block the whole agent. A statement fails at once instead, and is retried from a timer.
 import { closeSync, mkdirSync, openSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout } from "node:timers/promises";

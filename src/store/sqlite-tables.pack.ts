@@ -30,7 +30,7 @@ export interface TableOptions {
 
 /** A run, as a table sees it. */
 export interface TableUser {
-  /** It wrote or read a value that is not saved yet. */
+  /** Notes that the run wrote or read a value that is still waiting in `batch` to be saved. */
   restsOn(batch: Batch | undefined): void;
 }
 

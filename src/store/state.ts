@@ -1,5 +1,4 @@
-// Memory and sessions, as the engine and the server see them.
-
+// The interfaces through which a run reads and writes memory and its session, wherever those are stored.
 import type { KeyValueStore, SessionStore } from "../language/scope.ts";
 import type { Value } from "../language/values/values.ts";
 import { randomUuid } from "../platform/uuid.ts";
@@ -78,7 +77,7 @@ export class ClientSession implements SessionStore {
   }
 }
 
-/** Keys that end with the run. */
+/** A store whose keys last only until the run ends. */
 export class PassingStore implements SessionStore {
   readonly id = "";
   #values: Map<string, Value> | undefined;

@@ -1,3 +1,4 @@
+// How a value of memory or of a session is written as text in a store (docs/formats.md).
 import { checkValueDepth } from "../language/limits.ts";
 import { parseJson, stringifyJson } from "../language/values/json.ts";
 import { fromPortable, toPortable } from "../language/values/portable.ts";

@@ -1,4 +1,5 @@
-// Looking at and moving the files of a home, where anything may lie in the way.
+// File operations for updating an unpacked folder, such as an agent's home. The agent or the user may have put a file,
+// a folder or a link at any path, so each operation checks first.
 import {
   closeSync,
   copyFileSync,

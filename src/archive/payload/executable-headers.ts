@@ -1,5 +1,5 @@
-// The few fields of Mach-O and PE headers that say where a signature is. Any bytes may be given: what is not
-// such a file, or is cut short, has none.
+// Reads the fields of Mach-O and PE headers that say where an executable's signature is. Any other file, or a truncated
+// one, counts as unsigned.
 import { type FileRange, readRange } from "../../platform/files/file-range.ts";
 
 export interface MachO {

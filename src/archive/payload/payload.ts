@@ -1,5 +1,5 @@
-// Finds the archive in a packaged executable. Every start runs this, so it reads little and loads nothing.
-
+// Finds the payload of a packaged executable: the project's archive and stored plan, which follow the runtime. Every
+// start runs this, so it reads little and loads no pack.
 import { closeSync, constants, fstatSync, openSync } from "node:fs";
 import { PLAN_FORMAT, type Plan } from "../../plan/plan.ts";
 import { readAsset } from "../../platform/bundle/packs.ts";

@@ -58,7 +58,7 @@ export function checkCode(node: Node, kind: StringKind, report: Reporter, severi
   }
 }
 
-/** Finds the places of a reply where no value can stand, if its `Content-Type` is written out. */
+/** Reports each `{{ }}` in a reply that cannot be escaped where it stands. This needs a literal `Content-Type`. */
 export function checkResponse(apiResponse: Node | undefined, report: Reporter): void {
   const [response, headers] = [scalarAt(apiResponse, "response"), nodeAt(apiResponse, "headers")];
   const names = headers?.kind === "map" ? [...headers.entries.keys()] : [];
@@ -77,7 +77,7 @@ export function stringsIn(node: Node): ScalarNode[] {
   return children.flatMap(stringsIn);
 }
 
-// Without braces, a call of an unknown function is no error: it is text.
+// Without `{{ }}`, a call of an unknown function is read as plain text, so a typo would go unnoticed.
 function warnOfMisspeltCall(scalar: ScalarNode, report: Reporter): void {
   const name = WHOLE_CALL.exec(scalar.text)?.[1];
   const guess = name && !isFunctionName(name) && closest(name, functionNames());

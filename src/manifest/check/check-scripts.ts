@@ -1,3 +1,4 @@
+// Warns when a `scriptFile` key names a file that is not in the workflow's folder.
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import type { Folder } from "../load/folder.ts";
 import type { LoadedResource } from "../read/read-resource.ts";

@@ -47,7 +47,7 @@ export class ResourceIndex {
       );
   }
 
-  /** False for a resource that lost a clash. */
+  /** False for a resource that was replaced by another with the same id. */
   holds(resource: LoadedResource): boolean {
     return this.#byId.get(resource.plan.actionId) === resource;
   }
@@ -83,7 +83,7 @@ export class ResourceIndex {
     return reached;
   }
 
-  // A stack of our own, since a chain may be 50,000 long.
+  // Uses an explicit stack instead of recursion, since a chain may be 50,000 resources long.
   reportCycles(resources: Iterable<LoadedResource>): void {
     const isOpen = new Map<LoadedResource, boolean>();
     const stack: { resource: LoadedResource; requires: Iterator<Reference> }[] = [];

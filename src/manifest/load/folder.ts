@@ -1,3 +1,4 @@
+// Lets the loader walk a project's folders in one way, whether they are on disk or inside an archive.
 import { dirname, posix } from "node:path";
 import type { FileTree } from "../../plan/file-tree.ts";
 import { findManifest, type ManifestKind } from "../../plan/manifest-names.ts";
@@ -16,7 +17,7 @@ export class Folder {
     this.#prefix = prefix;
   }
 
-  /** The same for two ways of reaching one file. */
+  /** A key that is equal for any two paths that reach the same file. */
   keyOf(name = ""): string {
     return this.absolute(name) ?? this.nameOf(name);
   }

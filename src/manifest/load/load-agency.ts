@@ -1,3 +1,4 @@
+// Loads an agency: its manifest, and the workflow of each of its agents.
 import { posix } from "node:path";
 import { didYouMean } from "../../language/suggest.ts";
 import type { Plan } from "../../plan/plan.ts";

@@ -1,3 +1,4 @@
+// Loads the workflows that a workflow imports through its `workflows` list, for their resources and components.
 import { readManifest } from "../read/read-manifest.ts";
 import { quote } from "../reporter.ts";
 import { Workflow } from "../schema/manifests.ts";

@@ -1,3 +1,4 @@
+// Where loading starts: finds the project's manifest, decides its kind, and puts the plan together.
 import { findManifest, MANIFEST_KINDS, manifestNames } from "../../plan/manifest-names.ts";
 import type { Location } from "../../plan/plan.ts";
 import { PLAN_FORMAT, type Plan } from "../../plan/plan.ts";

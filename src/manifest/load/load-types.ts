@@ -1,3 +1,4 @@
+// The options and the result of `loadProject`.
 import type { ActionTable } from "../../plan/action-definition.ts";
 import type { FileTree } from "../../plan/file-tree.ts";
 import type { ManifestKind } from "../../plan/manifest-names.ts";

@@ -1,5 +1,4 @@
-// What the parts of one load share, and how they read a file.
-
+// The state of one load (its options and the problems found so far), and the steps that read a file into resources.
 import { UserError } from "../../platform/errors.ts";
 import { MAX_FILE_BYTES } from "../limits.ts";
 import { type LoadedResource, ResourceReader } from "../read/read-resource.ts";
@@ -46,7 +45,7 @@ export class Loading {
     this.facts = facts;
   }
 
-  /** The same load, with its problems kept apart. */
+  /** The same load with a separate reporter, whose problems the caller may show or drop. */
   apart(): Loading {
     return new Loading(this.options, this.report.apart(), this.facts);
   }

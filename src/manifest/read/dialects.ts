@@ -1,4 +1,5 @@
-// Older spellings are moved to where the flat dialect has them, key by key, so a document may mix the two.
+// Rewrites keys of the older, nested dialect to where the flat dialect has them. It works key by key, so one document
+// may mix the two.
 import { quote, type Reporter } from "../reporter.ts";
 import { type Entry, entryAt, isNull, type MapNode, mapNode, nodeAt } from "../source/node.ts";
 

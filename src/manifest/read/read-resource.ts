@@ -119,7 +119,7 @@ export class ResourceReader {
     return { plan, node, id, actions };
   }
 
-  /** Keys that do something only beside another. */
+  /** Warns of a key that has no effect without another one. */
   #warnOfIdleKeys(
     { onError = {}, items, loop, validations }: Static<typeof schemas.Resource>,
     node: MapNode,

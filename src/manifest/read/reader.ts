@@ -1,4 +1,5 @@
-// Reads YAML nodes by a schema: converts what is lenient, and reports what is wrong, each at its place.
+// Checks YAML nodes against a schema and converts them to plain values. Each mistake is reported at its place in the
+// file.
 import type { Static, TSchema } from "@sinclair/typebox";
 import { expectationOf } from "../../language/compile-fields.ts";
 import { compileRegex } from "../../language/expression/regex.ts";

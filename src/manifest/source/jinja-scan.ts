@@ -1,4 +1,4 @@
-// Jinja and run-time templates share their delimiters. This decides which parts of a file are Jinja's.
+// Load-time Jinja and run-time templates both use `{{ }}` and `{% %}`. This decides which parts of a file are Jinja's.
 import { isFunctionName, isRootName } from "../../language/expression/names.ts";
 
 export interface JinjaPart {

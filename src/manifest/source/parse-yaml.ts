@@ -1,3 +1,4 @@
+// Parses YAML into nodes that know their positions, resolving aliases and merge keys within limits.
 import * as YAML from "yaml";
 import { withCommas } from "../../language/limits.ts";
 import { MAX_ALIAS_EXPANSIONS, MAX_ALIAS_TEXT, MAX_YAML_DEPTH } from "../limits.ts";

@@ -1,3 +1,4 @@
+// A manifest's text before and after Jinja, with the mapping that lets an error point at what the author wrote.
 import type { Source } from "../../plan/plan.ts";
 
 /** A stretch of Jinja's output, and where it came from in the file as written. */

@@ -1,4 +1,5 @@
-// A YAML parser says which rule broke, often some way after the slip. This names the slip.
+// Explains YAML syntax errors. A parser names the rule that broke, often some lines after the mistake; this looks for
+// the mistake itself, such as a tab or an unquoted `{{`.
 import type { Document, YAMLError } from "yaml";
 import type { Reporter } from "../reporter.ts";
 import type { SourceFile, Span } from "./source-file.ts";
@@ -102,7 +103,7 @@ export function reportSyntaxErrors(file: SourceFile, document: Document.Parsed, 
   let first = true;
   for (const error of errors) {
     const slip = slipBehind(error, file);
-    // Most errors after the first are its echoes, and only the first tab of a document is worth a report.
+    // Most errors after the first are caused by it, and only a document's first tab is worth reporting.
     if (first || (slip && slip.message !== TAB.message && slip.message !== ODD_SPACE.message)) {
       const { span, message, hint } = slip ?? asReported(error, file);
       const fromJinja = file.insertedAround(span.start, span.end).length > 0;

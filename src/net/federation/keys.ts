@@ -1,4 +1,5 @@
-// Ed25519 keys in Go kdeps's files, which are PEM around raw bytes, and the store of those that are trusted.
+// Ed25519 keys for federation, and the folder of trusted public keys. Key files use Go kdeps's format: PEM around the
+// raw bytes.
 import {
   createPrivateKey,
   createPublicKey,

@@ -1,4 +1,5 @@
-// What travels between federated agents. A signature is always checked on the bytes that came.
+// The messages that federated agents exchange, and the check of a signed receipt. A signature is always checked against
+// the bytes that were received.
 import { tryParseJson } from "../../language/values/json.ts";
 import type { Value, ValueMap } from "../../language/values/values.ts";
 import { parseOutside, z } from "../../platform/content/outside-values.pack.ts";

@@ -1,3 +1,4 @@
+// Parses the URN that names a federated agent, and computes the manifest hash that it carries.
 import { createHash } from "node:crypto";
 import { stringifyJson } from "../../language/values/json.ts";
 import { isMap, type Json } from "../../language/values/values.ts";

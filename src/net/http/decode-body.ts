@@ -3,7 +3,10 @@ import { decodeText } from "../../platform/content/decode-text.ts";
 
 const CHARSET = /(?:charset|encoding)\s*=\s*["']?([\w.:-]+)/i;
 
-/** A reply's text: by its byte-order mark, its Content-Type, its own markup's word, or else as UTF-8. */
+/**
+ * Decodes a reply as text. The charset comes from its byte-order mark, its Content-Type or its `<meta>` or `<?xml` tag,
+ * and is UTF-8 by default.
+ */
 export function decodeBody(bytes: Buffer, contentType = ""): string {
   const start = bytes.toString("latin1", 0, 1024);
   if (/^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)/.test(start)) return decodeText(bytes);
@@ -14,7 +17,7 @@ export function decodeBody(bytes: Buffer, contentType = ""): string {
   try {
     if (charset) return new TextDecoder(charset).decode(bytes);
   } catch {
-    // A charset that nobody knows says nothing.
+    // An unknown charset is treated as if none were given.
   }
   return isUtf8(bytes) ? bytes.toString() : decodeText(bytes);
 }

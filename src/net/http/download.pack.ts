@@ -1,3 +1,4 @@
+// Downloads for the command line, such as packages and runtimes, with a progress line.
 import { createHash } from "node:crypto";
 import { closeSync, openSync, rmSync } from "node:fs";
 import { reasonOf, UserError } from "../../platform/errors.ts";

@@ -1,4 +1,4 @@
-// A value as the body of a request or a reply, and the Content-Type that is true of it.
+// Turns a value into the body of a request or a reply, and makes the Content-Type's charset match it.
 import { stringifyJson } from "../../language/values/json.ts";
 import { asText, toText } from "../../language/values/text.ts";
 import { isArray, isMap, type Value } from "../../language/values/values.ts";
@@ -6,7 +6,7 @@ import { isArray, isMap, type Value } from "../../language/values/values.ts";
 const CHARSET = /(;\s*charset\s*=\s*)"?([^\s";]*)"?/i;
 const NON_ASCII = /[\x80-\uffff]/;
 
-/** Text is itself. Under a JSON type, anything else is JSON; under another, it is what a template would show. */
+/** A string is sent as it is. Any other value is JSON under a JSON type, and otherwise what a template would show. */
 export function bodyText(value: Value, type: string): string {
   if (typeof value === "string") return value;
   if (/json/i.test(type)) return stringifyJson(value);

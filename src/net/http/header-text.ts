@@ -1,4 +1,5 @@
-// node:http gives and takes header text as one character per byte.
+// Converts header values to and from UTF-8. node:http treats them as one character per byte.
+
 const NON_ASCII = /[\x80-\uffff]/;
 
 /** A received value as text: UTF-8 when it is valid as such, else Latin-1. */

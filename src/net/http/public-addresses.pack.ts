@@ -1,4 +1,5 @@
-// A URL that a model chose must not lead into the machine or its network.
+// Refuses loopback, private and link-local addresses, so that a URL chosen by a model cannot reach this machine or its
+// network.
 import { lookup } from "node:dns/promises";
 import { isIP, type LookupFunction } from "node:net";
 import ipaddr from "ipaddr.js";

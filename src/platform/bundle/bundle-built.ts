@@ -71,7 +71,8 @@ export function loadPack(name: string): unknown {
   return module.exports;
 }
 
-// A cache suits only the Node that made it, so it is absent outside the executable and in other targets.
+// A V8 code cache works only with the Node that made it, so there is none outside the executable or in one made for
+// another target.
 function codeCache(name: string): Buffer | undefined {
   return isStored(name) || isStored(name + COMPRESSED) ? readAsset(name) : undefined;
 }

@@ -1,4 +1,5 @@
-// The assets that come from packages, as they are.
+// The files of npm packages that ship unbundled, as assets: SQLite's addon, Playwright and the PDF fonts.
+
 /** `platform` is as in `linux-x64`. */
 export const sqliteAddon = (platform = `${process.platform}-${process.arch}`): string =>
   `files/sqlite-${platform}.node`;

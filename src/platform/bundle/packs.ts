@@ -1,14 +1,12 @@
+// Loads packs and assets. A pack is a `*.pack.ts` module that is bundled apart from the main program, so that a feature
+// costs nothing until it is used. `#bundle` is bundle-built.ts in the built program, and bundle-source.ts otherwise.
 import { loadPack } from "#bundle";
 
 export { assetNames, buildInfo, entryScript, loadedPacks, programFolder, readAsset } from "#bundle";
 
 /**
- * Names a pack: the module `src/<name>.pack.ts`, bundled apart and evaluated on first use.
- * `src/packs.d.ts` gives each name its type.
- *
- * @example
- * const calc = pack("expression/calc");
- * calc().evaluate("1 + 1");
+ * Returns a function that loads the pack `src/<name>.pack.ts` on its first call, as in
+ * `pack("language/functions/calc")().calculate(…)`. `src/packs.d.ts` gives each name its type.
  */
 export function pack<Name extends keyof Packs>(name: Name): () => Packs[Name] {
   let module: Packs[Name] | undefined;

@@ -1,3 +1,5 @@
+// Facts about the program that is running: whether it is a single executable, and how the build laid it out.
+
 const seaModule = "Deno" in globalThis ? undefined : process.getBuiltinModule?.("node:sea");
 
 /** `node:sea` when this is a single executable; undefined under plain Node or Deno. */

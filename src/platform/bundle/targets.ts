@@ -1,3 +1,4 @@
+// The operating systems and processors that kdeps can make executables for.
 import { UserError } from "../errors.ts";
 
 export interface Target {

@@ -1,3 +1,4 @@
+// Detects a text file's encoding (UTF-8, UTF-16, UTF-32 or Windows-1252) and decodes it.
 import { isUtf8 } from "node:buffer";
 
 export type TextEncoding = "utf-8" | "utf-16le" | "utf-16be" | "utf-32le" | "utf-32be" | "windows-1252";

@@ -15,7 +15,7 @@ const VERBATIM = ["'", '"', "`"].flatMap((quote) => [
 ]);
 const UNQUOTED = /([^\n]*)(?:\n|$)/y;
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", t: "\t" };
-/** Its single backslashes are no escapes: `C:\new` holds no line break. */
+/** In a Windows path, a single backslash is not an escape: `C:\new` holds no line break. */
 const WINDOWS_PATH = /^[A-Za-z]:\\(?!\\)/;
 
 /**

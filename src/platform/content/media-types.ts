@@ -1,4 +1,5 @@
-// The types that an agent is likely to be handed. The static server has the full list, in its own pack.
+// Guesses a file's media type from its name or its first bytes. Only common types are listed; the static web server has
+// the full list in its own pack.
 
 export const UNKNOWN_TYPE = "application/octet-stream";
 
@@ -71,7 +72,7 @@ const TEXT_TYPE =
 const BINARY_TYPE =
   /^\s*(?:image|audio|video|font)\/|[/+-](?:pdf|g?zip|wasm|protobuf|msgpack|cbor)\b|openxml/i;
 
-/** Undefined for a type that says neither, such as `application/octet-stream`. */
+/** Whether a media type is text or binary. Undefined if it could be either, as `application/octet-stream` can. */
 export function kindOfMedia(type: string = ""): "text" | "binary" | undefined {
   if (TEXT_TYPE.test(type)) return "text";
   if (BINARY_TYPE.test(type)) return "binary";

@@ -1,4 +1,4 @@
-// Checks on values that come from outside at run time, such as a service's reply.
+// Validates data that arrives at run time, such as a service's JSON reply, against a zod schema.
 import { config, type core } from "zod/mini";
 import english from "zod/v4/locales/en.js";
 import { UserError } from "../errors.ts";

@@ -1,4 +1,5 @@
-// Named one by one, so that the rest of zod stays out of the bundle.
+// The parts of zod that kdeps uses. They are named one by one so that the rest stays out of the bundle.
+
 export {
   array,
   boolean,

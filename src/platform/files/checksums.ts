@@ -1,7 +1,7 @@
-// The builtins load on first use, since this module is on the start-up path.
+// CRC-32 and SHA-256. Every start loads this module, so node:zlib and node:crypto are loaded only when needed.
 import type { Hash } from "node:crypto";
 
-// Up to here, a loop is done before node:zlib would have loaded.
+// Up to this many bytes, a loop of our own finishes before node:zlib would have loaded.
 const LONGEST_BY_HAND = 4096;
 const shift = (crc: number): number => (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0);
 const NIBBLES = Array.from({ length: 16 }, (_, nibble) => shift(shift(shift(shift(nibble)))));

@@ -1,3 +1,4 @@
+// Paths inside an archive: relative, separated by `/` on every system, and empty for the archive's root.
 import { UserError } from "../errors.ts";
 
 const MAX_PATH_BYTES = 4096;

@@ -1,5 +1,6 @@
-// Node has no flock(), but its SQLite takes the system's own file locks. Unlike a file with a process id in
-// it, those end with a killed process, and hold between containers that share a volume.
+// Locks between processes. Node has no flock(), so this uses its SQLite, which takes the system's file locks. Unlike a
+// file that holds a process id, such a lock ends when its process is killed, and works between containers that share a
+// volume.
 import { messageOf, UserError } from "../errors.ts";
 
 const SQLITE_BUSY = 5;

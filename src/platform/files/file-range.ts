@@ -1,3 +1,4 @@
+// Reads a range of bytes in an open file, such as the archive inside an executable.
 import { readSync, writeSync } from "node:fs";
 
 /** A stretch of an open file. Reads name their position, so any number of ranges can share a descriptor. */

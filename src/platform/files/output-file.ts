@@ -1,3 +1,5 @@
+// Writes the output of a command, such as an archive or an executable. It is written under a hidden name (the draft)
+// and then renamed, so a failure or Ctrl-C never leaves half a file.
 import {
   closeSync,
   existsSync,
@@ -28,7 +30,10 @@ export function writeOutput(destination: string, write: (draft: string) => Promi
   });
 }
 
-/** Some file systems report a failed write only here, and until then a crash could leave neither version. */
+/**
+ * Flushes a file to disk. Some file systems report a failed write only now, and a crash before the flush could lose
+ * both the old and the new version.
+ */
 export function syncToDisk(file: string): void {
   const fd = openSync(file, process.platform === "win32" ? "r+" : "r");
   try {
@@ -41,7 +46,7 @@ export function syncToDisk(file: string): void {
   }
 }
 
-/** Lends the path of a hidden file or folder beside `destination`, which is gone afterwards. */
+/** Calls `use` with a free, hidden path beside `destination`, and removes whatever is there afterwards. */
 export function withScratchBeside<T>(destination: string, use: (scratch: string) => Promise<T>): Promise<T> {
   const suffix = `-scratch-${randomUuid().slice(0, 8)}`;
   return withDraft(join(dirname(destination), ".scratch"), suffix, use, destination);
@@ -106,7 +111,7 @@ export function draftBeside(target: string, suffix: string): string {
   return draft;
 }
 
-/** A link is written through, as a plain write would. A rename would also replace a device. */
+/** Resolves symbolic links, so that the rename replaces the file and not the link. Refuses a folder or a device. */
 function finalPath(destination: string): string {
   if (!existsSync(destination)) return resolve(destination);
   const stats = statSync(destination);

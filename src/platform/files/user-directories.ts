@@ -1,9 +1,11 @@
+// Finds the user's home folder and `~/.kdeps`.
 import { mkdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { reasonOf, UserError } from "../errors.ts";
 import type { Environment } from "../io.ts";
 
-// Without a home, nothing must end up wherever the program was started. This one cannot be written.
+// Stands in when the user has no home. Nothing can be written below it, so no file ends up in the current folder by
+// accident.
 const NO_HOME = "/dev/null";
 
 export function userHome(env: Readonly<Environment>): string {

@@ -1,10 +1,10 @@
-// Searches a text as it reads without its escapes. Every library escapes a different set of characters, so
-// undoing the escapes finds more than trying each library's spelling would.
+// Searches text after undoing its escapes (URL, JSON, shell, HTML), to find secrets in it. Every library escapes a
+// different set of characters, so this finds more than searching for each library's spelling would.
 
 export type Range = [start: number, end: number];
 
 interface Escapes {
-  /** Text without this has none of them. */
+  /** A substring that every such escape contains, for a quick test before the pattern is run. */
   sign: string;
   pattern: RegExp;
   read(written: string): string;

@@ -1,3 +1,4 @@
+// The logger, which writes plain text or JSON lines and masks secrets.
 import { type RequestEntry, RequestLog } from "./request-log.ts";
 import type { Secrets } from "./secrets.ts";
 

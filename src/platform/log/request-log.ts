@@ -1,3 +1,5 @@
+// The log's line for each HTTP request, buffered so that a busy server does not pay for one write per request.
+
 export interface RequestEntry {
   id: string;
   method: string;
@@ -9,10 +11,7 @@ export interface RequestEntry {
 const GATHER_MS = 20;
 const CAPACITY = 64 * 1024;
 
-/**
- * A write for each request would cost more than the request. The first after a quiet spell is written at once,
- * and those that follow it closely go together.
- */
+/** The first line after a quiet spell is written at once. Those that follow it closely are written together. */
 export class RequestLog {
   readonly #format: (entry: RequestEntry) => string;
   readonly #write: (text: string) => void;

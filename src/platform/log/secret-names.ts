@@ -10,7 +10,7 @@ const NAMES_A_PLACE = /_(?:FILE|PATH|DIR)$/i;
 // Base64 may start with a slash too, but it has no dot and is never all lower case.
 const PATH = /^(?:[~.]{0,2}\/(?:[a-z\d_/-]+|[\w/-]*\.[\w./-]+)|[A-Za-z]:\\.*)$/;
 
-/** Whether a name leaves no doubt. Only such a name is a reason to refuse or move a value. */
+/** Whether a variable's name certainly means a credential. Only then may its value be refused or moved. */
 export function isSecretName(name: string): boolean {
   return SURELY_SECRET.test(name);
 }

@@ -1,3 +1,4 @@
+// Masks known credentials in text, including their escaped, base64 and truncated forms.
 import { findThroughEscapes, type Range } from "./escaped-text.ts";
 import { holdsSecret } from "./secret-names.ts";
 
@@ -7,7 +8,8 @@ const MASK = "***";
 const URL_PASSWORD = /(\b[a-z][a-z0-9+.-]{0,20}:\/\/[^\s:/@]{0,256}:)[^\s/]{1,512}@/gi;
 // Masking a shorter value would shred ordinary words and hide nothing.
 const SHORTEST_SECRET = 6;
-// The most that a variable can hold. Requests may bring secrets, so what is kept of them has limits.
+// The longest that an environment variable can be. Requests may bring secrets too, so their size and number are
+// limited.
 const LONGEST_SECRET = 128 * 1024;
 const LONGEST_ENCODED = 8 * 1024;
 const MOST_SECRETS = 1000;

@@ -5,7 +5,7 @@ const DESCRIPTORS = { stdout: 1, stderr: 2 };
 
 /** Standard output or error. A failed write never throws, so that a server outlives its log; it is remembered. */
 export class StandardStream {
-  /** Why the first write failed that did. */
+  /** The error of the first write that failed. */
   failure: unknown;
   readonly #name: keyof typeof DESCRIPTORS;
   #isFile: boolean | undefined;
@@ -19,7 +19,7 @@ export class StandardStream {
     const fd = DESCRIPTORS[this.#name];
     try {
       this.#isFile ??= isFile(fd);
-      // Node's stream for a file takes a write that a full disk cut short for a whole one.
+      // Node's stream would not notice when a full disk cuts a write to a file short.
       if (this.#isFile) writeAll(fd, typeof content === "string" ? Buffer.from(content) : content);
       else this.#open().write(content, this.#note);
     } catch (error) {

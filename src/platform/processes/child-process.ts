@@ -1,3 +1,4 @@
+// Finds and runs other programs, with limits on their time and output.
 import type { ChildProcess } from "node:child_process";
 import { accessSync, constants, statSync } from "node:fs";
 import { delimiter, isAbsolute, join, resolve } from "node:path";
@@ -237,7 +238,7 @@ function windowsTool(name: string): string {
 
 /** How to start this program again. */
 export function selfInvocation(...args: string[]): Invocation {
-  // The link leads to the running program even after its file was replaced.
+  // /proc/self/exe leads to the running program even after its file was replaced.
   if (sea) return { program: isExecutable("/proc/self/exe") ? "/proc/self/exe" : process.execPath, args };
   return {
     program: process.execPath,

@@ -1,4 +1,6 @@
-// A process this young is far from its heap's limit, and a collection would be a tenth of its time.
+// Ending this process, and the clean-up that must happen when it ends.
+
+// A process younger than this is far from its heap's limit, and a garbage collection would add a tenth to its run time.
 const YOUNG_MS = 400;
 
 /**

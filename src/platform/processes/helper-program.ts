@@ -1,3 +1,4 @@
+// Runs a program that kdeps itself needs, such as a package installer, and words the error when a program fails.
 import { UserError } from "../errors.ts";
 import type { Secrets } from "../log/secrets.ts";
 import { type ProcessOptions, type ProcessResult, runProcess } from "./child-process.ts";

@@ -1,4 +1,5 @@
-// Node connects a child through sockets, and Linux cannot open a socket by a name such as /dev/stderr.
+// Lets a script open /dev/stdin, /dev/stdout or /dev/stderr. Node connects a child process through sockets, which Linux
+// cannot open by those names, so a small shell wrapper puts pipes in between.
 import { type Invocation, SYSTEM_SHELL } from "./child-process.ts";
 
 const STREAM_BY_NAME = /\/dev\/std(?:in|out|err)\b|\/(?:dev|proc\/self)\/fd\/[012]\b/;

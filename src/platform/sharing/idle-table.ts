@@ -13,8 +13,8 @@ interface Entry<T> {
 }
 
 /**
- * Costly things, such as connection pools, by a key that a run may compute. Each is shared while it is in use, and
- * closed once it has been idle for a while, so that ever new keys do not fill the process.
+ * A cache of costly things, such as connection pools, under keys that a run may compute. Each is shared while it is in
+ * use and closed after it has been idle for a while, so that a stream of new keys cannot exhaust the process.
  */
 export class IdleTable<T> {
   readonly #options: IdleTableOptions<T>;

@@ -1,4 +1,6 @@
-/** Waits for work that other runs may share, and so goes on when this run is cancelled. */
+// Work that several runs wait for together, such as installing packages or loading a model.
+
+/** Waits for `work`, but rejects as soon as `signal` aborts. The work itself goes on, since other runs may share it. */
 export function unlessCancelled<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal.reason);

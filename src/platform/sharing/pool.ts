@@ -22,7 +22,7 @@ export const CANCEL_MS = 1500;
 const CANCEL_AGAIN_MS = 250;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-/** Lends out costly things, such as connections or threads, each to one piece of work at a time. */
+/** A pool of costly things, such as connections or threads. Each member serves one piece of work at a time. */
 export class Pool<T> {
   readonly #options: PoolOptions<T>;
   /** The one that has been idle longest comes first. */
