@@ -1,5 +1,5 @@
-// Turns an action's block into the function that gives its typed, evaluated form.
-
+// Compiles an action's block, as described with fields.ts, into a function that evaluates its templates and converts
+// each key to its type.
 import { atKey, ExpressionError } from "./errors.ts";
 import {
   compileContent,

@@ -1,1 +1,3 @@
+// A pack of its own, so that the library is loaded only when suggest.ts has a misspelling to correct.
+
 export { distance } from "fastest-levenshtein";

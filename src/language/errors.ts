@@ -1,3 +1,5 @@
+// The errors of expressions and templates. They carry an offset, so that the loader can underline the place.
+
 export interface ExpressionErrorOptions {
   /** Where the fault is within the YAML string, in UTF-16 units. */
   offset?: number;
@@ -27,13 +29,13 @@ export class ExpressionError extends Error {
 /** A name that is no variable, root or function. Text that has one is not guessed to be an expression. */
 export class UnknownNameError extends ExpressionError {}
 
-/** A bad argument. The call that it leaves puts the function's name before its message. */
+/** A function was given a bad argument. The call that catches it puts the function's name before the message. */
 export class ArgumentError extends ExpressionError {}
 
 /** From `fail()`: the author's own message, which nothing is added to. */
 export class DeliberateFailure extends ExpressionError {}
 
-/** Runs `compile`, and gives a fault that it finds the key or index at which it was looking. */
+/** Runs `compile`, and adds `key` to the path of any `ExpressionError` that it throws. */
 export function atKey<T>(key: string | number, compile: () => T): T {
   try {
     return compile();

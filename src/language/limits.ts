@@ -1,3 +1,4 @@
+// Limits on the size of expressions and of the values that they build, so that no request can exhaust the process.
 import { ExpressionError } from "./errors.ts";
 
 export const MAX_SYNTAX_NODES = 10_000;

@@ -1,3 +1,5 @@
+// What an expression can read while it is evaluated: the request, outputs, stores and files. These are only interfaces;
+// the engine implements them, which keeps the language free of I/O.
 import type { Bytes, Value, ValueMap } from "./values/values.ts";
 
 /** Everything that an expression can see. The engine makes one for each resource that it runs. */
@@ -120,7 +122,7 @@ export interface KeyValueStore {
   /** Undefined when the key is absent; a stored nil is null. */
   get(key: string): Value | undefined;
   set(key: string, value: Value): void;
-  /** Comes before a read that names this store, unlike a `get()` that merely passes by. */
+  /** Called before a read that names this store. A `get()` that names no store tries this one without calling it. */
   address(): void;
 }
 

@@ -1,3 +1,4 @@
+// "Did you mean" hints for misspelt names.
 import { pack } from "../platform/bundle/packs.ts";
 
 const editDistance = pack("language/edit-distance");

@@ -1,5 +1,5 @@
-// Function calls, and chains of members, slices and methods.
-
+// Compiles function calls, and chains such as `a.b[0].trim()`. Arguments are expressions, so this and compiler.ts call
+// each other.
 import { namingFunctions } from "../context/functions.ts";
 import { type NameOrigin, splitNamespace } from "../context/get.ts";
 import { ROOTS } from "../context/roots.ts";
@@ -100,7 +100,7 @@ export function compileChain({ base, links }: SyntaxOf<"chain">, compiler: Compi
   };
 }
 
-/** The first link of a chain, where a root answers to it in a way of its own. */
+/** Compiles the first link of a chain whose root, such as `request`, handles that member or method itself. */
 function compileRootLink(base: Syntax, link: Link, compiler: Compiler): Compiled | undefined {
   const root = base.type === "name" && compiler.slotOf(base.name) < 0 ? ROOTS.get(base.name) : undefined;
   if (!root) return undefined;

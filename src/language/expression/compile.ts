@@ -113,7 +113,7 @@ export function readsAsExpression(source: string): boolean {
   }
 }
 
-/** A value that is written without `{{ }}` is an expression only where it could hardly be meant as text. */
+/** Text without `{{ }}` is read as an expression only when it could hardly be meant as plain text. */
 function guessExpression(source: string): Evaluator | undefined {
   if (!/[(.[]/.test(source) || isFileName(source)) return undefined;
   let tree: Syntax;

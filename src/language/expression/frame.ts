@@ -1,3 +1,4 @@
+// The state that a compiled expression is called with.
 import { limitError, MAX_BUILT_ELEMENTS } from "../limits.ts";
 import type { Scope } from "../scope.ts";
 import type { Value } from "../values/values.ts";

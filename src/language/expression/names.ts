@@ -1,3 +1,4 @@
+// Tells the loader which names the language defines. A root is a predefined variable, such as `request`.
 import { ROOTS } from "../context/roots.ts";
 import { FUNCTIONS } from "../functions/index.ts";
 import { takesPredicate } from "../functions/predicates.ts";

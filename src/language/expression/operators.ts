@@ -1,3 +1,4 @@
+// What each operator of the expression language does with each type of value.
 import { ExpressionError } from "../errors.ts";
 import { checkTextLength } from "../limits.ts";
 import { compareCodePoints } from "../values/code-points.ts";

@@ -1,3 +1,4 @@
+// Parses an expression into the tree that syntax.ts describes.
 import { ExpressionError } from "../errors.ts";
 import { takesPredicate } from "../functions/predicates.ts";
 import { limitError, MAX_NESTING, MAX_SYNTAX_NODES } from "../limits.ts";

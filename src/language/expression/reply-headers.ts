@@ -1,4 +1,5 @@
-// The `headers` of an httpClient result: each name's first value, with the others kept out of sight.
+// The `headers` map of an httpClient result. It shows each name's first value, and keeps the later ones in its view
+// (see result-view.ts).
 import { viewOf, withView } from "../values/result-view.ts";
 import { getKey, isMap, type Value, type ValueMap } from "../values/values.ts";
 

@@ -15,14 +15,15 @@ export interface Mark {
 const OPENING = /\{\{(?!\s*\.[A-Za-z])|\{%-?\s*(if|elif|else|endif|for|endfor)\b/g;
 const ESCAPES_QUOTES = /[^'"`}]*\\"/y;
 
-// Unicode sets this character aside for a program's own use. In a template it is a mark that gives nothing.
+// A Unicode noncharacter, which no real text holds. In a template it prints as nothing, and after a `{` it keeps that
+// brace from opening a block or a tag.
 const BREAK = "\ufdd0";
 
 export function hasTemplate(source: string): boolean {
   return (source.includes("{") && source.search(OPENING) >= 0) || source.includes(BREAK);
 }
 
-/** Text that, as a template or a part of one, gives only itself: none of its braces can open a block or a tag. */
+/** Escapes text so that none of its braces can open a block or a tag when it becomes part of a template. */
 export function asPlainText(text: string): string {
   const parted = text.replace(/\{(?=[{%]|$)/g, `{${BREAK}`);
   return parted === text ? text + BREAK : parted;

@@ -1,5 +1,5 @@
-// A template as its literal text and its values, apart. Whoever joins them decides how a value is escaped.
-
+// Compiles a template such as `Hello {{ name }}`. Its literal text and its values are kept apart, so that the caller
+// can escape each value for the place where it lands.
 import { lookUp } from "../context/get.ts";
 import { ROOTS } from "../context/roots.ts";
 import { DeliberateFailure, ExpressionError } from "../errors.ts";

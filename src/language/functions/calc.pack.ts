@@ -1,4 +1,5 @@
-// The one place where run-time text is evaluated, and only as arithmetic.
+// Evaluates a formula that arrives at run time. This is the only place where such text is evaluated, and it allows only
+// arithmetic.
 import { Parser } from "expr-eval";
 import { messageOf } from "../../platform/errors.ts";
 import { ArgumentError } from "../errors.ts";

@@ -1,3 +1,4 @@
+// The expression functions that convert between types and encodings.
 import { decodeText } from "../../platform/content/decode-text.ts";
 import { ArgumentError, DeliberateFailure } from "../errors.ts";
 import { textOrBytes } from "../values/bytes.ts";
@@ -81,7 +82,8 @@ export const CONVERSION_FUNCTIONS: Builtins = {
   }),
   default: pure(2, 2, (value, otherwise) => (value === null || value === "" ? otherwise : value)),
   ternary: pure(3, 3, (test, whenTrue, whenFalse) => (test === true ? whenTrue : whenFalse)),
-  // It acts only as the last step of a block, where the template compiler sees it.
+  // `raw()` changes no value. The template compiler looks for it as a block's last step, and then leaves that block
+  // unescaped.
   raw: pure(1, 1, (value) => value),
   fail: pure(0, MANY, fail),
 };

@@ -1,3 +1,4 @@
+// The CSV parser behind `fromCSV()`.
 import { parse } from "csv-parse/sync";
 import { codeOf, messageOf } from "../../platform/errors.ts";
 import { ArgumentError } from "../errors.ts";

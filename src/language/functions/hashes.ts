@@ -6,7 +6,7 @@ import { type Builtins, pure, stringOf, wrongType } from "./builtin.ts";
 
 const HMAC_ALGORITHMS = ["sha256", "sha384", "sha512", "sha1", "md5"];
 
-// Importing it would slow the start of every agent.
+// Importing node:crypto would slow the start of every agent.
 const crypto = (): typeof import("node:crypto") => process.getBuiltinModule("node:crypto");
 
 /** Nil is refused: a missing value would otherwise hash as empty text, and match every other missing value. */

@@ -1,3 +1,4 @@
+// The table of every function and method that an expression can call.
 import { CONTEXT_FUNCTIONS } from "../context/functions.ts";
 import type { Builtin } from "./builtin.ts";
 import { COLLECTION_FUNCTIONS } from "./collections.ts";

@@ -1,4 +1,4 @@
-// The functions whose second argument is evaluated for each element.
+// The functions such as `filter` and `map`, whose second argument is evaluated once for each element.
 import { ArgumentError } from "../errors.ts";
 import { add, compare } from "../expression/operators.ts";
 import { toText } from "../values/text.ts";

@@ -1,3 +1,4 @@
+// The expression functions `fromCSV()` and `toCSV()`.
 import { pack } from "../../platform/bundle/packs.ts";
 import { decodeText } from "../../platform/content/decode-text.ts";
 import { ArgumentError } from "../errors.ts";

@@ -1,5 +1,6 @@
-// Some text's format is known only once the run has begun: a reply's from its headers, a file's from its path,
-// and a component's input from the component. Such a template is evaluated first, and joined later.
+// A template whose values have been evaluated but not yet joined with its text. It is for text whose format is known
+// only during the run: a reply's format comes from its headers, a file's from its path, and a component input's from
+// the component.
 import { compileValue, type Evaluator, joinParts } from "../expression/compile.ts";
 import { newFrame } from "../expression/frame.ts";
 import { compileTemplate, type Parts, type Template } from "../expression/template.ts";
@@ -12,7 +13,7 @@ import { type Format, locating } from "./splice.ts";
 interface Compiled {
   source: string;
   template: Template;
-  /** Each format's latest work on the literal text, which tags and `raw()` can make differ from run to run. */
+  /** What each format last prepared from the literal text. Tags and `raw()` can change that text from run to run. */
   prepared: WeakMap<Format, Pick<Parts, "literals" | "blocks"> & { join: ReturnType<Format> }>;
 }
 

@@ -1,4 +1,4 @@
-// Values entering JSON that the author wrote by hand.
+// Escapes a template's values inside JSON that the author wrote by hand, as in `{"name": "{{ name }}"}`.
 import { tryParseJson } from "../values/json.ts";
 import { asBytes, toText } from "../values/text.ts";
 import type { Value } from "../values/values.ts";

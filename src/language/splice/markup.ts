@@ -1,3 +1,4 @@
+// Escapes text for HTML and XML. formats/markup.ts has the full splicer, which knows each value's place.
 import { toText } from "../values/text.ts";
 import type { Value } from "../values/values.ts";
 

@@ -1,5 +1,5 @@
-// Values entering a path. Each part of the path that holds a value must end up naming something, so that
-// `notes/{{ id }}` is always below `notes`, and never `notes` itself or its parent.
+// Checks a template's values inside a file path, so that `notes/{{ id }}` always names something below `notes`, and
+// never `notes` itself or its parent.
 import { type Field, refined, text } from "../fields.ts";
 import { asBytes, asText, toText } from "../values/text.ts";
 import { describeType, isArray, isMap, type Value } from "../values/values.ts";

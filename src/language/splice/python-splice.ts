@@ -1,4 +1,5 @@
-// Values entering Python source: as escapes inside a string literal, and as a literal of their own outside one.
+// Escapes a template's values inside Python source. Within a string literal a value becomes escaped text, and elsewhere
+// a literal of its own.
 import { checkValueDepth } from "../limits.ts";
 import { asBytes, asText, bytesOf, toText } from "../values/text.ts";
 import { Bytes, isArray, isMap, isNumeric, type Value } from "../values/values.ts";

@@ -1,7 +1,6 @@
-// Values entering JavaScript. Whether a `/` starts a pattern cannot be known for sure without parsing, so the scan
-// may be wrong about a place. A value's text therefore keeps only its letters and digits, and all else is escaped:
-// in the wrong place it is a syntax error, and never a call.
-
+// Escapes a template's values inside JavaScript. Only a full parser can tell whether a `/` starts a regular expression,
+// so the scan here may misjudge a place. Everything but letters and digits is therefore escaped: in the wrong place a
+// value is a syntax error, and never a call.
 import { toText } from "../values/text.ts";
 import { jsonValue } from "./json-splice.ts";
 import { type Encoder, HOLE, joining, outlineOf, SpliceError, type Splicer } from "./splice.ts";

@@ -1,3 +1,6 @@
+// Splicing puts a template's values into text that a machine will read, such as a command, a script or a URL, so that a
+// value stays data and never becomes code. A splicer reads the author's literal text once, works out what kind of place
+// each `{{ }}` is in, and escapes its value for that place. This module has what all splicers share.
 import { ExpressionError, type ExpressionErrorOptions } from "../errors.ts";
 import { compileText, type Evaluator, joinParts } from "../expression/compile.ts";
 import { type Block, compileTemplate, type Parts } from "../expression/template.ts";
@@ -44,7 +47,10 @@ export function outlineOf(literals: readonly string[]): string {
   return literals.map((text) => text.replaceAll(HOLE, "\ufffd")).join(HOLE);
 }
 
-/** `format`, where a block that gives the author's own text counts as literal text if that matches `pattern`. */
+/**
+ * Wraps `format`. A block that can only give text that the author typed, such as `{{ a ? 'x' : 'y' }}`, is left
+ * unescaped when that text matches `pattern`.
+ */
 export function withOwnText(pattern: RegExp, format: Format): Format {
   return (literals, blocks) => {
     const usual = format(literals, blocks);
@@ -66,7 +72,10 @@ export function withOwnText(pattern: RegExp, format: Format): Format {
   };
 }
 
-/** For work on some of a template's values: gives a `SpliceError` the number that its value has among all. */
+/**
+ * Runs `work`, which sees only some of a template's values, and converts the index in its `SpliceError` to the index
+ * among all of them.
+ */
 export function renumbering<T>(numberOf: (index: number) => number, work: () => T): T {
   try {
     return work();
@@ -87,7 +96,7 @@ export class SpliceError extends ExpressionError {
   }
 }
 
-/** Text for a machine: `text` is what it gets, and `shown` the same with each value as plain text. */
+/** The result of splicing. `text` is what the program gets. `shown` has the values unescaped, for messages. */
 export interface Spliced {
   text: string;
   shown: string;

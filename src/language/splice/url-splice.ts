@@ -1,5 +1,5 @@
-// Values entering a URL: as they are where they supply the address, and percent-encoded after it.
-
+// Escapes a template's values inside a URL. A value that supplies the address stays as it is, and one in the path or
+// query is percent-encoded.
 import type { Evaluator } from "../expression/compile.ts";
 import { type Field, refined, text } from "../fields.ts";
 import { percentEncode } from "../functions/conversions.ts";

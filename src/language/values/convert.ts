@@ -1,4 +1,5 @@
-// The lenient readings of a field: YAML and requests often give a number or a flag as text.
+// Converts a value to a boolean, a number or a duration. It is lenient, because YAML and requests often give these as
+// text.
 import { Duration, parseDuration } from "./duration.ts";
 import { asText } from "./text.ts";
 import { Bytes, isNumeric, isTruthy, type Value } from "./values.ts";

@@ -1,3 +1,4 @@
+// Writes CSV.
 import { toNumber } from "./convert.ts";
 import { toText } from "./text.ts";
 import { Bytes, type Value } from "./values.ts";

@@ -1,3 +1,4 @@
+// Reads and writes JSON. Unlike the runtime's own functions, these keep big integers exact and limit nesting.
 import { pack } from "../../platform/bundle/packs.ts";
 import { JsonError } from "../errors.ts";
 import { checkTextLength, checkValueDepth, MAX_NESTING } from "../limits.ts";

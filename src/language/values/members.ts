@@ -1,5 +1,4 @@
-// Reading a part of a value. Only own keys count, so no expression reaches a prototype.
-
+// Reads a key, an index or a slice of a value. Only own keys count, so that no expression can reach a prototype.
 import { ExpressionError } from "../errors.ts";
 import { countCodePoints, sliceCodePoints } from "./code-points.ts";
 import { toNumber } from "./convert.ts";

@@ -1,6 +1,5 @@
-// A value as text that gives the same value back. Plain JSON cannot do that: bytes would return as base64, and an
-// action's result would lose what it reads as. docs/formats.md has the format.
-
+// Serialises any value so that it reads back unchanged. Plain JSON cannot: bytes would return as base64 text, and an
+// action's result would lose its view (see result-view.ts). docs/formats.md has the format.
 import { checkValueDepth } from "../limits.ts";
 import { Bytes } from "./bytes.ts";
 import { snapshotOfView, viewFromSnapshot, withView } from "./result-view.ts";

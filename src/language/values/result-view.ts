@@ -1,5 +1,5 @@
-// An action's result is an envelope, which many workflows read as if it were the content. A view says
-// what that content is, without being part of the value.
+// Lets an action's result be used as if it were its content. A `chat` result is a map, for example, but in a template
+// it prints as the model's answer. The view that says so is kept beside the result, and is not among its keys.
 import { checkValueDepth } from "../limits.ts";
 import { Bytes, getKey, isArray, isMap, setKey, type Value, type ValueMap } from "./values.ts";
 

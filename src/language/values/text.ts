@@ -1,3 +1,4 @@
+// Converts a value to text or to bytes.
 import { stringifyJson } from "./json.ts";
 import { viewBytes, viewText } from "./result-view.ts";
 import { Bytes, isArray, isMap, type Value } from "./values.ts";

@@ -1,3 +1,4 @@
+// Moments in time and their zones, with nanosecond precision as in Go.
 import { ExpressionError } from "../errors.ts";
 import { MILLISECOND, SECOND } from "./duration.ts";
 

@@ -1,3 +1,4 @@
+// The values that expressions work with: JSON's types, and big integers, decimals, bytes, times and durations.
 import { ExpressionError } from "../errors.ts";
 import { checkValueDepth } from "../limits.ts";
 import { Bytes } from "./bytes.ts";

@@ -1,5 +1,4 @@
-// Values entering a style sheet, or a `style` attribute.
-
+// Escapes a template's values inside a style sheet or a `style` attribute.
 import { toText } from "../../values/text.ts";
 import { type Encoder, HOLE, outlineOf } from "../splice.ts";
 

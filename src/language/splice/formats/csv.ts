@@ -1,4 +1,5 @@
-// Values entering CSV that the author wrote by hand. Each cell that holds a value is quoted as it needs.
+// Escapes a template's values inside CSV that the author wrote by hand. A cell that holds a value is quoted when it
+// needs to be.
 import { csvCell } from "../../values/csv.ts";
 import { toText } from "../../values/text.ts";
 import { Bytes, type Value } from "../../values/values.ts";

@@ -1,4 +1,4 @@
-// The format of a reply or a file, by its media type or its name.
+// Chooses how to escape a template's values in a reply or a file, by its media type or its file name.
 import { extensionOf } from "../../../platform/content/media-types.ts";
 import { type Format, joining } from "../splice.ts";
 import { cssEncoders } from "./css.ts";

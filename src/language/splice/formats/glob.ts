@@ -1,4 +1,4 @@
-// Values entering a pattern for file names.
+// Escapes a template's values inside a glob pattern, such as `reports/{{ name }}-*.csv`.
 import { type Field, refined, text } from "../../fields.ts";
 import { toText } from "../../values/text.ts";
 import { compileFormat, type Encoder, type Format, joining, withOwnText } from "../splice.ts";

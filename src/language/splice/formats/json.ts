@@ -1,4 +1,4 @@
-// Values entering JSON that is a document by itself: a reply, or a file's content.
+// Escapes a template's values inside a whole JSON document, such as a reply or a file's content.
 import { joinParts } from "../../expression/compile.ts";
 import type { Block } from "../../expression/template.ts";
 import { tryParseJson } from "../../values/json.ts";

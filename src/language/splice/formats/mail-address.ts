@@ -1,5 +1,5 @@
-// Values entering a mail address, or a list of them. A value never adds a recipient to what the author wrote.
-
+// Escapes a template's values inside an email address or a list of them, so that a value within an address cannot add a
+// recipient.
 import { type Field, refined, text } from "../../fields.ts";
 import { toText } from "../../values/text.ts";
 import { isArray } from "../../values/values.ts";

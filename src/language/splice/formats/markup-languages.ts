@@ -1,5 +1,4 @@
-// The languages that live within a page: scripts, styles and links.
-
+// Escapes a template's values inside the other languages of an HTML page: its scripts, styles and links.
 import type { Block } from "../../expression/template.ts";
 import type { Scope } from "../../scope.ts";
 import { toText } from "../../values/text.ts";

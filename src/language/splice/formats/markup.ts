@@ -1,5 +1,5 @@
-// Values entering HTML or XML. The author's text is split into tags and text, and each value is escaped for its place.
-
+// Escapes a template's values inside HTML or XML. The author's text is split into tags and text, and each value is
+// escaped for its place.
 import type { Block } from "../../expression/template.ts";
 import { toText } from "../../values/text.ts";
 import type { Value } from "../../values/values.ts";

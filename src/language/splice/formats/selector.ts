@@ -1,4 +1,4 @@
-// Values entering a selector: CSS, or the text and XPath selectors that the browser also takes.
+// Escapes a template's values inside a CSS selector, or the text and XPath selectors that the browser also takes.
 import { type Field, refined, text } from "../../fields.ts";
 import { toText } from "../../values/text.ts";
 import {

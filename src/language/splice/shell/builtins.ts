@@ -1,4 +1,5 @@
-// The shell's own commands that read more into an argument than its text.
+// Handles the shell's built-in commands, such as `echo` and `printf`, that interpret an argument further even after its
+// quotes are gone.
 import { firstHole, HOLE, type Hole, markArithmetic, refuse, type Text } from "./syntax.ts";
 
 /** The values of a command that get another layer of escapes. */

@@ -1,6 +1,6 @@
-// cmd.exe has no quoting that holds for every character, and each program splits its command line in its
-// own way. So nothing is escaped here: a value goes in only if all of its characters are inert.
-
+// Checks a template's values inside a Windows command. cmd.exe has no quoting that works for every character, and each
+// program splits its command line in its own way. So nothing is escaped: a value is refused unless all its characters
+// are harmless.
 import { toText } from "../../values/text.ts";
 import type { Value } from "../../values/values.ts";
 import type { Splicer } from "../splice.ts";

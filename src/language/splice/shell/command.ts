@@ -1,3 +1,4 @@
+// Compiles a shell command's template with the splicer for this system: POSIX sh or cmd.exe.
 import type { Evaluator } from "../../expression/compile.ts";
 import type { CustomSite } from "../../fields.ts";
 import { compileCode, type Spliced, type Splicer, WHOLE_CODE_HINT } from "../splice.ts";

@@ -1,4 +1,5 @@
-// The well-known programs that run an argument, their input or a file as code.
+// Recognises programs that run an argument, their input or a file as code, such as `python -c`. A value that lands
+// there needs that language's escapes as well as the shell's.
 import { HOLE } from "./syntax.ts";
 
 /** Values can be escaped for the first two. In any other language they are refused. */

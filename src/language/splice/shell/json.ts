@@ -1,4 +1,4 @@
-// Values entering JSON that the author wrote by hand in a word or a here-document.
+// Escapes a template's values inside JSON that is part of a shell command, as in `curl -d '{"q": "{{ q }}"}'`.
 import { jsonEncoders } from "../json-splice.ts";
 import type { Encoder } from "../splice.ts";
 import { HOLE, type Hole, type Text } from "./syntax.ts";

@@ -1,5 +1,5 @@
-// Decides how each value of a script is written, by following the text that holds it to what reads that text.
-
+// Decides which escapes each value in a shell script needs, by following the word that holds it to the program that
+// reads the word.
 import { toText } from "../../values/text.ts";
 import { pythonEncoders } from "../python-splice.ts";
 import type { Encoder } from "../splice.ts";

@@ -1,3 +1,5 @@
+// Splits shell text into commands, with their words, pipes and here-documents. word-scanner.ts reads the inside of each
+// word.
 import { type Command, firstHole, markArithmetic, refuse, type Script, type Text } from "./syntax.ts";
 import { WordScanner } from "./word-scanner.ts";
 

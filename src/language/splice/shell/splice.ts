@@ -1,7 +1,6 @@
-// No value is written among the author's commands. Each is assigned to a variable before the first of them,
-// where its single quotes cannot be misread, and its place holds a reference. So if a shell reads a script
-// differently from the scanner, a value may be misplaced, but it is never parsed.
-
+// Puts a template's values into a POSIX shell script. Each value is assigned to a single-quoted variable at the top,
+// and its `{{ }}` becomes a reference to that variable. So even if a shell reads the script differently from our
+// scanner, a value is never parsed as code.
 import { toText } from "../../values/text.ts";
 import type { Value } from "../../values/values.ts";
 import type { Encoder, Splicer } from "../splice.ts";
