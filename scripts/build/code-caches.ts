@@ -1,4 +1,5 @@
-// A code cache of everything is several times its source, and slow to read. One of what a run compiles is neither.
+// Makes the V8 code caches that speed up a start. A cache of all the code would be several times its size and slow to
+// read, so this runs a small workflow and keeps only what V8 compiled for it.
 import { execFileSync } from "node:child_process";
 import { copyFileSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";

@@ -1,3 +1,4 @@
+// Collects the licence notices that ship with the program.
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { ROOT } from "./paths.ts";

@@ -1,3 +1,4 @@
+// Skips a build step whose inputs have not changed, by keeping their hash in a stamp file.
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";

@@ -1,3 +1,4 @@
+// The table of all actions, by the YAML key that selects each.
 import type { Action } from "../engine/action.ts";
 import type { ActionTable } from "../plan/action-definition.ts";
 import { pack } from "../platform/bundle/packs.ts";

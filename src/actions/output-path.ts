@@ -1,3 +1,4 @@
+// Writes a file that an action produces, such as a screenshot or a PDF, and remembers which files a run wrote.
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -5,7 +6,10 @@ import type { ActionContext } from "../engine/action.ts";
 import { reasonOf, UserError } from "../platform/errors.ts";
 import { writeWhole } from "./file/write.ts";
 
-/** Writes a file at `wanted`, or without that in a new private folder that outlasts the process. Gives its absolute path. */
+/**
+ * Writes the file at `wanted`, and returns its absolute path. Without `wanted`, it goes to a new private folder in the
+ * temporary directory, which stays after the process ends.
+ */
 export async function writeOutputFile(
   wanted: string | undefined,
   usualName: string,

@@ -1,4 +1,4 @@
-// Defaults and named connections, which come from the environment or config.yaml.
+// Reads the defaults and named connections of actions from the environment or config.yaml.
 import type { AgentHost } from "../engine/host.ts";
 import { convert } from "../language/compile-fields.ts";
 import { type Field, integer } from "../language/fields.ts";

@@ -1,3 +1,4 @@
+// Shares open SQLite stores among the actions and components that keep data, such as `embedding` and `memory`.
 import type { AgentHost } from "../engine/host.ts";
 import { IdleTable } from "../platform/sharing/idle-table.ts";
 import { SqliteStore, type StoreKind } from "../store/sqlite-store.pack.ts";
@@ -6,7 +7,7 @@ import { SqliteStore, type StoreKind } from "../store/sqlite-store.pack.ts";
 const MOST_IDLE = 16;
 const IDLE_MS = 60_000;
 
-/** Lends `work` the process's one connection to a store of that kind in that file. */
+/** Calls `work` with the process's one connection to the store of this kind in this file. */
 export function useStore<T>(
   path: string,
   kind: StoreKind,

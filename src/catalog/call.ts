@@ -1,3 +1,5 @@
+// What the code of a standard component is given: its inputs, with their fallbacks and conversions, and the action's
+// context.
 import type { TemplatedCall } from "../actions/component/templated-call.ts";
 import { ownTextOf } from "../actions/input-path.ts";
 import type { ActionContext } from "../engine/action.ts";
@@ -36,7 +38,10 @@ export class CatalogCall {
     this.isByModel = context.scope.component?.isByModel ?? false;
   }
 
-  /** True when a model chose where to go, and so may reach nothing private. */
+  /**
+   * True when a model chose the inputs, so that the call may reach no private address and no file outside the
+   * workflow's folder.
+   */
   get isConfined(): boolean {
     return this.isByModel && this.host.variable("KDEPS_TOOLS_ALLOW_PRIVATE") !== "true";
   }
@@ -59,7 +64,7 @@ export class CatalogCall {
     return written instanceof FilledTemplate ? written : undefined;
   }
 
-  /** What the caller's author wrote of an input, with a `HOLE` for what a value or a model chose. */
+  /** The literal text of an input's template, with a `HOLE` for each part that a value or a model supplied. */
   ownText(name: string): string {
     return ownTextOf(this.template(name) ?? "");
   }

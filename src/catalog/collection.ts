@@ -1,4 +1,5 @@
-// The embedding component's store (docs/formats.md).
+// The SQLite tables in which the `embedding` component keeps texts and their vectors, and the searches over them
+// (docs/formats.md).
 import { randomUUID } from "node:crypto";
 import { UserError } from "../platform/errors.ts";
 import type { StoreKind, Tables } from "../store/sqlite-store.pack.ts";

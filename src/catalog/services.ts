@@ -1,4 +1,4 @@
-// The components that are one request to a service.
+// The standard components that are a single request to a service: `search`, `botreply` and `remoteagent`.
 import { askService } from "../actions/http/service.ts";
 import { countCodePoints } from "../language/values/code-points.ts";
 import { fromBigInt, isMap, type ValueMap } from "../language/values/values.ts";

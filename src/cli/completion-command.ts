@@ -1,3 +1,4 @@
+// `kdeps completion`, which prints a script for a shell's tab completion, and the hidden command that the script calls.
 import { Argument, Command } from "commander";
 import { readAsset } from "../platform/bundle/packs.ts";
 import type { Io } from "../platform/io.ts";

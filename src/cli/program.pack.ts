@@ -1,3 +1,4 @@
+// Puts the `kdeps` command line together from its commands, and runs it.
 import { existsSync } from "node:fs";
 import { Command } from "commander";
 import { buildInfo } from "../platform/bundle/packs.ts";
@@ -35,7 +36,7 @@ const OTHERS = [
   completionCommand,
 ];
 
-/** The commands after the one that is `wanted` are left out: putting all together takes several milliseconds. */
+/** Stops adding commands once it has the `wanted` one, since building them all takes several milliseconds. */
 function createProgram(io: Io, wanted: string): Command {
   const version = (): string => `kdeps version ${buildInfo.version} (commit: ${buildInfo.commit})`;
   const program = baseCommand("kdeps", version, io)

@@ -1,3 +1,5 @@
+// Opens the project that a command was pointed at, whether it is a folder, a file, an archive or an executable, and
+// prints its diagnostics.
 import { closeSync, readSync, type Stats, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { actions } from "../actions/index.ts";

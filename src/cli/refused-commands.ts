@@ -1,3 +1,4 @@
+// The commands of Go kdeps that this program does not have. Each fails with a hint instead of "unknown command".
 import { Command } from "commander";
 import { UserError } from "../platform/errors.ts";
 

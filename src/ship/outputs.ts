@@ -1,3 +1,4 @@
+// The sizes and checksums of the files that a build has made.
 import { closeSync, fstatSync, openSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { sha256Of } from "../platform/files/checksums.ts";

@@ -1,3 +1,4 @@
+// The interface between the commands that ship a project and the builders of executables and images.
 import type { ArchiveSource } from "../archive/payload/payload.ts";
 import type { Plan } from "../plan/plan.ts";
 import type { Target } from "../platform/bundle/targets.ts";

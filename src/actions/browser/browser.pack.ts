@@ -1,3 +1,4 @@
+// The `browser` action, which drives a page through a list of steps.
 import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Locator, Page } from "playwright-core";

@@ -1,3 +1,5 @@
+// The table of model backends, such as `openai` and `ollama`, and how a backend's name becomes an address, a key and a
+// protocol.
 import type { AgentHost } from "../../engine/host.ts";
 import { didYouMean } from "../../language/suggest.ts";
 import { pack } from "../../platform/bundle/packs.ts";

@@ -1,4 +1,4 @@
-// A conversation, in terms that no provider owns.
+// The types of a conversation with a model. Each module in providers/ translates them to and from its own protocol.
 import type { ActionContext } from "../../engine/action.ts";
 import type { Value, ValueMap } from "../../language/values/values.ts";
 import { UserError } from "../../platform/errors.ts";

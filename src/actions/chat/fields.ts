@@ -1,3 +1,4 @@
+// The keys of a `chat` block.
 import {
   boolean,
   content,

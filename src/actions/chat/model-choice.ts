@@ -1,4 +1,5 @@
-// Which model answers: the block's, the allowlist's, or the router's.
+// Decides which model answers a `chat`: the one that the block names, the first of `llm.models`, or the router's
+// choice.
 import type { AgentHost } from "../../engine/host.ts";
 import { toText } from "../../language/values/text.ts";
 import { pack } from "../../platform/bundle/packs.ts";

@@ -1,4 +1,4 @@
-// What a model may call, and how a call is carried out.
+// The tools that a `chat` offers to its model, and how the model's call of one is checked and run.
 import type { ActionContext, Component } from "../../engine/action.ts";
 import { parseJson, stringifyJson } from "../../language/values/json.ts";
 import { forResponse } from "../../language/values/result-view.ts";

@@ -1,2 +1,2 @@
-/** What may be handed to apt-get, apk or brew: it is never an option, nor shell syntax. */
+/** A package name that is safe to pass to apt-get, apk or brew: it cannot be read as an option or as shell syntax. */
 export const OS_PACKAGE = /^\w[\w.+@:=/~-]*$/;

@@ -1,3 +1,4 @@
+// Carries a component call's inputs, with their templates not yet joined, from the `component` action to the catalog.
 import type { ActiveCall } from "../../engine/action.ts";
 import type { FilledTemplate } from "../../language/splice/filled-template.ts";
 import type { Value } from "../../language/values/values.ts";

@@ -1,3 +1,4 @@
+// The `email` action, which sends a message over SMTP.
 import { defineAction } from "../../engine/action.ts";
 import { boolean, choice, list, text } from "../../language/fields.ts";
 import { type Unjoined, unjoined } from "../../language/splice/filled-template.ts";

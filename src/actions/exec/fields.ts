@@ -1,5 +1,5 @@
-// The `exec` block. Where a value may land in code, it is spliced for the language of that code.
-
+// The keys of an `exec` block. A value that lands in code, such as the argument after `sh -c`, is escaped for that
+// code's language.
 import { compileFields } from "../../language/compile-fields.ts";
 import { atKey, ExpressionError } from "../../language/errors.ts";
 import { compileText, compileValue, type Evaluator } from "../../language/expression/compile.ts";

@@ -1,4 +1,4 @@
-// Whether what a program printed is text or bytes.
+// Decides whether what a program printed is text or bytes, and defines the `stdout` key that overrides the guess.
 import { isUtf8 } from "node:buffer";
 import { choice } from "../../language/fields.ts";
 import { Bytes } from "../../language/values/values.ts";

@@ -1,3 +1,4 @@
+// Finds the file that a `script` or `scriptFile` key names.
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import type { ActionContext } from "../../engine/action.ts";

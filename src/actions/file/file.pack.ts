@@ -1,3 +1,4 @@
+// The `file` action and its operations, such as read, write, patch, list and copy.
 import type { Stats } from "node:fs";
 import { chmod, lstat, mkdir, readdir, readFile, realpath, rm, stat } from "node:fs/promises";
 import { basename, join, matchesGlob, relative, resolve } from "node:path";
@@ -232,7 +233,7 @@ const OPERATIONS: Record<Config["operation"], Operation> = {
   move: transfer("moved", move),
 };
 
-/** Has the operations on one file wait for each other, so that two requests never patch the same old content. */
+/** Makes operations on the same file wait for each other, so that two requests never patch the same old content. */
 class Turns {
   readonly #latest = new Map<string, Promise<unknown>>();
 

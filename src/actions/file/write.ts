@@ -1,4 +1,4 @@
-// Writes that can stop half-way, as on a full disk, without harm to what was there.
+// Writes files so that a failure half-way, such as a full disk, leaves the old content unharmed.
 import { randomUUID } from "node:crypto";
 import { constants, type Stats } from "node:fs";
 import {

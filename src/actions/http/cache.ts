@@ -1,3 +1,5 @@
+// A small cache in memory, with expiry and a size limit, for HTTP replies and other answers from services.
+
 const MOST_ENTRIES = 1000;
 const MOST_CHARACTERS = 32 * 1024 * 1024;
 

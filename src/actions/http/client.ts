@@ -1,3 +1,4 @@
+// Gives actions the agent's shared HTTP client, and the field type for a URL.
 import type { AgentHost } from "../../engine/host.ts";
 import { custom, type Field, text } from "../../language/fields.ts";
 import { compileUrl } from "../../language/splice/url-splice.ts";

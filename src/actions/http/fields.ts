@@ -1,3 +1,4 @@
+// The keys of an `httpClient` block.
 import { compileValue, type Evaluator, joinParts } from "../../language/expression/compile.ts";
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import {

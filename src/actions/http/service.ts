@@ -1,4 +1,5 @@
-// Calls to a service, for which any status but 2xx is a failure.
+// Calls the HTTP API of a service, such as a search engine, on behalf of an action. Unlike in `httpClient`, any status
+// but 2xx is a failure.
 import type { ActionContext } from "../../engine/action.ts";
 import { stringifyJson, tryParseJson } from "../../language/values/json.ts";
 import { walkPath } from "../../language/values/members.ts";

@@ -1,4 +1,5 @@
-// Python environments, each built once and kept under a name that its inputs decide.
+// Builds Python virtual environments. Each is named by a hash of its version and packages, so it is built once and then
+// reused.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { delimiter, dirname, join, resolve } from "node:path";
@@ -28,7 +29,8 @@ interface Builds {
 const MOST_REMEMBERED = 100;
 // As long as a timer can wait. An entry is small, so only their number needs a limit.
 const REMEMBERED_MS = 2 ** 31 - 1;
-// Its number is the layout's version. It is written last, so a build that was killed is started anew.
+// Marks a finished environment, and ends in the layout's version. It is written last, so a build that was killed starts
+// again.
 const READY = ".kdeps-ready-1";
 
 /** The workflow's environment, or the one that `name` sets apart, with a component's packages added. */

@@ -1,3 +1,5 @@
+// The `embedding` action: stores texts and finds them by substring, makes vectors, or reranks. The `embedding`
+// component in the catalog is a different thing, which ranks stored texts.
 import { type ActionContext, defineAction } from "../../engine/action.ts";
 import { choice, type Evaluated, integer, list, required, text } from "../../language/fields.ts";
 import { path } from "../../language/splice/path-splice.ts";

@@ -1,4 +1,4 @@
-// The files below a folder, for the searches.
+// Walks the files below a folder, for the `searchLocal` action and the `search-local` component.
 import { readdir, readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { decodeText } from "../../platform/content/decode-text.ts";

@@ -1,3 +1,4 @@
+// The `scraper` action, which fetches a page and gives its body, or the text of the elements that a selector matches.
 import { defineAction } from "../../engine/action.ts";
 import { required } from "../../language/fields.ts";
 import { selector } from "../../language/splice/formats/selector.ts";

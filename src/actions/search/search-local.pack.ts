@@ -1,3 +1,4 @@
+// The `searchLocal` action, which finds files in a folder by name and by content.
 import { statSync } from "node:fs";
 import { join, matchesGlob, resolve } from "node:path";
 import { distance } from "fastest-levenshtein";

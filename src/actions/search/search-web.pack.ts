@@ -1,3 +1,4 @@
+// The `searchWeb` action, and the search providers that it can ask.
 import { type ActionContext, defineAction } from "../../engine/action.ts";
 import { choice, integer, required, text } from "../../language/fields.ts";
 import type { Value } from "../../language/values/values.ts";

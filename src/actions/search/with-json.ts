@@ -1,7 +1,7 @@
 import { stringifyJson } from "../../language/values/json.ts";
 import type { ValueMap } from "../../language/values/values.ts";
 
-/** A result that also holds itself as JSON text, as Go kdeps's native actions give. */
+/** Adds the key `json`, which holds the rest of the result as JSON text. Go kdeps's actions do the same. */
 export function withJson(result: ValueMap): ValueMap {
   return { ...result, json: stringifyJson(result, { sortKeys: true }) };
 }

@@ -1,3 +1,5 @@
+// Keeps one folder in step with one archive: unpacks it, upgrades it, and restores files that were deleted. Several
+// instances and versions may share the folder, so every change is made under the home's lock.
 import { closeSync, existsSync, mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { setImmediate } from "node:timers/promises";
@@ -124,7 +126,8 @@ export class HomeFolder {
     const { folder, record } = this.#unpacked;
     const isLost =
       this.#claim?.isIntact() === false ||
-      // A kdeps that knows of no claims may have taken the folder over. Restoring would undo its work, over and over.
+      // An older kdeps, which makes no claims, may have unpacked another version here. Restoring our files would undo
+      // its work, over and over.
       (isMissingFiles(folder, record) && (readRecord(folder)?.archive ?? record.archive) === record.archive);
     this.#nextCheck = start + (performance.now() - start) / CHECK_SHARE;
     return isLost;

@@ -1,4 +1,5 @@
-// The slow work on a home. It is all synchronous, so a running agent has a child process do it.
+// The slow work on a home: unpacking an archive and merging side folders. It is all synchronous, so a running agent has
+// a child process do it.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdirSync, rmSync } from "node:fs";

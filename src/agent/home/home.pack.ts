@@ -1,3 +1,5 @@
+// Creates a home on disk, or a temporary folder in its place. It is a pack so that an agent that needs no files never
+// loads it.
 import { accessSync, constants, mkdirSync } from "node:fs";
 import { basename, dirname, join, parse, resolve } from "node:path";
 import type { Location } from "../../plan/plan.ts";
@@ -35,7 +37,8 @@ export function createHome(options: HomeOptions, named: string | undefined): Ope
     } catch (error) {
       if (error instanceof UserError) throw error;
       failure = unwritable(lasting ?? "the user's home", error);
-      // A full disk passes, and the agent would be without its data until it was restarted.
+      // A full disk is temporary. Falling back to another folder would leave the agent without its data until a
+      // restart.
       if (named || codeOf(error) === "ENOSPC" || codeOf(error) === "EDQUOT") throw failure;
       log.debug(`${failure.message}; shipped files go to a temporary folder`);
     }

@@ -1,6 +1,6 @@
-// Where a packaged agent's files and state are on disk. A small archive is unpacked when its files are first
-// needed. Whatever may take long is done in the background from the start, and runs wait for it.
-
+// A packaged agent's home is the folder where its archive is unpacked and its state is kept. This module opens one
+// without touching the disk until that is needed: a small archive is unpacked on first use, and anything slower starts
+// in the background while runs wait for it.
 import { accessSync, constants, existsSync, mkdtempSync, rmdirSync, statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import type { Location } from "../../plan/plan.ts";
@@ -124,7 +124,7 @@ function checkWritable(directory: string, setting: string): void {
   try {
     if (!statSync(nearest).isDirectory()) throw new Error(`${nearest} is not a directory`);
     accessSync(nearest, constants.W_OK);
-    // Permissions do not tell the whole story, to root least of all.
+    // The permission check can pass where writing still fails, above all for root, so try a real write.
     rmdirSync(mkdtempSync(join(nearest, ".kdeps-probe-")));
   } catch (error) {
     throw new UserError(`Cannot write to the data directory ${directory}: ${reasonOf(error)}`, {

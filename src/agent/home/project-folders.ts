@@ -1,13 +1,15 @@
+// Maps a location in the plan to a folder on disk. An agent or a component may be an archive inside the project, and
+// each of those is unpacked to a folder of its own.
 import { join } from "node:path";
 import type { Location } from "../../plan/plan.ts";
 import { type Folders, packedParts, type UnpackOptions } from "./directories.ts";
 import { HomeFolder } from "./home-folder.ts";
 
-/** The two differ only while this version runs from a side folder. */
+/** A folder's two paths, which differ only while this version runs from a side folder. */
 interface Place {
   /** Where this version's files are. */
   files: string;
-  /** Where they belong. */
+  /** Where they would be if no other version were running. */
   home: string;
 }
 

@@ -34,7 +34,7 @@ interface Beginning {
 const BEGINNING_FORMAT = 1;
 /** The files that SQLite keeps beside a database, by the ending that it adds. */
 const COMPANIONS = ["-wal", "-shm", "-journal"];
-/** They are large, and are always used where they lie. */
+/** Python environments are large and are always used from the home, so they are not linked. */
 const PYTHON_ENVIRONMENTS = "venvs";
 const SQLITE_HEADER = Buffer.from("SQLite format 3\0");
 

@@ -1,3 +1,4 @@
+// Renders a project's `*.j2` files, other than its manifests and resources, when the agent starts.
 import { readFileSync, statSync } from "node:fs";
 import { join, posix } from "node:path";
 import { writeRendering } from "../../manifest/renderings.ts";

@@ -1,3 +1,5 @@
+// Parses config.yaml, merges in each agent's profile, and derives the environment variables that its settings stand
+// for.
 import { readFileSync } from "node:fs";
 import { toText } from "../../language/values/text.ts";
 import { getKey, isMap, type Json, type JsonMap } from "../../language/values/values.ts";

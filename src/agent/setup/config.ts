@@ -1,3 +1,4 @@
+// Finds the user's config.yaml. Parsing it is in a pack, which is loaded only if the file exists.
 import { existsSync } from "node:fs";
 import { pack } from "../../platform/bundle/packs.ts";
 import { kdepsPath } from "../../platform/files/user-directories.ts";

@@ -1,3 +1,5 @@
+// Builds each agent of a plan with its host: the object through which a run reaches variables, folders, the log and
+// shared connections.
 import { isAbsolute } from "node:path";
 import { actions } from "../../actions/index.ts";
 import type { EventListener } from "../../engine/events.ts";
@@ -39,14 +41,14 @@ export function prepareAgents(plan: Plan, surroundings: Surroundings): Map<strin
   for (const workflow of plan.agents) {
     const host = createHost(workflow, configure(workflow.name), surroundings);
     const parts = { plan, host, actions, listeners, colleagues: agents };
-    // Where state is kept is itself a setting, so settings are evaluated by an agent that has none.
+    // A setting says where state is kept, so settings are evaluated first, by a stand-in agent with no lasting state.
     evaluateSettings(
       host,
       new WorkflowAgent({ ...parts, state: { open: storesOfOneRun } }).startUpScope(),
       io,
     );
     const stores = chooseState(host, home);
-    // Nothing within a run can wait for its files, so the run does before it starts.
+    // Expressions cannot wait for files to be unpacked, so a run waits for that before it starts.
     const state: StateStores = {
       open: (client) => home.ready(plan)?.then(() => stores.open(client)) ?? stores.open(client),
     };

@@ -1,7 +1,10 @@
 import { messageOf } from "../../platform/errors.ts";
 import type { Logger } from "../../platform/log/log.ts";
 
-/** What a process keeps one of, such as a connection pool: each is made on first use and closed on shutdown. */
+/**
+ * The things that a process needs only one of, such as a connection pool. Each is made on first use and closed on
+ * shutdown.
+ */
 export class SharedValues {
   readonly #entries = new Map<string, { value: unknown; close: () => void | Promise<void> }>();
 
@@ -13,7 +16,7 @@ export class SharedValues {
     return value;
   }
 
-  /** Closes the newest first, since it may rest on an older one. */
+  /** Closes the newest first, since it may depend on an older one. */
   async close(log: Logger): Promise<void> {
     for (const { close } of [...this.#entries.values()].reverse()) {
       try {

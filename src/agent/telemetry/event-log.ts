@@ -1,3 +1,4 @@
+// Prints the engine's events for `--events` and `--verbose`.
 import type { EventListener, RunEvent } from "../../engine/events.ts";
 import type { Io } from "../../platform/io.ts";
 import type { RunOptions } from "../run-options.ts";

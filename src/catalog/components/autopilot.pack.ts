@@ -1,3 +1,4 @@
+// The `autopilot` component: a model plans a task and carries it out with the components that it is given as tools.
 import { CHAT_TIMEOUT, converse, withoutThinking } from "../../actions/chat/chat.pack.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Work } from "../call.ts";

@@ -1,3 +1,4 @@
+// The `browser` component: opens a page, and gives its address, its text or a screenshot.
 import { onPage } from "../../actions/browser/browsers.pack.ts";
 import { writeOutputFile } from "../../actions/output-path.ts";
 import type { ValueMap } from "../../language/values/values.ts";

@@ -1,3 +1,4 @@
+// The `calendar` component: writes one event as an iCalendar (.ics) file.
 import ical from "ical-generator";
 import { writeOutputFile } from "../../actions/output-path.ts";
 import { parseRfc3339 } from "../../language/values/time.ts";

@@ -1,3 +1,4 @@
+// The `email` component: sends one message over SMTP.
 import { findAttachments } from "../../actions/email/attachments.ts";
 import { sendMail } from "../../net/smtp.pack.ts";
 import { UserError } from "../../platform/errors.ts";

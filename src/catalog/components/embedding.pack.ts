@@ -1,3 +1,4 @@
+// The `embedding` component: stores texts and ranks them by their vectors, or by their words when no model is set up.
 import { BACKENDS, ollamaAddress, resolveEndpoint } from "../../actions/chat/backends.ts";
 import type { Endpoint } from "../../actions/chat/conversation.ts";
 import { useStore } from "../../actions/stores.ts";

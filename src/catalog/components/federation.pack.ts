@@ -1,3 +1,4 @@
+// The `federation` component: discovers or calls an agent of another organisation, and verifies its signed receipt.
 import { randomUUID } from "node:crypto";
 import { ReplyCache } from "../../actions/http/cache.ts";
 import { askService } from "../../actions/http/service.ts";

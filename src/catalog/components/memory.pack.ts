@@ -1,3 +1,4 @@
+// The `memory` component: stores, retrieves or forgets a key in a SQLite file.
 import { useStore } from "../../actions/stores.ts";
 import { toText } from "../../language/values/text.ts";
 import { Bytes, getKey, type ValueMap } from "../../language/values/values.ts";

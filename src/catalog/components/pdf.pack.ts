@@ -1,3 +1,4 @@
+// The `pdf` component: makes a PDF from HTML or plain text.
 import { writeOutputFile } from "../../actions/output-path.ts";
 import { hasTags, layOutHtml, layOutText } from "../../documents/layout.ts";
 import { writePdf } from "../../documents/pdf-writer.ts";

@@ -1,3 +1,4 @@
+// The `scraper` component: gives the text of a web page, a file or an upload.
 import { askService } from "../../actions/http/service.ts";
 import { refuseHidden } from "../../actions/input-path.ts";
 import { documentText, kindOfType } from "../../documents/document-text.ts";

@@ -1,3 +1,4 @@
+// The `search-local` component: finds files by a glob pattern and by the text in them.
 import { existsSync, realpathSync } from "node:fs";
 import { join, matchesGlob, resolve } from "node:path";
 import { refuseHidden } from "../../actions/input-path.ts";

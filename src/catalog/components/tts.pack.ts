@@ -1,3 +1,4 @@
+// The `tts` component: turns text into speech, with espeak or OpenAI.
 import { askService } from "../../actions/http/service.ts";
 import { writeOutputFile } from "../../actions/output-path.ts";
 import type { ActionContext } from "../../engine/action.ts";

@@ -1,3 +1,4 @@
+// Keeps `--output` from overwriting a project's own source.
 import { statSync } from "node:fs";
 import { join } from "node:path";
 import { MANIFEST_KINDS, manifestNames } from "../../plan/manifest-names.ts";

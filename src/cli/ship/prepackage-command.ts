@@ -81,7 +81,10 @@ function prepackage(path: string, flags: Flags, io: Io): Promise<void> {
   });
 }
 
-/** `headStart` is a copy of the host's runtime. If that failed, the plain way says why. */
+/**
+ * `headStart` is a copy of the host's runtime that was begun early. If it failed, the copy is made again in the usual
+ * way, which reports the error.
+ */
 async function build(
   path: string,
   flags: Flags,

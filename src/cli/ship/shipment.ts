@@ -1,3 +1,4 @@
+// Turns a loaded project into the `Shipment` from which `prepackage`, `build` and `export` make their outputs.
 import { closeSync } from "node:fs";
 import { join } from "node:path";
 import { actions } from "../../actions/index.ts";

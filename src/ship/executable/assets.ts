@@ -1,4 +1,4 @@
-// The program as the assets of a single executable.
+// Collects and compresses the program's packs, templates and files as the assets of a Node single executable.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { PAYLOAD_MARK } from "../../archive/payload/payload-format.ts";

@@ -1,3 +1,4 @@
+// Repairs a macOS executable after postject has added a segment to it.
 import { fstatSync } from "node:fs";
 import { LC_SEGMENT_64, readMachO } from "../../archive/payload/executable-headers.ts";
 import { readRange, writeAll } from "../../platform/files/file-range.ts";

@@ -1,5 +1,5 @@
-// What `node --experimental-sea-config` writes, without needing that Node to run here. The format is Node 24's own,
-// so a test compares the two whenever the pinned version changes.
+// Writes the blob that makes Node a single executable, as `node --experimental-sea-config` does, but without having to
+// run the target's Node. The format is Node 24's own, and a test compares the two.
 import config from "../../../sea-config.json" with { type: "json" };
 import { type Assets, STARTER } from "./assets.ts";
 

@@ -1,3 +1,4 @@
+// Makes a packaged executable by appending the payload (sections, archive and trailer) to a copy of the runtime.
 import { chmodSync, closeSync, constants, copyFile, fstatSync, openSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import { promisify } from "node:util";
@@ -26,7 +27,7 @@ export interface SectionSource {
   chunks: Iterable<Buffer>;
 }
 
-/** The plan as a section, or none if it holds only for the environment that loaded it. */
+/** The plan as a section. There is none if Jinja read the environment, since the plan may then differ at each start. */
 export function planSections(plan: Plan): SectionSource[] {
   return plan.dependsOnEnvironment
     ? []

@@ -1,3 +1,4 @@
+// Builds a container image from our Dockerfile, with Docker, Podman or Buildah.
 import { copyFileSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { openHome } from "../../agent/home/home.ts";

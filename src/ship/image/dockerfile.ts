@@ -1,4 +1,5 @@
-// The Dockerfile around a prepackaged executable. A value from a manifest is checked, or goes in as JSON.
+// Writes the Dockerfile around a packaged executable. Every value from a manifest is validated or written as JSON, so
+// that it cannot add an instruction.
 import { OS_PACKAGE } from "../../actions/component/package-name.ts";
 import type { WorkflowPlan } from "../../plan/plan.ts";
 import { buildInfo } from "../../platform/bundle/packs.ts";

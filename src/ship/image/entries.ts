@@ -1,5 +1,4 @@
-// A root file system, as a list from which a layer or an initramfs is written.
-
+// Describes a root file system as a list of entries, from which an image layer or an initramfs is written.
 import { closeSync, lstatSync, readdirSync, readlinkSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { TarMember } from "../../archive/archive-writer.ts";

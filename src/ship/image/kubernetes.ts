@@ -1,3 +1,4 @@
+// Writes the Kubernetes manifests that deploy an agent's image.
 import { stringify } from "yaml";
 import { UserError } from "../../platform/errors.ts";
 import { holdsSecret, isSecretName } from "../../platform/log/secret-names.ts";

@@ -1,4 +1,4 @@
-// The shared libraries that a Linux program names, as the build machine has them.
+// Finds the shared libraries that a Linux program needs, so that they can be copied from this machine into an image.
 import { closeSync, existsSync } from "node:fs";
 import { basename, join } from "node:path";
 import { openFile } from "../../archive/payload/payload.ts";

@@ -1,5 +1,4 @@
-// One tar file that is both an OCI layout and an archive for `docker load`.
-
+// Writes a container image without Docker, as one tar file that is both an OCI layout and an archive for `docker load`.
 import { closeSync, openSync } from "node:fs";
 import { join } from "node:path";
 import { tarBlocks } from "../../archive/archive-writer.ts";

@@ -1,4 +1,4 @@
-// What an image of a plan must hold and expose, whichever builder makes it.
+// Works out from a plan what its image needs, whichever builder makes it: a name, ports, variables and models.
 import { backendOfModel } from "../../actions/chat/backends.ts";
 import type { AgentSettings, Plan, WorkflowPlan } from "../../plan/plan.ts";
 import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";

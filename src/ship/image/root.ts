@@ -1,4 +1,5 @@
-// The root file system that the direct builders share: a base if one is given, the runtime, then the agent.
+// Assembles the root file system for images that are built without Docker: an optional base, then the runtime, then the
+// agent.
 import { execFileSync } from "node:child_process";
 import { mkdirSync, statSync } from "node:fs";
 import { basename, join, resolve } from "node:path";

@@ -1,3 +1,4 @@
+// Compresses image layers with pako.
 import { setImmediate } from "node:timers/promises";
 import { Deflate } from "pako";
 import { writeAll } from "../../platform/files/file-range.ts";

@@ -1,4 +1,4 @@
-// The programs that image builders run.
+// Finds and runs the external programs that image builders need, and names the package to install when one is missing.
 import { spawn, spawnSync } from "node:child_process";
 import { basename } from "node:path";
 import { reasonOf, UserError } from "../../platform/errors.ts";

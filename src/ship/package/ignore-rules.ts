@@ -1,3 +1,4 @@
+// Applies `.kdepsignore` files, which work as `.gitignore` files do.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import ignore, { type Ignore } from "ignore";

@@ -1,3 +1,4 @@
+// Packs a project's folder into an archive, and loads the result to check that nothing it needs was left out.
 import { closeSync, existsSync, openSync, realpathSync } from "node:fs";
 import { openArchive } from "../../archive/archive.pack.ts";
 import { Allowance } from "../../archive/archive-limits.ts";

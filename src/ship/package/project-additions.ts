@@ -1,5 +1,5 @@
-// What an archive gains from beyond the project's folder, or loses, by the loader's or the user's word.
-
+// Works out what an archive needs from outside the project's folder (global components, imports and `--include`), and
+// what `--exclude` leaves out.
 import { existsSync, lstatSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, extname, join, relative, resolve, sep } from "node:path";
 import { isWithin } from "../../engine/file-access.ts";

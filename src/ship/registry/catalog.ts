@@ -1,3 +1,4 @@
+// The standard components that ship inside kdeps, and so install without a network.
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { assetNames, readAsset } from "../../platform/bundle/packs.ts";

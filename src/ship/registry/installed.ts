@@ -1,4 +1,4 @@
-// Puts a package's files in place, and takes them away, without destroying what the user or the package added.
+// Installs, updates and removes a package's files, without destroying files that the user or the package added.
 import {
   chmodSync,
   copyFileSync,

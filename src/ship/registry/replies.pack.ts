@@ -1,3 +1,4 @@
+// The shapes of the registry's JSON replies.
 import { parseOutside, z } from "../../platform/content/outside-values.pack.ts";
 
 const words = z.nullish(z.string());

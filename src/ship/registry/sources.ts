@@ -1,4 +1,4 @@
-// From what the user typed to a folder on disk that holds the package.
+// Fetches a package into a folder on disk, from whatever the user typed: a name, a repository, a URL or a path.
 import { closeSync, existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, resolve } from "node:path";
 import { unpackArchive } from "../../archive/archive.pack.ts";

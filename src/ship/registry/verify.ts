@@ -9,7 +9,7 @@ export interface Finding {
   level: "ERROR" | "WARN";
   file: string;
   key: string;
-  /** Never holds the value. */
+  /** Never includes the secret itself. */
   message: string;
 }
 

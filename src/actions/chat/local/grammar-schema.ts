@@ -4,7 +4,10 @@ const UNENFORCED =
   /^(?:pattern|patternProperties|propertyNames|minimum|maximum|exclusiveM\w+|multipleOf|uniqueItems|contains|allOf|not|if|dependent\w+)$/;
 const ANY_OBJECT = { type: "object", additionalProperties: true };
 
-/** A JSON Schema in the form from which node-llama-cpp makes a grammar. `unenforced` gets the keywords that it lacks. */
+/**
+ * Rewrites a JSON Schema into the subset from which node-llama-cpp makes a grammar. Keywords outside that subset are
+ * added to `unenforced`.
+ */
 export function grammarSchema(schema: Value | undefined, unenforced: Set<string>): ValueMap {
   if (!isMap(schema)) return ANY_OBJECT;
   const convert = (inner: Value | undefined): ValueMap => grammarSchema(inner, unenforced);

@@ -1,4 +1,5 @@
-// The part of node-llama-cpp that is used. The package is fetched at run time, so its own types are not at hand.
+// Types for the part of node-llama-cpp that kdeps uses. The package is downloaded at run time, so its own types are not
+// available.
 import type { ValueMap } from "../../../language/values/values.ts";
 
 export interface FunctionCall {

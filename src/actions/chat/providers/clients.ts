@@ -1,3 +1,4 @@
+// Keeps the providers' SDK clients between calls, one for each address.
 import type { AgentHost } from "../../../engine/host.ts";
 import { IdleTable } from "../../../platform/sharing/idle-table.ts";
 

@@ -39,7 +39,10 @@ export const complete: Provider = (conversation, endpoint, context) =>
     }),
   );
 
-/** Runs `ask`, again after starting the server and again after pulling the model. Neither counts against its timeout. */
+/**
+ * Runs `ask`. If the server is down it is started, if the model is missing it is pulled, and `ask` is tried again.
+ * Neither step counts against the timeout.
+ */
 export async function withOllama<T>(
   endpoint: Endpoint,
   context: ActionContext,

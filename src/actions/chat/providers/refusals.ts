@@ -1,4 +1,5 @@
-// What to make of a model that refuses a setting, or stops with nothing said.
+// Asks a model for its next turn. A sampling setting that the model refuses is dropped, and an answer that is empty
+// because it was cut off or declined becomes an error.
 import type { ActionContext } from "../../../engine/action.ts";
 import { messageOf, UserError } from "../../../platform/errors.ts";
 import { ReplyCache } from "../../http/cache.ts";

@@ -29,7 +29,10 @@ export class ProviderError extends UserError {
   }
 }
 
-/** One request to a provider. The clients wrap what `fetch` throws in errors of their own, so it is kept here. */
+/**
+ * One request to a provider. The SDK clients wrap whatever `fetch` throws in errors of their own, so the original error
+ * is kept here.
+ */
 export class Exchange {
   /** The end of a stream, by which it is known to be whole. */
   tail = "";

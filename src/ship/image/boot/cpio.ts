@@ -1,3 +1,4 @@
+// Writes a cpio archive, the format of a Linux initramfs.
 import { UserError } from "../../../platform/errors.ts";
 import type { RootEntry } from "../entries.ts";
 

@@ -1,3 +1,4 @@
+// Builds a bootable image with LinuxKit.
 import { chmodSync, existsSync, mkdirSync, readdirSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { stringify } from "yaml";
