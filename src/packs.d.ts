@@ -25,6 +25,7 @@ interface Packs {
   "actions/search/scraper": typeof import("./actions/search/scraper.pack.ts");
   "actions/search/search-local": typeof import("./actions/search/search-local.pack.ts");
   "actions/search/search-web": typeof import("./actions/search/search-web.pack.ts");
+  "actions/sql/migrations": typeof import("./actions/sql/migrations.pack.ts");
   "actions/sql/sql": typeof import("./actions/sql/sql.pack.ts");
   "agent/checks/health-check": typeof import("./agent/checks/health-check.pack.ts");
   "agent/checks/self-test": typeof import("./agent/checks/self-test.pack.ts");

@@ -19,7 +19,7 @@ export interface Version {
 }
 
 // Data and Python scripts are read at each run, and need no reload.
-const LOADED = /\.(?:ya?ml|j2|m?js|ts|kdeps|komponent)$|^\.env$/;
+const LOADED = /\.(?:ya?ml|j2|m?js|ts|sql|kdeps|komponent)$|^\.env$/;
 const POLL_MS = 200;
 const LONGEST_RUN_MS = 60 * 60_000;
 
@@ -31,8 +31,8 @@ export async function develop(load: () => Version, options: RunOptions, io: Io):
   const retired = new Set<Instance>();
   const report = (error: unknown): undefined => void io.log.error(describeError(error));
 
-  async function start({ plan, openHome }: Version): Promise<void> {
-    instance = await startInstance(plan, openHome(), options, io, shutdown);
+  async function start({ plan, openHome }: Version, skipsMigrations = false): Promise<void> {
+    instance = await startInstance(plan, openHome(), { ...options, skipsMigrations }, io, shutdown);
     if (!instance.address) await runOnce(instance.front, options, stopping, io).catch(report);
   }
 
@@ -63,7 +63,7 @@ export async function develop(load: () => Version, options: RunOptions, io: Io):
       version = next;
     } catch (error) {
       report(error);
-      if (!instance) await start(version).catch(report);
+      if (!instance) await start(version, true).catch(report);
       io.log.warn("The last version that worked stays");
     }
   }

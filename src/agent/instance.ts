@@ -19,7 +19,7 @@ import { AgentSupervisor } from "./supervisor.ts";
 import { eventListener } from "./telemetry/event-log.ts";
 
 const templates = pack("agent/home/templates");
-
+const migrations = pack("actions/sql/migrations");
 const entryInputs = pack("engine/inputs");
 
 export const GRACE_MS = 10_000;
@@ -61,13 +61,7 @@ export async function startInstance(
 
   try {
     const unpacking = home.ready(plan);
-    if (unpacking && !servesWithoutFiles(plan)) {
-      const interruption = stopped.then(
-        () => new UserError("Stopped before the agent's files were unpacked"),
-      );
-      const interrupted = await Promise.race([unpacking, interruption]);
-      if (interrupted) throw interrupted;
-    }
+    if (!servesWithoutFiles(plan)) await untilUnpacked(unpacking, stopped);
     if (plan.templates.length > 0) templates().renderTemplates(plan.templates, home, io.env);
     const agents = prepareAgents(plan, { io, home, shared, onEvent: eventListener(options, io) });
     const front = new AgentSupervisor(agents.get(plan.entry) as WorkflowAgent);
@@ -75,6 +69,11 @@ export async function startInstance(
     for (const agent of agents.values())
       if (agent !== front.agent) supervisors.push(new AgentSupervisor(agent));
     checkOptions(front.agent.host, options, io);
+    const hosts = [...agents.values()].map(({ host }) => host);
+    if (hosts.some(hasMigrations) && !options.skipsMigrations) {
+      await untilUnpacked(unpacking, stopped);
+      await migrations().applyMigrations(hosts, stopping.signal);
+    }
     // An agency's other agents go first, since the front agent's own start may call them.
     for (const supervisor of supervisors.toReversed()) await runStartEntries(supervisor, stopping);
     const address = await startServers(supervisors, options);
@@ -84,6 +83,13 @@ export async function startInstance(
     await stop(0);
     throw error;
   }
+}
+
+async function untilUnpacked(unpacking: Promise<void> | undefined, stopped: Promise<void>): Promise<void> {
+  if (!unpacking) return;
+  const interruption = stopped.then(() => new UserError("Stopped before the agent's files were unpacked"));
+  const interrupted = await Promise.race([unpacking, interruption]);
+  if (interrupted) throw interrupted;
 }
 
 async function runStartEntries(supervisor: AgentSupervisor, cancellation: Cancellation): Promise<void> {
@@ -100,6 +106,10 @@ async function runStartEntries(supervisor: AgentSupervisor, cancellation: Cancel
       );
     }
   }
+}
+
+function hasMigrations({ settings }: AgentHost): boolean {
+  return Object.values(settings.sqlConnections ?? {}).some((connection) => connection.migrations);
 }
 
 /** Whether it can listen and answer /health while its files are unpacked, with only its runs waiting. */

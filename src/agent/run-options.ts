@@ -15,4 +15,6 @@ export interface RunOptions extends CommandOptions {
   healthCheck?: boolean;
   events?: boolean;
   verbose?: boolean;
+  /** No flag: `--dev` sets it when it goes back to the last version that worked, since a migration may be the fault. */
+  skipsMigrations?: boolean;
 }

@@ -98,24 +98,38 @@ function nestedComment(source: string, start: number): Token {
   return { kind: "comment", text: source.slice(start) };
 }
 
+/** `words` are a statement's first tokens, in upper case. A table may have columns named `event` and `begin`. */
+export function createsRoutine(words: readonly string[]): boolean {
+  const kind = words.find((word) =>
+    /^(?:TABLE|VIEW|INDEX|TRIGGER|PROCEDURE|FUNCTION|EVENT|PACKAGE)$/.test(word),
+  );
+  return words[0] === "CREATE" && kind !== undefined && !/^(?:TABLE|VIEW|INDEX)$/.test(kind);
+}
+
 /** The tokens of each statement that is not blank, without the `;` between them. */
 export function splitStatements(tokens: readonly Token[], dialect: Dialect): Token[][] {
   const statements: Token[][] = [];
   let current: Token[] = [];
   let words: string[] = [];
   let isInRoutine = false;
+  // PostgreSQL's CREATE RULE takes several statements in parentheses.
+  let parentheses = 0;
   for (const token of [...tokens, undefined]) {
     // A trigger's or routine's own statements end with `;` too. MySQL's blocks nest, so its routine takes the rest.
     const closesRoutine = dialect !== "mysql" && words.at(-1) === "END" && words.at(-2) === ";";
-    if (token && (token.kind !== "end" || (isInRoutine && !closesRoutine))) {
+    if (token && (token.kind !== "end" || (isInRoutine && !closesRoutine) || parentheses > 0)) {
       current.push(token);
       if (isSignificant(token)) words.push(token.text.toUpperCase());
-      if (words.at(-1) === "BEGIN" && words[0] === "CREATE")
-        isInRoutine ||= words.some((word) => /^(?:TRIGGER|PROCEDURE|FUNCTION|EVENT)$/.test(word));
+      if (dialect === "postgres") parentheses += token.text === "(" ? 1 : token.text === ")" ? -1 : 0;
+      const opensBody =
+        dialect === "postgres"
+          ? words.at(-2) === "BEGIN" && words.at(-1) === "ATOMIC"
+          : words.at(-1) === "BEGIN";
+      isInRoutine ||= opensBody && createsRoutine(words);
     } else {
       // A blank statement is kept if a value stands in its comment, so that the values stay counted.
       if (words.length > 0 || current.some(({ text }) => text.includes(HOLE))) statements.push(current);
-      [current, words, isInRoutine] = [[], [], false];
+      [current, words, isInRoutine, parentheses] = [[], [], false, 0];
     }
   }
   return statements;

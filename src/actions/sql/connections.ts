@@ -80,6 +80,14 @@ export class Connections {
   }
 }
 
+export function sharedConnections(host: AgentHost): Connections {
+  return host.shared(
+    "sql connections",
+    () => new Connections(),
+    (each) => each.close(),
+  );
+}
+
 function idleTable(mostIdle: number): IdleTable<Entry> {
   const idleMs = ({ settings: { maxIdleTime = DEFAULT_POOL.maxIdleTime } }: Entry): number =>
     Math.min(maxIdleTime || LONGEST_IDLE_MS, LONGEST_IDLE_MS);

@@ -12,7 +12,7 @@ import type { BlockProblem } from "../../plan/action-definition.ts";
 import { codeOf, messageOf, UserError } from "../../platform/errors.ts";
 import { setting } from "../settings.ts";
 import { addressOf, whyUnsupported } from "./address.ts";
-import { Connections } from "./connections.ts";
+import { sharedConnections } from "./connections.ts";
 import { type Config, type Entry, fields } from "./fields.ts";
 import { countsOf, formatOutcome, lossesOf, rowsOf } from "./results.ts";
 
@@ -35,13 +35,8 @@ export const action = defineAction({
     const entries = query ? [{ query, params, paramsBatch }] : queries;
     const { host } = context;
     const address = addressOf(config, host);
-    const connections = host.shared(
-      "sql connections",
-      () => new Connections(),
-      (each) => each.close(),
-    );
     try {
-      return await connections.use(address, host, (connection) =>
+      return await sharedConnections(host).use(address, host, (connection) =>
         connection.kind === "redis"
           ? runCommands(connection.pool, entries, config, context)
           : runQueries(connection.database, connection.kind, entries, config, context),
