@@ -1,12 +1,8 @@
 // Converts and checks what a door was given for an entry's inputs, before any run starts.
-import { toBoolean, toNumber } from "../language/values/convert.ts";
-import { tryParseJson } from "../language/values/json.ts";
-import { asArray } from "../language/values/members.ts";
 import { forResponse } from "../language/values/result-view.ts";
-import { asBytes, asText, toText } from "../language/values/text.ts";
+import { toText } from "../language/values/text.ts";
 import {
   Bytes,
-  fromBigInt,
   isArray,
   isMap,
   isNumeric,
@@ -14,22 +10,21 @@ import {
   type Value,
   type ValueMap,
 } from "../language/values/values.ts";
+import { asChoice, convertInput, type Given } from "../plan/input-values.ts";
 import type { Entry, EntryInput } from "../plan/plan.ts";
 import { RunError } from "./errors.ts";
 
-export interface Given {
-  value: Value;
-  /** True where the caller could only send text, as in a query or a flag. Otherwise the type must be the declared one. */
-  isText: boolean;
-}
+export type { Given };
 
 export interface InputOptions {
   /** Makes a `path` input absolute. Only the command line gives this; without it, such an input cannot be set. */
   resolvePath?(path: string): string;
 }
 
-const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;
-const JSON_TYPES = { file: "an upload or base64 text", path: "string" } as Record<string, string>;
+const EXPECTED: Partial<Record<EntryInput["type"], string>> = {
+  file: "an upload or base64 text",
+  path: "string",
+};
 
 /**
  * Every declared input, with nil for one that was left out and has no default. Throws a `RunError` with the code
@@ -51,14 +46,14 @@ export function checkInputs(
     const isAbsent =
       !found || found.value === null || (found.isText && found.value === "" && type !== "string");
     const given = isAbsent ? { value: input.default ?? null, isText: true } : found;
-    const value = given.value === null ? null : convert(type, given);
+    const converted = given.value === null ? null : convertInput(type, given);
+    const value = converted === undefined || converted === null ? converted : asChoice(converted, input);
     if (isAbsent && required) refuse("required", `field '${name}' is required`);
     else if (type === "path" && !isAbsent && !resolvePath)
       refuse("type", "only the command line may set a path");
-    else if (value === undefined)
-      refuse("type", `expected ${JSON_TYPES[type] ?? type}, got ${jsonType(given.value)}`);
-    else if (value !== null && !isChoice(value, input))
-      refuse("enum", `must be one of: [${input.enum?.map(toText).join(" ")}]`);
+    else if (converted === undefined)
+      refuse("type", `expected ${EXPECTED[type] ?? type}, got ${jsonType(given.value)}`);
+    else if (value === undefined) refuse("enum", `must be one of: [${input.enum?.map(toText).join(" ")}]`);
     else
       setKey(
         checked,
@@ -66,8 +61,13 @@ export function checkInputs(
         type === "path" && resolvePath && value !== null ? resolvePath(toText(value)) : value,
       );
   }
-  if (errors.length === 0) return checked;
-  throw new RunError("Input validation failed", {
+  if (errors.length > 0) throw validationError(errors);
+  return checked;
+}
+
+/** Each of `errors` has a `type` and a `message`, and a `field` if it concerns one. */
+export function validationError(errors: ValueMap[]): RunError {
+  return new RunError("Input validation failed", {
     code: "VALIDATION_ERROR",
     statusCode: 400,
     details: { errors },
@@ -95,52 +95,6 @@ export function problemsOf({ details }: RunError): string[] {
     .map(({ field, type, message = "" }) =>
       field === undefined || type === "required" ? toText(message) : `${toText(field)}: ${toText(message)}`,
     );
-}
-
-/** Undefined for a value that is not of the type. */
-function convert(type: EntryInput["type"], { value, isText }: Given): Value | undefined {
-  const text = isText && !asBytes(value) ? asText(value) : undefined;
-  switch (type) {
-    case "string":
-    case "path":
-      if (typeof value === "string") return value;
-      return text ?? (isText && (isNumeric(value) || typeof value === "boolean") ? toText(value) : undefined);
-    case "boolean":
-      return typeof value === "boolean" ? value : isText ? toBoolean(value) : undefined;
-    case "integer":
-    case "number": {
-      // An id beyond 2^53 keeps its digits.
-      const isWhole = /^\s*[+-]?\d{1,300}\s*$/.test(text ?? "");
-      const number = isNumeric(value)
-        ? value
-        : isWhole
-          ? fromBigInt(BigInt(toText(value)))
-          : toNumber(text ?? null);
-      return type === "number" || Number.isInteger(Number(number)) ? number : undefined;
-    }
-    case "array": {
-      const parsed = asArray(value) ?? (text === undefined ? undefined : tryParseJson(text));
-      return isArray(parsed) ? parsed : text === undefined ? undefined : [text];
-    }
-    case "object": {
-      const parsed = text === undefined ? value : tryParseJson(text);
-      return isMap(parsed) ? parsed : undefined;
-    }
-    case "file":
-      // In JSON, bytes are base64. Anywhere else, text is the content itself.
-      if (text !== undefined) return new Bytes(Buffer.from(text));
-      if (typeof value !== "string") return asBytes(value);
-      return BASE64.test(value) && value.length % 4 === 0
-        ? new Bytes(Buffer.from(value, "base64"))
-        : undefined;
-  }
-}
-
-function isChoice(value: Value, { enum: choices }: EntryInput): boolean {
-  const allowed = choices?.map((choice) => toText(choice));
-  return (
-    !allowed?.length || (isArray(value) ? value : [value]).every((each) => allowed.includes(toText(each)))
-  );
 }
 
 function jsonType(value: Value): string {

@@ -1,6 +1,7 @@
 // Takes each request of a listener through the guards, reads its body, and hands it to the door that claims it.
 import type { IncomingMessage } from "node:http";
 import type { ApiServerSettings, ListenerSettings } from "../../plan/plan.ts";
+import { HEALTH_PATH, RESERVED_PREFIX } from "../../plan/route-paths.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import type { Quota, Supervisor } from "../door.ts";
 import { reportFailure } from "../failure.ts";
@@ -14,7 +15,6 @@ import { AT_CAPACITY, badRequest, NOT_FOUND, RATE_LIMITED, Refusal, SHUTTING_DOW
 import { type Body, bodyOf } from "./request/parse-body.ts";
 import { checkDeclaredSize, checkEncoding, isMultipart, readBody } from "./request/read-body.ts";
 import { parseTarget } from "./request/request-target.ts";
-import { HEALTH_PATH, RESERVED_PREFIX } from "./router.ts";
 
 export interface GateOptions {
   supervisor: Supervisor;

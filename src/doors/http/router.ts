@@ -1,10 +1,10 @@
 import { compileRoute } from "../../engine/routes.ts";
-import type { ApiRoute, Entry } from "../../plan/plan.ts";
+import type { ApiRoute, Entry, Settings } from "../../plan/plan.ts";
+import { HEALTH_PATH, RESERVED_PREFIX, segmentsOf } from "../../plan/route-paths.ts";
 import type { Logger } from "../../platform/log/log.ts";
 import { methodNotAllowed, type Refusal } from "./refusal.ts";
 import { canonicalPath, decodeSegment } from "./request/request-target.ts";
 
-export const HEALTH_PATH = "/health";
 const HEALTH_METHODS: readonly string[] = ["GET", "HEAD"];
 
 /** One of `apiServer.routes`, or an entry's. */
@@ -25,10 +25,12 @@ interface Route extends ServedRoute {
   match(path: string): ReadonlyMap<string, string> | undefined;
   /** For a public route: the private ones that keep their guard where they overlap it. */
   rivals: Route[];
+  /** A digit for each segment, lower for one that matches less. In text order, `/users/me` comes before `/users/:id`. */
+  breadth: string;
 }
 
-export const RESERVED_PREFIX = "/_kdeps/";
 const PLACEHOLDER = /\/(?::|\*(?:\/|$))/;
+const BREADTHS = { literal: 0, one: 1, rest: 2 };
 const NO_PARAMS: ReadonlyMap<string, string> = new Map();
 
 /** Warns of routes that the server's own paths hide. */
@@ -42,25 +44,41 @@ export function warnOfHiddenRoutes(routes: readonly ApiRoute[], log: Logger): vo
   }
 }
 
+/** Every route of an agent: those that run its target, and then those of its entries. */
+export function servedRoutes({ apiServer }: Settings, entries: readonly Entry[] = []): ServedRoute[] {
+  return [
+    ...(apiServer?.routes ?? []),
+    ...entries.flatMap((entry) =>
+      entry.route
+        ? { path: entry.route.path, methods: [entry.route.method], public: entry.public, entry }
+        : [],
+    ),
+  ];
+}
+
 export function createRouter(written: readonly ServedRoute[]): Router {
-  const routes = written.map(compile).sort(byPrecedence);
-  for (const route of routes) {
-    // An entry has a target of its own, so it neither exposes another route's resources nor needs guarding from it.
-    if (route.public && !route.entry)
-      route.rivals = routes.filter((other) => !other.public && !other.entry && !covers(other, route));
-  }
+  const routes = written.map(compile);
+  const ofTarget = routes.filter(({ entry }) => !entry).sort(byPrecedence);
+  const ofEntries = routes.filter(({ entry }) => entry).sort(byBreadth);
+  // An entry has a target of its own, so it neither exposes another route's resources nor needs guarding from it.
+  for (const route of ofTarget)
+    if (route.public) route.rivals = ofTarget.filter((other) => !other.public && !covers(other, route));
 
   return (method, path) => {
-    for (const route of routes) {
-      const params = route.methods.includes(method) ? route.match(path) : undefined;
-      if (!params) continue;
+    const [forEntry, forTarget] = [firstMatch(ofEntries, method, path), firstMatch(ofTarget, method, path)];
+    const found =
+      forTarget && (!forEntry || byBreadth(forTarget.route, forEntry.route) < 0) ? forTarget : forEntry;
+    if (found) {
+      const { route, params } = found;
       return {
         entry: route.entry,
         params: path.includes("%") ? decodeParams(params) : params,
         isPublic: route.public === true && !route.rivals.some((rival) => rival.match(path)),
       };
     }
-    const allowed = new Set(routes.flatMap((route) => (route.match(path) ? route.methods : [])));
+    const allowed = new Set(
+      [...ofTarget, ...ofEntries].flatMap((route) => (route.match(path) ? route.methods : [])),
+    );
     if (path === HEALTH_PATH) for (const name of HEALTH_METHODS) allowed.add(name);
     return allowed.size > 0 ? methodNotAllowed(allowed) : undefined;
   };
@@ -69,10 +87,30 @@ export function createRouter(written: readonly ServedRoute[]): Router {
 function compile(route: ServedRoute): Route {
   const path = canonicalPath(route.path) ?? route.path;
   const matchExactly: Route["match"] = (candidate) => (candidate === path ? NO_PARAMS : undefined);
-  return { ...route, path, match: PLACEHOLDER.test(path) ? compileRoute(path) : matchExactly, rivals: [] };
+  const match = PLACEHOLDER.test(path) ? compileRoute(path) : matchExactly;
+  const breadth = segmentsOf(path)
+    .map(({ kind }) => BREADTHS[kind])
+    .join("");
+  return { ...route, path, match, rivals: [], breadth };
 }
 
-/** Exact paths, then longer patterns; of two equal routes, the private one. */
+function firstMatch(
+  routes: readonly Route[],
+  method: string,
+  path: string,
+): { route: Route; params: ReadonlyMap<string, string> } | undefined {
+  for (const route of routes) {
+    const params = route.methods.includes(method) ? route.match(path) : undefined;
+    if (params) return { route, params };
+  }
+  return undefined;
+}
+
+function byBreadth(a: Route, b: Route): number {
+  return Number(a.breadth > b.breadth) - Number(a.breadth < b.breadth);
+}
+
+/** Among `apiServer.routes`: exact paths, then longer patterns; of two equal routes, the private one. */
 function byPrecedence(a: Route, b: Route): number {
   return (
     Number(PLACEHOLDER.test(a.path)) - Number(PLACEHOLDER.test(b.path)) ||

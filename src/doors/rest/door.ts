@@ -6,7 +6,7 @@ import { isOn } from "../failure.ts";
 import type { HttpDoor, Visit } from "../http/http-door.ts";
 import { AT_CAPACITY, Refusal } from "../http/refusal.ts";
 import { requestData } from "../http/request/request-data.ts";
-import { createRouter, type RouteMatch, type ServedRoute, warnOfHiddenRoutes } from "../http/router.ts";
+import { createRouter, type RouteMatch, servedRoutes, warnOfHiddenRoutes } from "../http/router.ts";
 import { sessionClientOf, setSessionCookie } from "../http/session-cookie.ts";
 import { sendReply } from "./responder.ts";
 
@@ -15,14 +15,7 @@ const requestInputs = pack("doors/rest/request-inputs");
 export function restDoor({ supervisor }: DoorSetting): HttpDoor {
   const { host } = supervisor.agent;
   const { plan, settings } = host;
-  const routes: ServedRoute[] = [
-    ...(settings.apiServer?.routes ?? []),
-    ...(plan.entries ?? []).flatMap((entry) =>
-      entry.route
-        ? { path: entry.route.path, methods: [entry.route.method], public: entry.public, entry }
-        : [],
-    ),
-  ];
+  const routes = servedRoutes(settings, plan.entries);
   warnOfHiddenRoutes(routes, host.log);
   const findRoute = createRouter(routes);
   const alwaysMeta = settings.apiServer?.responseMeta === true || isOn(host, "KDEPS_RESPONSE_META");

@@ -71,6 +71,19 @@ const inNamespace: Source = ({ run }, name) => {
   return namespaced && walkPath(run.namespace(namespaced[0]), namespaced[1]);
 };
 
+/**
+ * In an entry's run, `inputs.id` and `order.total` are paths into the checked inputs. A query parameter or a header
+ * with that very name must not stand in for them.
+ */
+function unlessInInputs(source: Source): Source {
+  return (scope, name) => {
+    const { inputs } = scope.run;
+    const root = inputs && name.includes(".") ? name.slice(0, name.indexOf(".")) : undefined;
+    const isInInputs = root === "inputs" || (root !== undefined && entryInput(scope, root) !== undefined);
+    return isInInputs ? undefined : source(scope, name);
+  };
+}
+
 const stored: Source = firstOf(
   ({ lastOutput }, name) => (name === "_output" ? lastOutput : undefined),
   iterationValue,
@@ -80,8 +93,7 @@ const stored: Source = firstOf(
   session,
   output,
   (scope, name) => (name === "file" ? undefined : inputSourceValue(scope, name)),
-  parameter,
-  header,
+  unlessInInputs(firstOf(parameter, header)),
   ({ run }, name) => (name === "body" ? run.request?.body : undefined),
 );
 
@@ -103,7 +115,7 @@ const dotted: Source = (scope, name) => {
 const lookUpInData: Source = firstOf(
   stored,
   (scope, name) => COMMON_INFO.get(name)?.(scope),
-  uploadContent,
+  unlessInInputs(uploadContent),
   dotted,
 );
 

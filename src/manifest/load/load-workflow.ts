@@ -102,6 +102,7 @@ export class WorkflowLoader {
         report,
       );
     }
+    warnOfStatusAsName(own.resources, report);
     warnOfMissingScripts(own.resources, folder, report);
     this.outside.push(...imported.outside);
     for (const component of calls.components) this.#use(component, folder);
@@ -188,6 +189,19 @@ function warnOfUnsentStatus(others: readonly LoadedResource[], report: Reporter)
       nodeAt(node, "apiResponse", "statusCode") ?? nodeAt(node, "apiResponse"),
       `${quote(plan.actionId)} is no target, so its statusCode is never sent`,
       "Make it the target of an entry, or end the run with validations.check and validations.error.",
+    );
+  }
+}
+
+/** `validations.error.code` is a status, so the same is easily written in `apiResponse.error`. */
+function warnOfStatusAsName(resources: readonly LoadedResource[], report: Reporter): void {
+  for (const { plan, node } of resources) {
+    const { error: { code = "" } = {}, statusCode } = plan.apiResponse ?? {};
+    if (statusCode !== undefined || !/^[2-5]\d\d$/.test(code)) continue;
+    report.warn(
+      nodeAt(node, "apiResponse", "error", "code"),
+      "error.code is the failure's name, and does not set the status",
+      `Write statusCode: ${code} beside error, and a name such as NOT_FOUND here.`,
     );
   }
 }

@@ -1,11 +1,14 @@
 // Reads a workflow's entries, and checks all of them that does not depend on its resources.
 import type { Static } from "@sinclair/typebox";
-import type { ApiRoute, Entry, EntryInput } from "../../plan/plan.ts";
+import { hasTemplate } from "../../language/expression/template-scanner.ts";
+import type { ApiRoute, Entry } from "../../plan/plan.ts";
+import { isServersOwn, parametersOf, RESERVED_PREFIX, withoutNames } from "../../plan/route-paths.ts";
 import { listOf, quote, type Reporter } from "../reporter.ts";
 import type { Entries } from "../schema/entries.ts";
 import { HTTP_METHODS } from "../schema/settings.ts";
 import { isNull, itemsOf, type Node, nearestNode, nodeAt } from "../source/node.ts";
 import { sourceOf } from "../source/source-file.ts";
+import { NAME, NAME_HINT, readInputs } from "./read-inputs.ts";
 
 type Written = Static<typeof Entries>[number];
 
@@ -13,10 +16,6 @@ export interface LoadedEntry {
   plan: Entry;
   node: Node;
 }
-
-// It must work as a subcommand, a flag, and the name of a model's tool.
-const NAME = /^[A-Za-z_][\w-]{0,63}$/;
-const NAME_HINT = "Start with a letter, and use at most 64 letters, digits, _ and -.";
 
 export function readEntries(
   written: Written[] = [],
@@ -50,9 +49,7 @@ export function checkRouteClaims(
   report: Reporter,
 ): void {
   const claims = new Map<string, Node | undefined>();
-  // The names of a path's parameters make no difference to what it matches.
-  const keyOf = (method: string, path = ""): string =>
-    `${method} ${path.replace(/\/(?::[^/]+|\*(?=\/))/g, "/:")}`;
+  const keyOf = (method: string, path = ""): string => `${method} ${withoutNames(path)}`;
   for (const [index, route] of routes.entries()) {
     for (const method of route?.methods ?? [])
       claims.set(keyOf(method, route.path), itemsOf(routesNode)[index]);
@@ -76,22 +73,17 @@ function readEntry(
   node: Node,
   report: Reporter,
 ): Entry {
-  const at = (...path: (string | number)[]): Node => nearestNode(node, path);
+  const at = (key: string): Node => nearestNode(node, [key]);
   if (!NAME.test(name)) report.error(at("name"), `${quote(name)} cannot be an entry's name`, NAME_HINT);
   const entry: Entry = {
     ...{ name, target, description, source: sourceOf(at("name")) },
     ...(rest as Partial<Entry>),
-    inputs: inputs.map((input) => ({ name: "", type: "string", required: false, description: "", ...input })),
+    inputs: [],
     route: route === undefined ? undefined : readRoute(route, at("route"), report),
   };
-  for (const [index, input] of entry.inputs.entries()) {
-    const problem = input.name && problemOfInput(input, entry.inputs.slice(0, index), entry);
-    if (problem)
-      report.error(at("inputs", index, "name"), `The input ${quote(input.name)} ${problem[0]}`, problem[1]);
-  }
-  if (entry.webhook && !nodeAt(node, "route"))
-    report.error(at("webhook"), "A webhook needs a route", "Add one, such as route: POST /hooks.");
-  if (entry.public && !nodeAt(node, "route"))
+  entry.inputs = readInputs(inputs, entry, node, report);
+  if (entry.webhook) checkWebhook(entry, node, report);
+  else if (entry.public && !nodeAt(node, "route"))
     report.warn(at("public"), "public has no effect without a route");
   return entry;
 }
@@ -99,30 +91,41 @@ function readEntry(
 function readRoute(text: string, node: Node, report: Reporter): Entry["route"] {
   const [, word = "", path] = /^\s*(\w+)\s+(\/[^\s?#{}]*)\s*$/.exec(text) ?? [];
   const method = HTTP_METHODS.find((each) => each === word.toUpperCase());
-  if (method && path) return { method, path };
-  const hint = `Write it as POST /items/:id. The methods are ${listOf(HTTP_METHODS, "and")}.`;
-  return report.error(node, `A route is a method and a path, but this is ${quote(text)}`, hint);
+  if (!method || !path) {
+    const hint = `Write it as POST /items/:id. The methods are ${listOf(HTTP_METHODS, "and")}.`;
+    return report.error(node, `A route is a method and a path, but this is ${quote(text)}`, hint);
+  }
+  if (isServersOwn(method, path)) {
+    const hint = `Choose another path. It also keeps all those under ${RESERVED_PREFIX}.`;
+    return report.error(node, `The server keeps ${method} ${path} for itself`, hint);
+  }
+  const names = parametersOf(path);
+  const unusable = names.find((name) => !NAME.test(name));
+  if (unusable !== undefined)
+    return report.error(
+      node,
+      `${quote(unusable)} cannot be a parameter's name`,
+      `A parameter takes a whole segment. ${NAME_HINT}`,
+    );
+  const repeated = names.find((name, index) => names.indexOf(name) < index);
+  if (repeated !== undefined) return report.error(node, `The route has the parameter :${repeated} twice`);
+  return { method, path };
 }
 
-function problemOfInput(
-  input: EntryInput,
-  earlier: readonly EntryInput[],
-  { onStart, route }: Entry,
-): [message: string, hint?: string] | undefined {
-  const { name, type, required, positional } = input;
-  const before = earlier.findLast((each) => each.positional);
-  if (!NAME.test(name)) return ["has a name that cannot be a flag", NAME_HINT];
-  if (earlier.some((each) => each.name === name)) return ["is declared twice"];
-  if (required && onStart)
-    return ["is required, but nothing can give it at start-up", "Give it a default instead."];
-  if (required && type === "path" && route)
-    return [
-      "is a required path, which only the command line may set",
-      "Give it a default, or use the type file.",
-    ];
-  if (positional && before?.type === "array")
-    return [`follows ${quote(before.name)}, which takes all the remaining arguments`];
-  if (positional && required && before && !before.required)
-    return [`is required, so it must come before ${quote(before.name)}`];
-  return undefined;
+function checkWebhook({ webhook, route, public: isPublic }: Entry, node: Node, report: Reporter): void {
+  if (!nodeAt(node, "route"))
+    report.error(nodeAt(node, "webhook"), "A webhook needs a route", "Add one, such as route: POST /hooks.");
+  if (route && route.method !== "POST")
+    report.error(nodeAt(node, "route"), "A webhook is delivered by POST", `Write POST ${route.path}.`);
+  if (isPublic)
+    report.warn(
+      nodeAt(node, "public"),
+      "public has no effect on a webhook, which always needs its signature",
+    );
+  if (webhook?.secret && !hasTemplate(webhook.secret))
+    report.warn(
+      nodeAt(node, "webhook", "secret"),
+      "The secret is written out, so whoever has the project or its executable can read it",
+      `Write "{{ env('HOOK_SECRET') }}", and set that variable where the agent runs.`,
+    );
 }

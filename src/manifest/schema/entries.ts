@@ -1,6 +1,6 @@
 import { Anything, Block, Choice, Code, Flag, List, Text } from "./builders.ts";
 
-const Input = Block(
+export const Input = Block(
   {
     name: Text("The name by which it is given, and read as inputs.<name>."),
     type: Choice(

@@ -18,8 +18,8 @@ export interface Body {
 
 type Decode = (bytes: Buffer) => string;
 
-const JSON_TYPE = /^application\/(?:[^;]+\+)?json\s*(?:;|$)/i;
-const FORM_TYPE = /^application\/x-www-form-urlencoded\s*(?:;|$)/i;
+export const JSON_TYPE = /^application\/(?:[^;]+\+)?json\s*(?:;|$)/i;
+export const FORM_TYPE = /^application\/x-www-form-urlencoded\s*(?:;|$)/i;
 // The program `file --mime` says "charset=binary" of what has none.
 const CHARSET = /;\s*charset\s*=\s*"?(?!binary)([^\s";]+)/i;
 const BLANK = /^[ \t\r\n]*$/;
