@@ -67,6 +67,7 @@ interface Packs {
   "doors/federation/door": typeof import("./doors/federation/door.pack.ts");
   "doors/http/request/uploads": typeof import("./doors/http/request/uploads.pack.ts");
   "doors/rest/request-inputs": typeof import("./doors/rest/request-inputs.pack.ts");
+  "doors/rest/webhooks/webhooks": typeof import("./doors/rest/webhooks/webhooks.pack.ts");
   "doors/web/web": typeof import("./doors/web/web.pack.ts");
   "engine/inputs": typeof import("./engine/inputs.pack.ts");
   "language/edit-distance": typeof import("./language/edit-distance.pack.ts");

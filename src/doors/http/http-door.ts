@@ -44,4 +44,6 @@ export interface HttpDoor {
   claim(arrival: Arrival): Claim | SiteClaim | Refusal | undefined;
   /** For the start-up log: what it serves, each as a method or a kind, and a path. */
   routes: readonly (readonly [string, string])[];
+  /** True when every route checks a signature, so that a missing token leaves nothing open. */
+  isAllSigned?: boolean;
 }

@@ -120,7 +120,8 @@ async function openListener(
   const address = await bind(server, tls ? "https" : "http", host, service.port);
   supervisor.add(traffic);
   server.on("error", (error) => log.error(`Cannot accept a connection: ${reasonOf(error)}`));
-  if (api && token === undefined && !isLoopbackHost(address.host)) {
+  const isUnguarded = token === undefined && !doors.every(({ isAllSigned }) => isAllSigned);
+  if (api && isUnguarded && !isLoopbackHost(address.host)) {
     log.warn(
       `Anyone who can reach ${address.url} can run "${plan.name}". Set KDEPS_API_AUTH_TOKEN to require a token.`,
     );

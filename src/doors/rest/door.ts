@@ -1,16 +1,20 @@
 // The routes that a project declares: those of `apiServer.routes`, which run its target, and those of its entries.
 import type { RunStart } from "../../engine/run.ts";
+import type { RequestData } from "../../language/scope.ts";
+import type { Entry } from "../../plan/plan.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import type { DoorSetting } from "../door.ts";
 import { isOn } from "../failure.ts";
-import type { HttpDoor, Visit } from "../http/http-door.ts";
+import type { Claim, HttpDoor, Visit } from "../http/http-door.ts";
 import { AT_CAPACITY, Refusal } from "../http/refusal.ts";
 import { requestData } from "../http/request/request-data.ts";
 import { createRouter, type RouteMatch, servedRoutes, warnOfHiddenRoutes } from "../http/router.ts";
 import { sessionClientOf, setSessionCookie } from "../http/session-cookie.ts";
 import { sendReply } from "./responder.ts";
+import type { Receiver } from "./webhooks/webhooks.pack.ts";
 
 const requestInputs = pack("doors/rest/request-inputs");
+const webhooks = pack("doors/rest/webhooks/webhooks");
 
 export function restDoor({ supervisor }: DoorSetting): HttpDoor {
   const { host } = supervisor.agent;
@@ -19,10 +23,12 @@ export function restDoor({ supervisor }: DoorSetting): HttpDoor {
   warnOfHiddenRoutes(routes, host.log);
   const findRoute = createRouter(routes);
   const alwaysMeta = settings.apiServer?.responseMeta === true || isOn(host, "KDEPS_RESPONSE_META");
+  const receivers = new Map<Entry, Receiver>();
+  for (const entry of plan.entries ?? [])
+    if (entry.webhook) receivers.set(entry, webhooks().receiverOf(entry, entry.webhook, supervisor.agent));
 
-  async function answer(visit: Visit, { entry, params }: RouteMatch): Promise<void> {
+  async function answer(visit: Visit, entry: Entry | undefined, request: RequestData): Promise<void> {
     const { exchange } = visit;
-    const request = requestData(visit, params);
     const start: RunStart = {
       entry,
       inputs: entry && requestInputs().inputsOf(entry, request),
@@ -38,12 +44,30 @@ export function restDoor({ supervisor }: DoorSetting): HttpDoor {
     sendReply(exchange, reply, host, alwaysMeta);
   }
 
+  function claimOf({ entry, params, isPublic }: RouteMatch): Claim {
+    const receive = entry && receivers.get(entry);
+    if (!receive)
+      return {
+        access: isPublic ? "public" : undefined,
+        answer: (visit) => answer(visit, entry, requestData(visit, params)),
+      };
+    return {
+      access: "signed",
+      reads: "raw",
+      answer(visit) {
+        const body = receive(visit);
+        // The query is not signed. Whoever had seen one delivery could send it again with values of their own.
+        return body && answer(visit, entry, requestData({ ...visit, body }, params, ""));
+      },
+    };
+  }
+
   return {
     routes: routes.map(({ methods, path }) => [methods.join(","), path]),
+    isAllSigned: routes.every(({ entry }) => entry?.webhook),
     claim({ method, path }) {
       const match = findRoute(method, path);
-      if (!match || match instanceof Refusal) return match;
-      return { access: match.isPublic ? "public" : undefined, answer: (visit) => answer(visit, match) };
+      return !match || match instanceof Refusal ? match : claimOf(match);
     },
   };
 }

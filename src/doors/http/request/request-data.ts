@@ -7,11 +7,12 @@ import { type Field, fieldText, parseFields, valuesNamed } from "./form-fields.t
 export function requestData(
   { exchange, method, path, client, body }: Visit,
   pathParams: ReadonlyMap<string, string>,
+  encodedQuery: string = exchange.target.query,
 ): RequestData {
-  const { id, target } = exchange;
+  const { id } = exchange;
   const { rawHeaders } = exchange.request;
   const { value, fields, uploads = [], raw } = body;
-  const query = parseFields(target.query, fieldText);
+  const query = parseFields(encodedQuery, fieldText);
   return {
     id,
     method,
