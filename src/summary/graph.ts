@@ -1,11 +1,11 @@
 // A plan as a graph: each node leads to what it requires or calls.
-import { isMap, type Json } from "../language/values/values.ts";
-import type { ComponentPlan, Plan, ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
+import { isMap, type Json, type JsonMap } from "../language/values/values.ts";
+import type { ComponentPlan, Entry, Plan, ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
 import { actionsOf, literal } from "./summary.pack.ts";
 
 export interface GraphNode {
   label: string;
-  kind: "agent" | "component" | "resource";
+  kind: "agent" | "entry" | "component" | "resource";
   /** `how` is empty for `requires`. */
   edges: { how: string; to: GraphNode }[];
 }
@@ -13,16 +13,22 @@ export interface GraphNode {
 type Owner = WorkflowPlan | ComponentPlan;
 
 const DEEPEST_INDENT = 400;
+const MERMAID_SHAPES: Record<GraphNode["kind"], [open: string, close: string]> = {
+  agent: ["([", "])"],
+  entry: ["[/", "/]"],
+  component: ["[[", "]]"],
+  resource: ["[", "]"],
+};
 
 /** The entry agent, and then the agents that it does not lead to. */
 export function graphOf(plan: Plan): GraphNode[] {
-  const nodes = new Map<Owner | ResourcePlan, GraphNode>();
+  const nodes = new Map<Owner | Entry | ResourcePlan, GraphNode>();
   // A chain may be 50,000 long, so edges are followed from a list.
   const waiting: (() => void)[] = [];
   const indexes = new Map<Owner, Map<string, ResourcePlan>>();
 
   function nodeOf(
-    key: Owner | ResourcePlan,
+    key: Owner | Entry | ResourcePlan,
     kind: GraphNode["kind"],
     label: string,
     edgesOf: () => [string, GraphNode | undefined][],
@@ -37,11 +43,29 @@ export function graphOf(plan: Plan): GraphNode[] {
 
   const ownerNode = (owner: Owner, agent: WorkflowPlan): GraphNode => {
     const kind = owner === agent ? "agent" : "component";
-    const roots = owner.target ? [owner.target] : owner.resources.map(({ actionId }) => actionId);
+    const entries = owner === agent ? (agent.entries ?? []) : [];
+    // A component without a target runs all of its resources.
+    const untargeted = entries.length > 0 ? [] : owner.resources.map(({ actionId }) => actionId);
     return nodeOf(owner, kind, `${kind} ${owner.name}`, () =>
-      roots.map((id) => ["", resourceNode(id, owner, agent)]),
+      [
+        ...(owner.target ? [owner.target] : untargeted).map((id) => resourceNode(id, owner, agent)),
+        ...entries.map((entry) => entryNode(entry, agent)),
+      ].map((to) => ["", to]),
     );
   };
+
+  function entryNode(entry: Entry, agent: WorkflowPlan): GraphNode {
+    const { name, route, webhook, onStart, target } = entry;
+    const doors = [
+      route && `${route.method} ${route.path}`,
+      webhook && `${webhook.type} webhook`,
+      onStart && "onStart",
+    ]
+      .filter(Boolean)
+      .join(", ");
+    const label = `entry ${name}${plan.kind === "agency" ? ` of ${agent.name}` : ""}${doors && ` (${doors})`}`;
+    return nodeOf(entry, "entry", label, () => [["", resourceNode(target, agent, agent)]]);
+  }
 
   function resourceNode(id: Json | undefined, owner: Owner, agent: WorkflowPlan): GraphNode | undefined {
     if (!indexes.has(owner))
@@ -53,9 +77,13 @@ export function graphOf(plan: Plan): GraphNode[] {
       const found = plan.components[owner.components[String(name)] ?? agent.components[String(name)] ?? -1];
       return found ? ownerNode(found, agent) : unknown("component", name);
     };
-    const callee = (name: Json | undefined): GraphNode => {
+    const callee = ({ name, entry: entryName }: JsonMap): GraphNode => {
       const found = plan.agents.find((each) => each.name === name);
-      return found ? ownerNode(found, found) : unknown("agent", name);
+      if (!found) return unknown("agent", name);
+      // An entry that is chosen at run time may be any of the agent's.
+      if (!literal(entryName)) return ownerNode(found, found);
+      const entry = found.entries?.find((each) => each.name === entryName);
+      return entry ? entryNode(entry, found) : unknown("entry", entryName);
     };
     const does =
       [...steps.map(({ key }) => key), ...(resource.apiResponse ? ["apiResponse"] : [])].join(", ") ||
@@ -67,7 +95,7 @@ export function graphOf(plan: Plan): GraphNode[] {
       ]),
       ...steps.flatMap(({ key, config }): [string, GraphNode | undefined][] => {
         if (key === "agent" || key === "component")
-          return [["calls", (key === "agent" ? callee : component)(config.name)]];
+          return [["calls", key === "agent" ? callee(config) : component(config.name)]];
         const scripts = [config.tools ?? []]
           .flat()
           .flatMap((tool) => (isMap(tool) ? (resourceNode(tool.script as Json, owner, agent) ?? []) : []));
@@ -123,7 +151,8 @@ export function asMermaid(roots: readonly GraphNode[]): string {
   const lines = ["flowchart TD"];
   for (const [{ kind, label, edges }, id] of ids) {
     const text = `"${label.replace(/[^\p{L}\p{N} (),._-]/gu, (odd) => `#${odd.codePointAt(0)};`)}"`;
-    lines.push(`  ${id}${{ agent: `([${text}])`, component: `[[${text}]]`, resource: `[${text}]` }[kind]}`);
+    const [open, close] = MERMAID_SHAPES[kind];
+    lines.push(`  ${id}${open}${text}${close}`);
     for (const { how, to } of edges) {
       if (!ids.has(to)) ids.set(to, `n${ids.size}`);
       lines.push(`  ${id} ${how ? `-. ${how} .->` : "-->"} ${ids.get(to)}`);
