@@ -1,12 +1,16 @@
 import { existsSync, readdirSync, renameSync, rmdirSync } from "node:fs";
 import { resolve } from "node:path";
-import { Command } from "commander";
+import { Command, Option } from "commander";
 import { unpackArchive } from "../../archive/archive.pack.ts";
 import { formatSize } from "../../archive/archive-limits.ts";
 import { modelsIn } from "../../archive/payload/model-sections.ts";
 import type { ArchiveSource } from "../../archive/payload/payload.ts";
+import { stringifyJson } from "../../language/values/json.ts";
 import { hasErrors } from "../../manifest/loader.pack.ts";
 import type { FileTree } from "../../plan/file-tree.ts";
+import type { WorkflowPlan } from "../../plan/plan.ts";
+import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";
+import { pack } from "../../platform/bundle/packs.ts";
 import { targetOfHeader } from "../../platform/bundle/targets.ts";
 import { codeOf, reasonOf, UserError } from "../../platform/errors.ts";
 import { sha256Of } from "../../platform/files/checksums.ts";
@@ -16,11 +20,14 @@ import { withFolder } from "../../platform/files/user-directories.ts";
 import type { Io } from "../../platform/io.ts";
 import { describeFile } from "../../ship/outputs.ts";
 import { describeUse, section, summarise } from "../../summary/summary.pack.ts";
-import { findFiles, load } from "../project.ts";
+import { findFiles, load, openProject, planOf } from "../project.ts";
 import { maxUnpackedOption } from "../run/run-flags.ts";
+
+const openApi = pack("doors/openapi/openapi");
 
 interface Flags {
   json?: boolean;
+  openapi?: boolean;
   extract?: string;
   maxUnpacked?: number;
 }
@@ -28,12 +35,34 @@ interface Flags {
 export function inspectCommand(io: Io): Command {
   return new Command("inspect")
     .description("Show what an executable or an archive holds, without running it")
-    .argument("<file>", "a packaged executable, Go kdeps's too, or an archive")
+    .argument("<file>", "a packaged executable, Go kdeps's too, or an archive; with --openapi, a folder too")
     .option("--json", "print it as JSON")
+    .addOption(new Option("--openapi", "print only its routes, as OpenAPI 3.1").conflicts("extract"))
     .option("--extract <directory>", "unpack its files into a new or empty folder")
     .addOption(maxUnpackedOption())
-    .addHelpText("after", "\nExample:\n  kdeps inspect ./my-agent --json")
-    .action((path: string, flags: Flags) => inspect(path, flags, io));
+    .addHelpText(
+      "after",
+      "\nExamples:\n  kdeps inspect ./my-agent --json\n  kdeps inspect . --openapi > openapi.json",
+    )
+    .action((path: string, flags: Flags) => (flags.openapi ? printOpenApi : inspect)(path, flags, io));
+}
+
+function printOpenApi(path: string, { maxUnpacked }: Flags, io: Io): void {
+  const plan = planOf(openProject(path, io, { standsAlone: true, maxUnpacked, warnings: false }));
+  const agent = plan.agents.find(({ name }) => name === plan.entry) as WorkflowPlan;
+  const { settings, lateSettings } = agent;
+  if (!settings.apiServer)
+    throw new UserError(`"${agent.name}" has no routes to describe`, {
+      hint: "Give an entry a route, such as route: POST /ask.",
+    });
+  for (const { path: keys, source } of lateSettings) {
+    if (keys[0] === "apiServer" && keys[1] === "routes")
+      io.log.warn(
+        `The document lacks what ${source.file}:${source.line} says of a route: it is set at start-up`,
+      );
+  }
+  const url = `${settings.certFile ? "https" : "http"}://localhost:${portOf(settings) ?? DEFAULT_PORT}`;
+  io.stdout(`${stringifyJson(openApi().openApiOf(agent, { url }), { indent: 2 })}\n`);
 }
 
 function inspect(path: string, { json, extract, maxUnpacked }: Flags, io: Io): void {
