@@ -16,6 +16,7 @@ import { SCHEMA_FOLDER, schemaText, writeSchemas } from "./schema-command.ts";
 const TEMPLATES: Record<string, string> = {
   "api-service": `curl localhost:16395/api/v1/chat -d '{"q": "Why is the sky blue?"}'`,
   "sql-agent": `curl localhost:16395/api/query -d '{"q": "tea"}'`,
+  crud: `curl localhost:16395/notes -d '{"title": "Buy tea"}'`,
   agency: 'curl "localhost:16395/api/v1/greet?name=Ada"',
   component: 'curl "localhost:16395/api/v1/slug?title=Hello+World"',
 };
