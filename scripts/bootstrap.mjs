@@ -1,7 +1,7 @@
 // `npm start`, `npm run build` and `npm test` begin here, on any Node from 20 up and with nothing
 // installed. It installs what is missing, then hands over to the pinned Node, which runs TypeScript.
 
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -51,8 +51,17 @@ async function install() {
   );
 }
 
+/** @returns {string[]} the soak tests, and the test files that have a longer form for a soak */
+function soakFiles() {
+  const hasLongerForm = (/** @type {string} */ file) =>
+    /support\/soak\.ts|sizesFor/.test(readFileSync(join(ROOT, file), "utf8"));
+  return readdirSync(join(ROOT, "test"), { recursive: true, encoding: "utf8" })
+    .map((name) => join("test", name))
+    .filter((file) => file.endsWith(".soak.ts") || (file.endsWith(".test.ts") && hasLongerForm(file)));
+}
+
 const [task = "", ...args] = process.argv.slice(2);
-const files = args.some((arg) => !arg.startsWith("-")) ? [] : ["test/**/*.test.ts"];
+const namesFiles = args.some((arg) => !arg.startsWith("-"));
 
 /** @type {Record<string, string[] | undefined>} What the pinned Node runs after the build. */
 const TASKS = {
@@ -65,12 +74,20 @@ const TASKS = {
   fuzz: ["scripts/fuzz.ts", ...args],
   "test:released": ["scripts/test-released.ts", ...args],
   "test:boot": ["--test", "--test-concurrency=1", ...args, "test/boot/*.boot.ts"],
-  "test:soak": ["--test", "--test-concurrency=1", ...args, "test/soak/*.soak.ts"],
-  test: ["--test", `--test-concurrency=${availableParallelism() + 1}`, ...args, ...files],
+  "test:soak": ["--test", "--test-concurrency=1", ...args, ...(namesFiles ? [] : soakFiles())],
+  test: [
+    "--test",
+    `--test-concurrency=${availableParallelism() + 1}`,
+    ...args,
+    ...(namesFiles ? [] : ["test/**/*.test.ts"]),
+  ],
 };
 
 const command = TASKS[task];
 if (!command) fail(`Unknown task "${task}". The tasks are ${Object.keys(TASKS).join(", ")}.`);
 const node = await install();
 if (!["check-imports", "pack-types"].includes(task)) await run(node, ["scripts/build.ts"], ROOT);
+// Each test file is a process of its own, which would otherwise compile the source again.
+if (task.startsWith("test")) process.env.NODE_COMPILE_CACHE ??= join(ROOT, ".tools/compile-cache");
+if (task === "test:soak") process.env.KDEPS_TEST_SOAK = "1";
 if (command.length > 0) await run(node, command, ROOT);

@@ -7,7 +7,7 @@ import { send } from "../support/http.ts";
 import { serve } from "../support/kdeps.ts";
 import { api, respond, workflow, yaml } from "../support/project.ts";
 import { folder, writeFiles } from "../support/sandbox.ts";
-import { SIZES, sampleBytes, sampleText, sha256 } from "../support/sizes.ts";
+import { sampleBytes, sampleText, sha256, sizesFor } from "../support/sizes.ts";
 import { mailServer } from "../support/smtp.ts";
 
 const CONTENT = "{{ output('in').content }}";
@@ -52,14 +52,12 @@ test("through the executable", async (t) => {
   const { url } = await serve(t, root, { env: { KDEPS_CONFIG_PATH: join(root, "config.yaml") } });
   const hashOf = (name) => sha256(readFileSync(join(root, name)));
 
-  for (const size of SIZES) {
-    for (const [type, content] of Object.entries({
-      string: Buffer.from(sampleText(size)),
-      bytes: sampleBytes(size),
-    })) {
+  for (const type of ["string", "bytes"]) {
+    for (const size of sizesFor(type === "bytes")) {
       await t.test(
         `${size} bytes as ${type} are read, written, copied, appended, moved and attached exactly`,
         async () => {
+          const content = type === "bytes" ? sampleBytes(size) : Buffer.from(sampleText(size));
           writeFiles(root, { in: content });
           const small = size <= 1_000_000;
           const { json } = await send(url, "/sized", { json: { small } });
@@ -75,6 +73,9 @@ test("through the executable", async (t) => {
         },
       );
     }
+  }
+
+  for (const size of sizesFor(false)) {
     await t.test(`${size} bytes of text arrive as a mail's body`, async () => {
       writeFiles(root, { in: sampleText(size) });
       await send(url, "/sized", { json: { asBody: true } });

@@ -6,19 +6,25 @@ import { partsOf, send, standIn } from "../support/http.ts";
 import { serve } from "../support/kdeps.ts";
 import { yaml } from "../support/project.ts";
 import { folder } from "../support/sandbox.ts";
-import { SIZES, sampleBytes, sampleText, sha256 } from "../support/sizes.ts";
+import { SIZES, sampleBytes, sampleText, sha256, sizesFor } from "../support/sizes.ts";
 import { formOf, serveCases } from "./support.ts";
 
 const LIMIT = 70_000_000;
+const [TEXT, BYTES] = ["text/plain", "application/octet-stream"];
 const SAMPLES = SIZES.flatMap((size) => [
-  { name: `${size}.txt`, type: "text/plain", content: Buffer.from(sampleText(size)) },
-  { name: `${size}.bin`, type: "application/octet-stream", content: sampleBytes(size) },
+  { name: `${size}.txt`, type: TEXT, content: Buffer.from(sampleText(size)) },
+  { name: `${size}.bin`, type: BYTES, content: sampleBytes(size) },
 ]);
 const sampleAt = (url) => SAMPLES.find(({ name }) => url.endsWith(`/${name}`));
 
+/** `largest` is the type, if any, that a short run sends at the largest size. */
+const samplesFor = (largest) =>
+  SAMPLES.filter(({ type, content }) => sizesFor(type === largest).includes(content.length));
+
 /** `carry` gives the hash of what arrived. */
-async function arrivesWhole(carry) {
-  for (const sample of SAMPLES) assert.equal(await carry(sample), sha256(sample.content), sample.name);
+async function arrivesWhole(carry, largest) {
+  for (const sample of samplesFor(largest))
+    assert.equal(await carry(sample), sha256(sample.content), sample.name);
 }
 
 async function replied(...request) {
@@ -66,10 +72,12 @@ test("values of every size arrive unchanged", async (t) => {
   const asBody = ({ type, content }) => ({ body: content, headers: { "content-type": type } });
   const asUpload = ({ name, content }) => formOf(["doc", content, name]);
 
-  await t.test("as request.body", () => arrivesWhole((sample) => replied(url, "/body", asBody(sample))));
+  await t.test("as request.body", () =>
+    arrivesWhole((sample) => replied(url, "/body", asBody(sample)), TEXT),
+  );
   await t.test("as request.rawBody", () => arrivesWhole((sample) => replied(url, "/raw", asBody(sample))));
   await t.test("as an upload", () =>
-    arrivesWhole(async (sample) => replied(url, "/upload", await asUpload(sample))),
+    arrivesWhole(async (sample) => replied(url, "/upload", await asUpload(sample)), BYTES),
   );
   await t.test("as a multipart field", () =>
     arrivesWhole(({ type, content }) => {
@@ -79,13 +87,13 @@ test("values of every size arrive unchanged", async (t) => {
     }),
   );
   await t.test("as the rawBody of a multipart request", async () => {
-    for (const sample of SAMPLES) {
+    for (const sample of samplesFor()) {
       const form = await asUpload(sample);
       assert.equal(await replied(url, "/raw", form), sha256(form.body), sample.name);
     }
   });
   await t.test("from file() to a reply", () =>
-    arrivesWhole(({ name }) => replied(url, `/file?name=${name}`)),
+    arrivesWhole(({ name }) => replied(url, `/file?name=${name}`), BYTES),
   );
   await t.test("from file() to an envelope, bytes as base64", () =>
     arrivesWhole(async ({ name, type }) => {
@@ -94,7 +102,7 @@ test("values of every size arrive unchanged", async (t) => {
     }),
   );
   await t.test("in a reply to httpClient", () =>
-    arrivesWhole(({ name }) => replied(url, `/download?name=${name}`)),
+    arrivesWhole(({ name }) => replied(url, `/download?name=${name}`), TEXT),
   );
   await t.test("in a gzipped reply to httpClient", () =>
     arrivesWhole(({ name }) => replied(url, `/download?name=gzip/${name}`)),
@@ -105,7 +113,7 @@ test("values of every size arrive unchanged", async (t) => {
       const { bytes, headers } = received();
       assert.equal(headers["content-length"], String(content.length));
       return sha256(bytes);
-    }),
+    }, BYTES),
   );
   await t.test("from an upload to a file part of httpClient", () =>
     arrivesWhole(async (sample) => {
@@ -122,12 +130,12 @@ test("values of every size arrive unchanged", async (t) => {
     "workflow.yaml": yaml({ name: "site", settings: { webServer: { routes, maxBodyBytes: LIMIT } } }),
   });
   const web = await serve(t, site);
-  await t.test("as a static file", () => arrivesWhole(({ name }) => replied(web.url, `/${name}`)));
+  await t.test("as a static file", () => arrivesWhole(({ name }) => replied(web.url, `/${name}`), BYTES));
   await t.test("from an app", () => arrivesWhole(({ name }) => replied(web.url, `/app/${name}`)));
   await t.test("to an app", () =>
     arrivesWhole(async (sample) => {
       await replied(web.url, "/app", asBody(sample));
       return sha256(received().bytes);
-    }),
+    }, BYTES),
   );
 });

@@ -4,7 +4,7 @@ import { send } from "../support/http.ts";
 import { serve } from "../support/kdeps.ts";
 import { api, respond, workflow } from "../support/project.ts";
 import { folder } from "../support/sandbox.ts";
-import { SIZES, sampleBytes, sampleText, sha256 } from "../support/sizes.ts";
+import { SIZES, sampleBytes, sampleText, sha256, sizesFor } from "../support/sizes.ts";
 
 const VALUE = "{{ output('source').stdout }}";
 const LONGEST_ARGUMENT = 128 * 1024;
@@ -14,22 +14,25 @@ assert isinstance(value, bytes) == {{ type(output('source').stdout) == 'bytes' }
 sys.stdout.buffer.write(value if isinstance(value, bytes) else value.encode())`;
 const PYTHON_COPY = "import sys\nsys.stdout.buffer.write(sys.stdin.buffer.read())";
 
-/** Each way gives back the value that it was given. Those that are `textOnly` would carry bytes as base64. */
+/**
+ * Each way gives back the value that it was given. Those that are `textOnly` would carry bytes as base64. `largest` is
+ * the type, if any, that a short run passes at the largest size.
+ */
 const WAYS = {
-  "exec's stdin": { exec: { command: "cat", stdin: VALUE } },
+  "exec's stdin": { exec: { command: "cat", stdin: VALUE }, largest: "bytes" },
   "exec's stdin, opened by name": { exec: { command: "cat /dev/stdin > /dev/stdout", stdin: VALUE } },
   "exec's stderr": { exec: { command: "cat >&2", stdin: VALUE }, read: ".stderr" },
-  "exec's command": { exec: { command: `printf %s "${VALUE}"` }, textOnly: true },
+  "exec's command": { exec: { command: `printf %s "${VALUE}"` }, textOnly: true, largest: "string" },
   "exec's args": { exec: { command: "printf", args: ["%s", VALUE] }, textOnly: true, isLimited: true },
   "exec's env": { exec: { command: 'printf %s "$V"', env: { V: VALUE } }, textOnly: true, isLimited: true },
   "python's script": { python: { script: PYTHON_ECHO } },
-  "python's stdin": { python: { script: PYTHON_COPY, stdin: VALUE } },
+  "python's stdin": { python: { script: PYTHON_COPY, stdin: VALUE }, largest: "bytes" },
   "python's args": {
     python: { script: "import sys\nsys.stdout.buffer.write(sys.argv[1].encode())", args: [VALUE] },
     textOnly: true,
     isLimited: true,
   },
-  "js's input": { js: { script: "return input.value", with: { value: VALUE } } },
+  "js's input": { js: { script: "return input.value", with: { value: VALUE } }, largest: "string" },
 };
 
 test("values of every size pass exactly", async (t) => {
@@ -56,10 +59,10 @@ test("values of every size pass exactly", async (t) => {
     env: { DEBUG: "true", UV_PYTHON_DOWNLOADS: "never" },
   });
 
-  for (const [index, [name, { textOnly, isLimited }]] of Object.entries(WAYS).entries()) {
+  for (const [index, [name, { textOnly, isLimited, largest }]] of Object.entries(WAYS).entries()) {
     await t.test(`through ${name}`, async () => {
       for (const { sample, size, type, content } of samples) {
-        if (textOnly && type === "bytes") continue;
+        if ((textOnly && type === "bytes") || !sizesFor(type === largest).includes(size)) continue;
         const reply = await send(server.url, `/${index}?sample=${sample}`);
         if (isLimited && size >= LONGEST_ARGUMENT)
           assert.match(reply.text, /(?:an argument|the variable V) is too long for the system; .* in stdin/);

@@ -9,7 +9,7 @@ import { serve } from "../support/kdeps.ts";
 import { api, respond, workflow } from "../support/project.ts";
 import { check, troublesomeText } from "../support/properties.ts";
 import { folder } from "../support/sandbox.ts";
-import { SIZES, sampleBytes, sampleText, sha256 } from "../support/sizes.ts";
+import { sampleBytes, sampleText, sha256, sizesFor } from "../support/sizes.ts";
 import { onEachDatabase } from "./support.ts";
 
 const hexOf = (content) => Buffer.from(content).toString("hex");
@@ -80,15 +80,15 @@ onEachDatabase(async (t, kind, server) => {
       assert.equal((await rowsOf(query)).filter(({ c }) => c === "0".repeat(4000)).length, 1000);
   });
 
-  for (const size of SIZES) {
-    /** The one row of `big` must hold `content` in `column`, for the client and for us. */
-    async function holds(column, content, encoding) {
-      const expected = createHash(dialect.algorithm).update(content).digest("hex");
-      assert.equal(server.client(`SELECT ${dialect.digest(column)} FROM big;`), expected);
-      const [{ v }] = await rowsOf(`SELECT ${column} AS v FROM big`);
-      assert.equal(sha256(Buffer.from(v, encoding)), sha256(content));
-    }
+  /** The one row of `big` must hold `content` in `column`, for the client and for us. */
+  async function holds(column, content, encoding) {
+    const expected = createHash(dialect.algorithm).update(content).digest("hex");
+    assert.equal(server.client(`SELECT ${dialect.digest(column)} FROM big;`), expected);
+    const [{ v }] = await rowsOf(`SELECT ${column} AS v FROM big`);
+    assert.equal(sha256(Buffer.from(v, encoding)), sha256(content));
+  }
 
+  for (const size of sizesFor(false)) {
     await t.test(`text of ${size} bytes goes in, bound or in a string, and comes out`, async () => {
       const text = sampleText(size);
       for (const [path, body] of [
@@ -100,7 +100,9 @@ onEachDatabase(async (t, kind, server) => {
         await holds("words", text, "utf8");
       }
     });
+  }
 
+  for (const size of sizesFor(true)) {
     await t.test(`a blob of ${size} bytes goes in and comes out`, async () => {
       const bytes = sampleBytes(size);
       const params = [["bytes", bytes.toString("base64")]];
@@ -235,10 +237,12 @@ test("Redis keeps text and bytes of every size", async (t) => {
   const response = ["{{ output('main')[2].result }}", "{{ sha256(output('main')[3].result) }}"];
   const resource = respond(response, { sql: { connection: server.url, queries } });
   const { url } = await serve(t, folder(t, workflow(resource, api({ maxBodyBytes: 100_000_000 }))));
-  for (const size of SIZES) {
-    for (const content of [Buffer.from(sampleText(size)), sampleBytes(size)]) {
-      const { json } = await send(url, "/", { json: { content: content.toString("base64") } });
-      assert.deepEqual(json.data, [size, sha256(content)]);
-    }
+  const samples = [
+    ...sizesFor(false).map((size) => Buffer.from(sampleText(size))),
+    ...sizesFor(true).map(sampleBytes),
+  ];
+  for (const content of samples) {
+    const { json } = await send(url, "/", { json: { content: content.toString("base64") } });
+    assert.deepEqual(json.data, [content.length, sha256(content)]);
   }
 });

@@ -4,25 +4,25 @@ import { test } from "node:test";
 import { database } from "../support/databases.ts";
 import { serve } from "../support/kdeps.ts";
 import { folder } from "../support/sandbox.ts";
-import { SIZES, sampleBytes, sampleText, sha256 } from "../support/sizes.ts";
+import { sampleBytes, sampleText, sha256, sizesFor } from "../support/sizes.ts";
 import { ask, keeper } from "./support.ts";
 
 const KEYS = ["", " ", "a\0b", "a\0c", "__proto__", "{a}:b", "請求", "cut \ud83d", "\u0001kdeps1:x"];
 KEYS.push(...["1", "2"].map((end) => sampleBytes(9000).toString("base64") + end));
 const VALUES = ["", "a\0b", "cut \ud83d", "kdeps2:1", 0, false, [], [null, [""]], {}, { "": null }];
 
-function* samples() {
-  for (const size of SIZES) {
+/** Text and bytes of every size. `largest` is the type that a short run stores at the largest size. */
+function* samples(largest) {
+  for (const size of sizesFor(largest === "string"))
     yield { what: `${size} bytes of text`, type: "string", value: sampleText(size) };
-    // No bytes at all are the empty text.
-    if (size > 0)
-      yield {
-        what: `${size} bytes`,
-        type: "bytes",
-        value: sampleBytes(size).toString("base64"),
-        isBytes: true,
-      };
-  }
+  // No bytes at all are the empty text.
+  for (const size of sizesFor(largest === "bytes").filter(Boolean))
+    yield {
+      what: `${size} bytes`,
+      type: "bytes",
+      value: sampleBytes(size).toString("base64"),
+      isBytes: true,
+    };
 }
 
 for (const kind of ["sqlite", "redis", "postgres"]) {
@@ -52,7 +52,7 @@ for (const kind of ["sqlite", "redis", "postgres"]) {
       });
 
       await t.test(`${store} keeps text and bytes of every size`, async () => {
-        for (const { what, type, ...sample } of samples()) {
+        for (const { what, type, ...sample } of samples(store === "session" ? "bytes" : "string")) {
           await ask(writer, "put", { store, key: "large", ...sample });
           const [foundType, found] = await ask(reader, "typed", { store, key: "large" });
           assert.deepEqual([foundType, sha256(found)], [type, sha256(sample.value)], what);
@@ -65,7 +65,7 @@ for (const kind of ["sqlite", "redis", "postgres"]) {
     if (kind !== "sqlite") return;
     await t.test("the memory component keeps text and bytes of every size, and a NUL", async () => {
       for (const { what, type, ...sample } of [
-        ...samples(),
+        ...samples("bytes"),
         { what: "a NUL", type: "string", value: "a\0b" },
       ]) {
         await ask(writer, "memory", { action: "store", key: "k\0ey", ...sample });

@@ -1,8 +1,19 @@
 // Real database servers, each on a free port with a folder of its own, gone when the test ends.
 import { execFileSync, spawn } from "node:child_process";
-import { chmodSync, chownSync, existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
-import { eventually, folder, freePort, hasProgram, needs, outputOf } from "./sandbox.ts";
+import {
+  chmodSync,
+  chownSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { dirname, join } from "node:path";
+import { eventually, folder, freePort, hasProgram, needs, outputOf, TOOLS } from "./sandbox.ts";
+import { sha256 } from "./sizes.ts";
 
 // PostgreSQL refuses to run as root.
 const NOBODY = process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : {};
@@ -27,6 +38,7 @@ const SERVERS = {
       "-E",
       "UTF8",
       "--no-sync",
+      "--wal-segsize=1",
     ],
     args: (data, port) => [
       "-D",
@@ -43,7 +55,7 @@ const SERVERS = {
     ],
     tlsArgs: (cert, key) => ["--ssl=on", `--ssl_cert_file=${cert}`, `--ssl_key_file=${key}`],
     client: (port) => [
-      "psql",
+      inPostgres("psql"),
       "-XqAt",
       "-vON_ERROR_STOP=1",
       "-h127.0.0.1",
@@ -98,13 +110,12 @@ export async function database(t, kind, { tls } = {}) {
     const file = join(folder(t), "test.sqlite");
     return { url: `sqlite3://${file}`, client: clientOf(["sqlite3", "-init", "/dev/null", "-bail", file]) };
   }
-  const { program, prepare, args, tlsArgs, client, ready, url } = SERVERS[kind];
+  const { program, args, tlsArgs, client, ready, url } = SERVERS[kind];
   if (!needs(t, hasProgram(program), program)) return undefined;
   const server = serverIn(t);
   const data = join(server.root, "data");
   const port = String(await freePort());
-  if (prepare) execFileSync(prepare(data)[0], prepare(data).slice(1), { ...server.options, stdio: "pipe" });
-  else mkdirSync(data);
+  makeDataFolder(kind, data, server.options);
   const secure = tls ? tlsArgs(server.file("cert.pem", tls.cert), server.file("key.pem", tls.key)) : [];
   const begin = () =>
     server.start(
@@ -120,6 +131,34 @@ export async function database(t, kind, { tls } = {}) {
     restart: () => server.stop().then(begin),
     client: client && clientOf(client(port)),
   };
+}
+
+/**
+ * Setting up a data folder takes seconds. So the first test to need one keeps a copy, from before any server has run
+ * on it, and later tests start from that until the server or its options change.
+ */
+function makeDataFolder(kind, data, options) {
+  const { program, prepare } = SERVERS[kind];
+  if (!prepare) return mkdirSync(data);
+  const { mtimeMs } = statSync(outputOf("sh", ["-c", 'command -v "$0"', program]).trim());
+  const recipe = sha256(JSON.stringify([prepare(""), mtimeMs, process.getuid?.()]));
+  const kept = join(TOOLS, "databases", `${kind}-${recipe.slice(0, 12)}`);
+  // Unlike cpSync, this keeps the files' owner.
+  const copy = (from, to) => outputOf("cp", ["-a", from, to]);
+  if (existsSync(kept)) return copy(kept, data);
+
+  const [setUp, ...args] = prepare(data);
+  execFileSync(setUp, args, { ...options, stdio: "pipe" });
+  const draft = `${kept}.${process.pid}.draft`;
+  mkdirSync(dirname(draft), { recursive: true });
+  copy(data, draft);
+  try {
+    renameSync(draft, kept);
+  } catch (error) {
+    rmSync(draft, { recursive: true });
+    // Another test file may have got there first.
+    if (!existsSync(kept)) throw error;
+  }
 }
 
 /** PgBouncer in transaction mode, before a PostgreSQL server. Gives its URL, or undefined after skipping the test. */

@@ -2,7 +2,7 @@
 // (the default), `deno`, or `source` for a quick loop with no build.
 import { spawn } from "node:child_process";
 import { join } from "node:path";
-import { eventually, folder, freePort, TOOLS } from "./sandbox.ts";
+import { COMPILE_CACHE, eventually, folder, freePort, TOOLS } from "./sandbox.ts";
 
 export const ROOT = join(import.meta.dirname, "../..");
 export const DIST = process.env.KDEPS_DIST ?? join(ROOT, "dist");
@@ -21,7 +21,13 @@ const COMMANDS = {
     "--no-lock",
     join(DIST, "kdeps.cjs"),
   ],
-  source: [process.execPath, "--no-warnings", join(ROOT, "src/main.ts")],
+  source: [
+    "/usr/bin/env",
+    `NODE_COMPILE_CACHE=${COMPILE_CACHE}`,
+    process.execPath,
+    "--no-warnings",
+    join(ROOT, "src/main.ts"),
+  ],
 };
 export const KDEPS = COMMANDS[process.env.KDEPS_TEST_RUNTIME ?? "executable"];
 

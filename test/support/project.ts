@@ -9,7 +9,7 @@ import { fromPortable, toPortable } from "../../src/language/values/portable.ts"
 import { formatDiagnostics } from "../../src/manifest/diagnostics.ts";
 import { createLogger } from "../../src/platform/log/log.ts";
 import { Secrets } from "../../src/platform/log/secrets.ts";
-import { folder } from "./sandbox.ts";
+import { COMPILE_CACHE, folder } from "./sandbox.ts";
 
 export const yaml = (value) => stringify(value, { lineWidth: 0 });
 
@@ -34,7 +34,7 @@ export function quietIo(t, env = {}) {
   const secrets = new Secrets();
   secrets.addVariables(env);
   const io = {
-    env: { PATH: process.env.PATH, HOME: env.HOME ?? folder(t), ...env },
+    env: { PATH: process.env.PATH, NODE_COMPILE_CACHE: COMPILE_CACHE, HOME: env.HOME ?? folder(t), ...env },
     secrets,
     color: false,
     written: "",

@@ -1,9 +1,16 @@
 // Values of the sizes at which pipes, buffers and packets fill up.
 import { createCipheriv, createHash } from "node:crypto";
+import { isSoak } from "./soak.ts";
 
 const KIB = 1024;
 
 export const SIZES = [0, 1, 64 * KIB - 1, 64 * KIB, 64 * KIB + 1, 1_000_000, 30_000_000];
+
+/**
+ * The sizes to send one way through an action or a store. The largest costs more than all the others together, so
+ * `npm test` sends it only where `withLargest` is true, which must be at least once for each action and store.
+ */
+export const sizesFor = (withLargest) => (withLargest || isSoak ? SIZES : SIZES.slice(0, -1));
 
 /** The same `size` bytes every time. They start with one that no UTF-8 text holds. */
 export function sampleBytes(size) {
