@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import {
+  appendFileSync,
   chmodSync,
   existsSync,
   readdirSync,
@@ -23,6 +24,7 @@ import {
   outputOf,
   UNSHARE,
 } from "../support/sandbox.ts";
+import { isSoak } from "../support/soak.ts";
 
 const connection = "sqlite3://./db.sqlite";
 const WRITES = workflow(
@@ -40,62 +42,73 @@ const says = (text) => workflow(respond(text), api());
 /** The command that runs `program` with mounts of its own. */
 const withMounts = (mounts, program) => [...UNSHARE, "-m", "sh", "-ec", `${mounts}; exec "$0" "$@"`, program];
 
-test("a stateless agent runs with nothing writable, and one that writes says what to do", async (t) => {
+const READ_ONLY =
+  'for place in "$HOME" /tmp /var/tmp /dev/shm; do mount --rbind "$place" "$place"; mount -o remount,bind,ro "$place"; done; mount -o remount,bind,ro /';
+
+test("a stateless agent runs with nothing writable", async (t) => {
   if (!needs(t, hasNamespaces(), "namespaces")) return;
-  const readOnly =
-    'for place in "$HOME" /tmp /var/tmp /dev/shm; do mount --rbind "$place" "$place"; mount -o remount,bind,ro "$place"; done; mount -o remount,bind,ro /';
-  const stateless = await launch(t, withMounts(readOnly, await prepackage(t, says("fine"))));
+  const stateless = await launch(t, withMounts(READ_ONLY, await prepackage(t, says("fine"))));
   assert.equal((await send(stateless.url)).json.data, "fine");
-  const writer = await launch(t, withMounts(readOnly, await prepackage(t, WRITES)));
-  assert.equal((await send(writer.url)).status, 500);
-  await eventually(() => /--data-dir.*--ephemeral/s.test(writer.stderr));
 });
 
-test("SQLite works with a noexec home and temp folder", async (t) => {
-  if (!needs(t, hasNamespaces(), "namespaces")) return;
-  const TMPDIR = folder(t);
-  const server = await launch(
-    t,
-    withMounts(
-      'for place in "$HOME" "$TMPDIR"; do mount -t tmpfs -o noexec none "$place"; done',
-      await prepackage(t, WRITES),
-    ),
-    { env: { TMPDIR } },
-  );
-  assert.match((await send(server.url)).text, /"n":1/, server.stderr);
+test("an agent that writes to SQLite", async (t) => {
+  const agent = await prepackage(t, WRITES);
+
+  await t.test("says what to do when nothing is writable", async (t) => {
+    if (!needs(t, hasNamespaces(), "namespaces")) return;
+    const writer = await launch(t, withMounts(READ_ONLY, agent));
+    assert.equal((await send(writer.url)).status, 500);
+    await eventually(() => /--data-dir.*--ephemeral/s.test(writer.stderr));
+  });
+
+  await t.test("works with a noexec home and temp folder", async (t) => {
+    if (!needs(t, hasNamespaces(), "namespaces")) return;
+    const TMPDIR = folder(t);
+    const server = await launch(
+      t,
+      withMounts('for place in "$HOME" "$TMPDIR"; do mount -t tmpfs -o noexec none "$place"; done', agent),
+      { env: { TMPDIR } },
+    );
+    assert.match((await send(server.url)).text, /"n":1/, server.stderr);
+  });
+
+  await t.test("runs as a user without a name or privileges", async (t) => {
+    const home = folder(t);
+    for (const path of [home, join(agent, "..")]) chmodSync(path, 0o777);
+    const server = await launch(
+      t,
+      process.getuid() === 0 ? ["setpriv", "--reuid=54321", "--regid=54321", "--clear-groups", agent] : agent,
+      { home },
+    );
+    assert.match((await send(server.url)).text, /"n":1/, server.stderr);
+    assert.notEqual(statSync(join(home, ".kdeps/apps/sample/db.sqlite")).uid, 0);
+  });
 });
 
-test("a full disk is a clear error, and leaves no output", async (t) => {
+test("on a full disk", async (t) => {
   if (!needs(t, hasNamespaces(), "namespaces")) return;
   const small = 'mount -t tmpfs -o size=64k none "$HOME"';
   const project = folder(t, { ...workflow({ exec: { command: "true" } }), "big.bin": Buffer.alloc(1 << 20) });
-  const made = await start(t, [
-    ...withMounts(small, "sh"),
-    "-c",
-    '"$0" prepackage "$1" -o "$HOME/a"; ls -A "$HOME"',
-    EXECUTABLE,
-    project,
-  ]).ended;
-  assert.deepEqual(
-    [made.stdout, /^Error: Cannot write .*(?:space|full)/i.test(made.stderr)],
-    ["", true],
-    made.stderr,
-  );
-  const ran = await start(t, withMounts(small, await prepackage(t, project))).ended;
-  assert.deepEqual([ran.code, /(?:space|full)[\s\S]*--data-dir/i.test(ran.stderr)], [1, true], ran.stderr);
-});
 
-test("it runs as a user without a name or privileges", async (t) => {
-  const agent = await prepackage(t, WRITES);
-  const home = folder(t);
-  for (const path of [home, join(agent, "..")]) chmodSync(path, 0o777);
-  const server = await launch(
-    t,
-    process.getuid() === 0 ? ["setpriv", "--reuid=54321", "--regid=54321", "--clear-groups", agent] : agent,
-    { home },
-  );
-  assert.match((await send(server.url)).text, /"n":1/, server.stderr);
-  assert.notEqual(statSync(join(home, ".kdeps/apps/sample/db.sqlite")).uid, 0);
+  await t.test("prepackage fails clearly, and leaves no output", async (t) => {
+    const made = await start(t, [
+      ...withMounts(small, "sh"),
+      "-c",
+      '"$0" prepackage "$1" -o "$HOME/a"; ls -A "$HOME"',
+      EXECUTABLE,
+      project,
+    ]).ended;
+    assert.deepEqual(
+      [made.stdout, /^Error: Cannot write .*(?:space|full)/i.test(made.stderr)],
+      ["", true],
+      made.stderr,
+    );
+  });
+
+  await t.test("an agent that cannot unpack its files says what to do", async (t) => {
+    const ran = await start(t, withMounts(small, await prepackage(t, project))).ended;
+    assert.deepEqual([ran.code, /(?:space|full)[\s\S]*--data-dir/i.test(ran.stderr)], [1, true], ran.stderr);
+  });
 });
 
 test("as PID 1, SIGTERM finishes the request in flight and ends with 0", async (t) => {
@@ -139,14 +152,16 @@ test("a stop ends the children of a request that is still running", async (t) =>
   await eventually(() => !isRunning(pid), "the child to end");
 });
 
-test("20 starts ended by kill -9 leave no growing litter", async (t) => {
+const KILLED_STARTS = isSoak ? 20 : 6;
+
+test(`${KILLED_STARTS} starts ended by kill -9 leave no growing litter`, async (t) => {
   const agent = await prepackage(t, {
     ...READS,
     ...workflow({ before: [{ sql: { connection, query: "SELECT 1" } }], exec: { command: "true" } }, api()),
   });
   const [home, TMPDIR] = [folder(t), folder(t)];
   const counts = [];
-  for (let round = 0; round < 20; round++) {
+  for (let round = 0; round < KILLED_STARTS; round++) {
     const server = await launch(t, agent, { home, env: { TMPDIR }, args: round % 2 ? ["--ephemeral"] : [] });
     assert.equal((await send(server.url)).status, 200);
     await server.stop("SIGKILL");
@@ -155,14 +170,20 @@ test("20 starts ended by kill -9 leave no growing litter", async (t) => {
   assert.ok(counts.at(-1) <= counts[1], counts.join(" "));
 });
 
-test("8 instances start at once on one home, and deleted files come back", async (t) => {
+test("8 instances that start at once on one home", async (t) => {
   const agent = await prepackage(t, READS);
   const home = folder(t);
   const servers = await Promise.all(Array.from({ length: 8 }, () => launch(t, agent, { home })));
   const read = async ({ url }) => (await send(url)).json.data?.stdout;
-  assert.deepEqual(await Promise.all(servers.map(read)), Array(8).fill("shipped"));
-  rmSync(join(home, ".kdeps"), { recursive: true });
-  await eventually(async () => (await read(servers[0])) === "shipped");
+
+  await t.test("each find their files", async () => {
+    assert.deepEqual(await Promise.all(servers.map(read)), Array(8).fill("shipped"));
+  });
+
+  await t.test("get deleted files back", async () => {
+    rmSync(join(home, ".kdeps"), { recursive: true });
+    await eventually(async () => (await read(servers[0])) === "shipped");
+  });
 });
 
 test("prepackaging over a running copy changes nothing that it serves, and the new file works", async (t) => {
@@ -178,40 +199,51 @@ test("prepackaging over a running copy changes nothing that it serves, and the n
   assert.equal((await send((await launch(t, agent)).url)).json.data.stdout, "new");
 });
 
-test("NODE_OPTIONS and SIGUSR1 do nothing, and one agent can run another", async (t) => {
+test("under a NODE_OPTIONS that would stop Node", async (t) => {
   const inner = await prepackage(t, workflow(respond("inner {{ get('q') }}"), {}, { name: "inner" }));
   const outer = await prepackage(t, workflow({ exec: { command: `${inner} --input q=ran` } }, api()));
   const server = await launch(t, outer, {
     env: { NODE_OPTIONS: "--require /nothing/here.js --no-such-flag" },
   });
   server.child.kill("SIGUSR1");
-  assert.equal((await send(server.url)).json.data.stdout.trim(), "inner ran");
-  assert.doesNotMatch((await server.stop()).stderr, /Debugger/);
+
+  await t.test("an agent starts, and can run another", async () => {
+    assert.equal((await send(server.url)).json.data.stdout.trim(), "inner ran");
+  });
+
+  await t.test("SIGUSR1 opens no debugger", async () => {
+    assert.doesNotMatch((await server.stop()).stderr, /Debugger/);
+  });
 });
 
 test("a truncated or altered file says that it is damaged, and is never the command line", async (t) => {
-  const whole = readFileSync(await prepackage(t, READS));
-  const flipped = (back) =>
-    Buffer.concat([
-      whole.subarray(0, -back),
-      Buffer.from([whole.at(-back) ^ 1]),
-      whole.subarray(whole.length - back + 1),
-    ]);
-  const payload = whole.length - statSync(EXECUTABLE).size;
-  for (const content of [
-    whole.subarray(0, -1),
-    whole.subarray(0, -payload),
-    ...[1, 17, 40, Math.round(payload / 2), payload].map(flipped),
-  ]) {
-    const file = join(folder(t), "agent");
-    writeFileSync(file, content, { mode: 0o755 });
-    const { code, stderr } = await start(t, [file, "--version"]).ended;
-    assert.deepEqual([code, /is a damaged executable/.test(stderr)], [1, true], stderr);
-    rmSync(file);
+  const agent = await prepackage(t, READS);
+  const { size: runtimeSize } = statSync(EXECUTABLE);
+  const payload = readFileSync(agent).subarray(runtimeSize);
+  const flipped = (back) => payload.with(-back, payload.at(-back) ^ 1);
+  const damaged = {
+    "without its last byte": payload.subarray(0, -1),
+    "without its payload": Buffer.alloc(0),
+    "altered in its last byte": flipped(1),
+    "altered 17 bytes from its end": flipped(17),
+    "altered 40 bytes from its end": flipped(40),
+    "altered in the middle of its payload": flipped(Math.round(payload.length / 2)),
+    "altered in the first byte of its payload": flipped(payload.length),
+  };
+  for (const [damage, content] of Object.entries(damaged)) {
+    await t.test(`${damage}`, async (t) => {
+      truncateSync(agent, runtimeSize);
+      appendFileSync(agent, content);
+      const { code, stderr } = await start(t, [agent, "--version"]).ended;
+      assert.deepEqual([code, /is a damaged executable/.test(stderr)], [1, true], stderr);
+    });
   }
 });
 
-test("a 1 GiB file is packed, prepackaged and unpacked in flat memory", async (t) => {
+// Memory levels off only after the first hundred megabytes or so, which is why the smaller file is not tiny.
+const [SMALL_MIB, LARGE_MIB] = isSoak ? [256, 1024] : [128, 320];
+
+test(`a ${LARGE_MIB} MiB file is packed, prepackaged and unpacked in flat memory`, async (t) => {
   if (!needs(t, existsSync("/usr/bin/time"), "GNU time")) return;
   const peaks = async (size) => {
     const cwd = folder(t, { ...workflow({ exec: { command: "wc -c < big.bin" } }), "big.bin": "" });
@@ -230,8 +262,10 @@ test("a 1 GiB file is packed, prepackaged and unpacked in flat memory", async (t
     }
     return found;
   };
-  const [small, large] = [await peaks(1 << 28), await peaks(1 << 30)];
-  t.diagnostic(`MiB at 256 MiB: ${small.map(Math.round)}; at 1 GiB: ${large.map(Math.round)}`);
+  const [small, large] = [await peaks(SMALL_MIB << 20), await peaks(LARGE_MIB << 20)];
+  t.diagnostic(
+    `MiB at ${SMALL_MIB} MiB: ${small.map(Math.round)}; at ${LARGE_MIB} MiB: ${large.map(Math.round)}`,
+  );
   assert.ok(
     large.every((peak, index) => peak - small[index] < 64),
     `${small} ${large}`,

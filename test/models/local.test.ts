@@ -12,12 +12,14 @@ import {
   eventually,
   folder,
   hasNamespaces,
+  hasProgram,
   needs,
   outputOf,
   runtimeSettings,
   UNSHARE,
   writeFiles,
 } from "../support/sandbox.ts";
+import { isSoak } from "../support/soak.ts";
 
 const model = "./models/small.gguf";
 const SCHEMA = {
@@ -35,8 +37,19 @@ function projectOf(t, resources, settings) {
   return root;
 }
 
+/**
+ * Keeps this process, and those that it starts, on one processor. The model then takes one thread. Several would
+ * spin while they wait for each other whenever other tests take a processor from them.
+ */
+function keepToOneProcessor() {
+  if (!hasProgram("taskset")) return;
+  const [, last] = /^Cpus_allowed_list:.*?(\d+)$/m.exec(readFileSync("/proc/self/status", "utf8"));
+  outputOf("taskset", ["--pid", "--cpu-list", last, String(process.pid)]);
+}
+
 test("a real model", async (t) => {
   if (!hasModel(t)) return;
+  if (!isSoak) keepToOneProcessor();
   const env = runtimeSettings(t);
 
   await t.test("is served from its file", async (t) => {
@@ -67,47 +80,78 @@ test("a real model", async (t) => {
     const prompt = "What is the capital of France?";
 
     const [plain, streamed] = await Promise.all([ask({ prompt }), ask({ prompt, streaming: true })]);
-    assert.match(plain.text, /Paris/);
-    assert.equal(streamed.text, plain.text);
-    assert.equal(server.stderr.match(/Loading the model/g).length, 1);
-    assert.doesNotMatch((await ask({ prompt, stopWords: ["Paris"] })).text, /Paris/);
 
-    const messages = [
-      { role: "user", content: "My name is Quentin." },
-      { role: "assistant", content: "Hello, Quentin!" },
-    ];
-    assert.match(
-      (await ask({ messages, prompt: "What is my name? Repeat it.", maxTokens: 20 })).text,
-      /Quentin/,
-    );
-    const sampled = async (seed) => (await ask({ prompt: "Tell me a story.", temperature: 1.5, seed })).text;
-    assert.equal(await sampled(1), await sampled(1));
-    assert.notEqual(await sampled(1), await sampled(2));
+    await t.test("answers", () => {
+      assert.match(plain.text, /Paris/);
+    });
 
-    const { all } = await ask({ prompt: "Describe Paris.", jsonSchema: SCHEMA, maxTokens: 100 });
-    assert.deepEqual(
-      [typeof all.city, SCHEMA.properties.size.enum.includes(all.size), typeof all.isCapital],
-      ["string", true, "boolean"],
-    );
+    await t.test("streams the same answer", () => {
+      assert.equal(streamed.text, plain.text);
+    });
 
-    const endless = {
-      prompt: "Write.",
-      jsonSchema: {
-        properties: { text: { type: "string", minLength: 1900 }, more: { type: "string", minLength: 1900 } },
-      },
-      maxTokens: 4000,
-    };
-    const cut = post({ ...endless, timeout: "1s" });
-    assert.equal((await send(server.url, "/health")).status, 200);
-    assert.equal((await cut).status, 500);
-    await eventually(() => /chat timed out after 1s/.test(server.stderr));
-    assert.match((await ask({ prompt })).text, /Paris/);
+    await t.test("is loaded once for concurrent requests", () => {
+      assert.equal(server.stderr.match(/Loading the model/g).length, 1);
+    });
 
-    assert.equal((await post({ prompt: "word ".repeat(600), contextLength: 512 })).status, 500);
-    await eventually(() =>
-      /The prompt is too long: it has \d+ tokens, and the context holds 512/.test(server.stderr),
-    );
-    assert.equal((await server.stop()).code, 0);
+    await t.test("stops at a stop word", async () => {
+      assert.doesNotMatch((await ask({ prompt, stopWords: ["Paris"] })).text, /Paris/);
+    });
+
+    await t.test("reads earlier messages", async () => {
+      const messages = [
+        { role: "user", content: "My name is Quentin." },
+        { role: "assistant", content: "Hello, Quentin!" },
+      ];
+      assert.match(
+        (await ask({ messages, prompt: "What is my name? Repeat it.", maxTokens: 20 })).text,
+        /Quentin/,
+      );
+    });
+
+    await t.test("samples by its seed", async () => {
+      const sampled = async (seed) =>
+        (await ask({ prompt: "Tell me a story.", temperature: 1.5, seed })).text;
+      const first = await sampled(1);
+      assert.equal(await sampled(1), first);
+      assert.notEqual(await sampled(2), first);
+    });
+
+    await t.test("keeps to a JSON Schema", async () => {
+      const { all } = await ask({ prompt: "Describe Paris.", jsonSchema: SCHEMA, maxTokens: 100 });
+      assert.deepEqual(
+        [typeof all.city, SCHEMA.properties.size.enum.includes(all.size), typeof all.isCapital],
+        ["string", true, "boolean"],
+      );
+    });
+
+    await t.test("is stopped at its timeout, holds up no other request, and answers again", async () => {
+      const endless = {
+        prompt: "Write.",
+        jsonSchema: {
+          properties: {
+            text: { type: "string", minLength: 1900 },
+            more: { type: "string", minLength: 1900 },
+          },
+        },
+        maxTokens: 4000,
+      };
+      const cut = post({ ...endless, timeout: "1s" });
+      assert.equal((await send(server.url, "/health")).status, 200);
+      assert.equal((await cut).status, 500);
+      await eventually(() => /chat timed out after 1s/.test(server.stderr));
+      assert.match((await ask({ prompt })).text, /Paris/);
+    });
+
+    await t.test("refuses a prompt that its context cannot hold", async () => {
+      assert.equal((await post({ prompt: "word ".repeat(600), contextLength: 512 })).status, 500);
+      await eventually(() =>
+        /The prompt is too long: it has \d+ tokens, and the context holds 512/.test(server.stderr),
+      );
+    });
+
+    await t.test("lets the server stop with 0", async () => {
+      assert.equal((await server.stop()).code, 0);
+    });
   });
 
   await t.test("calls a tool, and sees its result", async (t) => {
@@ -140,7 +184,7 @@ test("a real model", async (t) => {
     assert.equal(readFileSync(join(cwd, "asked"), "utf8"), "Rome");
   });
 
-  await t.test("answers from within the executable, with no network and nothing installed", async (t) => {
+  await t.test("within an executable", async (t) => {
     if (!needs(t, hasNamespaces(), "namespaces")) return;
     const sha256 = createHash("sha256").update(readFileSync(MODEL)).digest("hex");
     const store = folder(t, {
@@ -166,61 +210,96 @@ test("a real model", async (t) => {
       args: ["--include-models"],
       env: { ...env, OLLAMA_MODELS: store },
     });
-    assert.ok(
-      statSync(agent).size < statSync(EXECUTABLE).size + statSync(MODEL).size * 1.3,
-      "the model is stored once",
-    );
-    const {
-      models,
-      needs: wanted,
-      files,
-    } = JSON.parse((await succeeds(t, ["inspect", agent, "--json"])).stdout);
-    assert.deepEqual([models.map(({ name }) => name), wanted, files.length], [[model, "tiny:135m"], [], 1]);
+
+    await t.test("is stored once under two names", () => {
+      assert.ok(statSync(agent).size < statSync(EXECUTABLE).size + statSync(MODEL).size * 1.3);
+    });
+
+    await t.test("is listed by inspect, and leaves no need", async (t) => {
+      const {
+        models,
+        needs: wanted,
+        files,
+      } = JSON.parse((await succeeds(t, ["inspect", agent, "--json"])).stdout);
+      assert.deepEqual([models.map(({ name }) => name), wanted, files.length], [[model, "tiny:135m"], [], 1]);
+    });
 
     const home = folder(t);
     const run = () => start(t, [...UNSHARE, "-n", agent], { home, env: { PATH: "" } }).ended;
     const first = await run();
-    assert.equal(first.code, 0, first.stderr);
-    const [text, json] = JSON.parse(first.stdout);
-    assert.deepEqual([/Paris/.test(text), Object.keys(json)], [true, ["city", "size", "isCapital"]]);
-    assert.deepEqual([/Unpacking/.test(first.stderr), /Unpacking/.test((await run()).stderr)], [true, false]);
 
-    const fd = openSync(agent, "r+");
-    writeSync(fd, "altered", statSync(EXECUTABLE).size + 5_000_000);
-    closeSync(fd);
-    const damaged = await start(t, [agent]).ended;
-    assert.match(damaged.stderr, /damaged executable: its model .* fails its checksum/);
-    assert.deepEqual(readdirSync(join(damaged.home, ".kdeps/apps/sample/.kdeps-home/models")), []);
+    await t.test("answers with no network and nothing installed", () => {
+      assert.equal(first.code, 0, first.stderr);
+      const [text, json] = JSON.parse(first.stdout);
+      assert.deepEqual([/Paris/.test(text), Object.keys(json)], [true, ["city", "size", "isCapital"]]);
+    });
+
+    await t.test("is unpacked only at the first start", async () => {
+      assert.deepEqual(
+        [/Unpacking/.test(first.stderr), /Unpacking/.test((await run()).stderr)],
+        [true, false],
+      );
+    });
+
+    await t.test("is refused, and not kept, once it has been altered", async (t) => {
+      const fd = openSync(agent, "r+");
+      writeSync(fd, "altered", statSync(EXECUTABLE).size + 5_000_000);
+      closeSync(fd);
+      const damaged = await start(t, [agent]).ended;
+      assert.match(damaged.stderr, /damaged executable: its model .* fails its checksum/);
+      assert.deepEqual(readdirSync(join(damaged.home, ".kdeps/apps/sample/.kdeps-home/models")), []);
+    });
   });
 
-  await t.test("stays out of archives, and is a need of the host without the flag", async (t) => {
+  await t.test("without --include-models", async (t) => {
     const cwd = projectOf(t, { chat: { model, prompt: "Hi", maxTokens: 2, timeout: "5m" } });
-    assert.match(
-      (await succeeds(t, ["package", "."], { cwd })).stderr,
-      /Left out models\/small\.gguf.*--include-models/,
-    );
-    assert.doesNotMatch(outputOf("tar", ["tzf", join(cwd, "sample-1.0.0.kdeps")]), /gguf/);
-    assert.match(
-      (await succeeds(t, ["prepackage", "sample-1.0.0.kdeps", "-o", "agent"], { cwd })).stdout,
-      /the model file \.\/models\/small\.gguf/,
-    );
-    assert.equal((await start(t, [join(cwd, "agent")], { env }).ended).code, 0);
+
+    await t.test("stays out of archives", async (t) => {
+      assert.match(
+        (await succeeds(t, ["package", "."], { cwd })).stderr,
+        /Left out models\/small\.gguf.*--include-models/,
+      );
+      assert.doesNotMatch(outputOf("tar", ["tzf", join(cwd, "sample-1.0.0.kdeps")]), /gguf/);
+    });
+
+    await t.test("is named as a need of the host", async (t) => {
+      assert.match(
+        (await succeeds(t, ["prepackage", "sample-1.0.0.kdeps", "-o", "agent"], { cwd })).stdout,
+        /the model file \.\/models\/small\.gguf/,
+      );
+    });
+
+    await t.test("is found on the host", async (t) => {
+      assert.equal((await start(t, [join(cwd, "agent")], { env }).ended).code, 0);
+    });
   });
 });
 
-test("a model that cannot be found, or is none, fails the build with the remedy", async (t) => {
+test("--include-models fails with the remedy", async (t) => {
   const cwd = folder(t);
   const attempt = (name, files) => {
     writeFiles(cwd, { ...workflow({ chat: { model: name, prompt: "x" } }), ...files });
     return failure(t, ["prepackage", ".", "-o", "agent", "--include-models"], { cwd });
   };
-  assert.match(await attempt("tiny:1b"), /ollama pull tiny:1b/);
-  assert.match(await attempt(model), /Cannot find the model[\s\S]*Download/);
-  assert.match(
-    await attempt(model, { [model]: "version https://git-lfs" }),
-    /not a GGUF model[\s\S]*git lfs pull/,
-  );
-  assert.equal(existsSync(join(cwd, "agent")), false);
+
+  await t.test("for a model that Ollama lacks", async () => {
+    assert.match(await attempt("tiny:1b"), /ollama pull tiny:1b/);
+  });
+
+  await t.test("for a file that is missing", async () => {
+    assert.match(await attempt(model), /Cannot find the model[\s\S]*Download/);
+  });
+
+  await t.test("for a Git LFS pointer", async () => {
+    assert.match(
+      await attempt(model, { [model]: "version https://git-lfs" }),
+      /not a GGUF model[\s\S]*git lfs pull/,
+    );
+  });
+
+  await t.test("and writes no executable", () => {
+    assert.equal(existsSync(join(cwd, "agent")), false);
+  });
 });
 
 test("llama.cpp is no dependency of the project", () => {

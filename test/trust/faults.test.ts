@@ -7,8 +7,9 @@ import { send } from "../support/http.ts";
 import { launch, prepackage, serve } from "../support/kdeps.ts";
 import { agentOf, api, respond, workflow } from "../support/project.ts";
 import { eventually, folder, isRunning } from "../support/sandbox.ts";
+import { isSoak } from "../support/soak.ts";
 
-test("the server lives through scripts that throw or exit, and a client that leaves ends its run", async (t) => {
+test("a server", async (t) => {
   const pidFile = join(folder(t), "pid");
   const scripts = [
     "throw null",
@@ -29,16 +30,28 @@ test("the server lives through scripts that throw or exit, and a client that lea
       ),
     ),
   );
-  for (const index of scripts.keys()) assert.equal((await send(server.url, `/${index}`)).status, 500);
-  const leaving = new AbortController();
-  send(server.url, "/3", { signal: leaving.signal }).catch(() => {});
-  const pid = await eventually(() => existsSync(pidFile) && readFileSync(pidFile, "utf8"));
-  leaving.abort();
-  await eventually(() => !isRunning(pid) && /status=499/.test(server.stderr));
-  assert.equal((await send(server.url)).json.data, "alive");
+
+  await t.test("answers 500 for a script that throws or exits", async () => {
+    for (const index of scripts.keys()) assert.equal((await send(server.url, `/${index}`)).status, 500);
+  });
+
+  await t.test("ends the run of a client that leaves", async () => {
+    const leaving = new AbortController();
+    send(server.url, "/3", { signal: leaving.signal }).catch(() => {});
+    const pid = await eventually(() => existsSync(pidFile) && readFileSync(pidFile, "utf8"));
+    leaving.abort();
+    await eventually(() => !isRunning(pid) && /status=499/.test(server.stderr));
+  });
+
+  await t.test("lives through both", async () => {
+    assert.equal((await send(server.url)).json.data, "alive");
+  });
 });
 
-test("after each of 50 kills during writes, every acknowledged write is there", async (t) => {
+// A kill comes after one of seven numbers of writes, so seven kills try each once.
+const KILLS = isSoak ? 50 : 7;
+
+test(`after each of ${KILLS} kills during writes, every acknowledged write is there`, async (t) => {
   const connection = "sqlite3://./db.sqlite";
   const key = "{{ get('key') }}";
   const agent = await prepackage(
@@ -76,7 +89,7 @@ test("after each of 50 kills during writes, every acknowledged write is there", 
   const home = folder(t);
   const headers = { cookie: "kdeps_session_id=one-client" };
   const keys = [];
-  for (let round = 0; round <= 50; round++) {
+  for (let round = 0; round <= KILLS; round++) {
     const server = await launch(t, agent, { home });
     assert.deepEqual(
       (await send(server.url, "/check", { headers, json: { keys } })).json.data,
