@@ -48,7 +48,7 @@ for (const backend of PROTOCOL_NAMES) {
   }
 }
 
-test("the order of messages, images and sampling, in each protocol", async (t) => {
+test("a chat with every part is put in each protocol's terms", async (t) => {
   const block = {
     prompt: "Now",
     system: "S",
@@ -67,34 +67,56 @@ test("the order of messages, images and sampling, in each protocol", async (t) =
   };
   const data = PNG.toString("base64");
   const openai = await sent("openai");
-  assert.deepEqual(
-    openai.json.messages.map(({ role }) => role),
-    ["system", "system", "user", "assistant", "user", "assistant"],
-  );
-  assert.deepEqual(openai.json.messages[4].content[1], {
-    type: "image_url",
-    image_url: { url: `data:image/png;base64,${data}` },
+
+  await t.test("openai: the order of messages", () => {
+    assert.deepEqual(
+      openai.json.messages.map(({ role }) => role),
+      ["system", "system", "user", "assistant", "user", "assistant"],
+    );
   });
-  assert.deepEqual(
-    { ...openai.json, messages: 0 },
-    { model: "some-model", messages: 0, stream: false, temperature: 0, max_tokens: 7, stop: ["x"] },
-  );
-  assert.equal(openai.headers.authorization, "Bearer the-key");
+
+  await t.test("openai: an image", () => {
+    assert.deepEqual(openai.json.messages[4].content[1], {
+      type: "image_url",
+      image_url: { url: `data:image/png;base64,${data}` },
+    });
+  });
+
+  await t.test("openai: sampling", () => {
+    assert.deepEqual(
+      { ...openai.json, messages: 0 },
+      { model: "some-model", messages: 0, stream: false, temperature: 0, max_tokens: 7, stop: ["x"] },
+    );
+  });
+
+  await t.test("openai: the key", () => {
+    assert.equal(openai.headers.authorization, "Bearer the-key");
+  });
+
   const anthropic = await sent("anthropic");
-  assert.deepEqual(
-    [anthropic.json.system, anthropic.json.max_tokens, anthropic.headers["x-api-key"]],
-    ["S\n\nS2", 7, "the-key"],
-  );
-  assert.deepEqual(anthropic.json.messages[2].content[0].source, {
-    type: "base64",
-    media_type: "image/png",
-    data,
+
+  await t.test("anthropic: the system text, the limit and the key", () => {
+    assert.deepEqual(
+      [anthropic.json.system, anthropic.json.max_tokens, anthropic.headers["x-api-key"]],
+      ["S\n\nS2", 7, "the-key"],
+    );
   });
-  const ollama = await sent("ollama");
-  assert.deepEqual(
-    [ollama.json.messages[4].images, ollama.json.options],
-    [[data], { temperature: 0, num_predict: 7, num_ctx: 512, stop: ["x"] }],
-  );
+
+  await t.test("anthropic: an image", () => {
+    assert.deepEqual(anthropic.json.messages[2].content[0].source, {
+      type: "base64",
+      media_type: "image/png",
+      data,
+    });
+  });
+
+  await t.test("ollama: an image and sampling", async () => {
+    const ollama = await sent("ollama");
+    assert.deepEqual(
+      [ollama.json.messages[4].images, ollama.json.options],
+      [[data], { temperature: 0, num_predict: 7, num_ctx: 512, stop: ["x"] }],
+    );
+  });
 });
 
 test("each compatible provider gets its own path and key", async (t) => {
@@ -120,6 +142,10 @@ test("each compatible provider gets its own path and key", async (t) => {
       ],
     );
   }
+});
+
+test("an OpenAI reasoning model at KDEPS_LLM_BASE_URL gets max_completion_tokens", async (t) => {
+  const { url, requests } = await standIn(t, () => OK);
   await result(
     t,
     { chat: { model: "o3-mini", prompt: "p", maxTokens: 5 } },
@@ -135,32 +161,48 @@ test("each compatible provider gets its own path and key", async (t) => {
 test("JSON mode", async (t) => {
   const { chat, bodies } = await model(t, "openai", ({ messages }) => messages.at(-1).content);
   const answer = (prompt, more) => result(t, { chat: { ...chat, prompt, jsonResponse: true, ...more } });
-  assert.deepEqual(
-    await answer('<think>{"a": 0}</think>\n```json\n{"a": 1, "b": 2}\n```', { jsonResponseKeys: ["a"] }),
-    { a: 1 },
-  );
-  assert.deepEqual(
-    await answer('{"a": "</think>"}', { jsonResponseKeys: ["z"], jsonSchema: { type: "object" } }),
-    { a: "</think>" },
-  );
-  assert.deepEqual(bodies()[1].response_format, {
-    type: "json_schema",
-    json_schema: { name: "answer", schema: { type: "object" } },
+
+  await t.test("thinking and fences are dropped, and jsonResponseKeys picks keys", async () => {
+    assert.deepEqual(
+      await answer('<think>{"a": 0}</think>\n```json\n{"a": 1, "b": 2}\n```', { jsonResponseKeys: ["a"] }),
+      { a: 1 },
+    );
   });
-  const { error, ...rest } = await answer('<think>{"a": 0}');
-  assert.match(error, /^Failed to parse JSON response: /);
-  assert.deepEqual(rest, {
-    content: '<think>{"a": 0}',
-    raw: { message: { role: "assistant", content: '<think>{"a": 0}' } },
+
+  await t.test("a thinking tag within the JSON is kept", async () => {
+    assert.deepEqual(
+      await answer('{"a": "</think>"}', { jsonResponseKeys: ["z"], jsonSchema: { type: "object" } }),
+      { a: "</think>" },
+    );
   });
-  const items = [{ reply: '{"n": 1, "reply": 0}' }, { reply: "null" }];
-  assert.deepEqual(
-    await result(t, { items, chat: { ...chat, prompt: "{{ item.reply }}", jsonResponse: true } }),
-    [{ n: 1, ...items[0] }],
-  );
+
+  await t.test("jsonSchema is sent as the response format", async () => {
+    await answer("{}", { jsonSchema: { type: "object" } });
+    assert.deepEqual(bodies().at(-1).response_format, {
+      type: "json_schema",
+      json_schema: { name: "answer", schema: { type: "object" } },
+    });
+  });
+
+  await t.test("an answer that is not JSON comes back with the error", async () => {
+    const { error, ...rest } = await answer('<think>{"a": 0}');
+    assert.match(error, /^Failed to parse JSON response: /);
+    assert.deepEqual(rest, {
+      content: '<think>{"a": 0}',
+      raw: { message: { role: "assistant", content: '<think>{"a": 0}' } },
+    });
+  });
+
+  await t.test("over items, each answer is merged with its item", async (t) => {
+    const items = [{ reply: '{"n": 1, "reply": 0}' }, { reply: "null" }];
+    assert.deepEqual(
+      await result(t, { items, chat: { ...chat, prompt: "{{ item.reply }}", jsonResponse: true } }),
+      [{ n: 1, ...items[0] }],
+    );
+  });
 });
 
-test("malformed arguments go back to the model, and the rounds have a limit", async (t) => {
+test("a model that keeps sending malformed arguments", async (t) => {
   const { chat, bodies } = await model(t, "openai", [{ calls: [{ name: "add", arguments: '{"a": ' }] }]);
   const reply = await result(t, [
     ADDER,
@@ -168,11 +210,17 @@ test("malformed arguments go back to the model, and the rounds have a limit", as
       chat: { ...chat, prompt: "p", tools: [ADD], maxToolRounds: 2 },
     }),
   ]);
-  assert.deepEqual([reply, bodies().length], ["add", 3]);
-  assert.match(bodies()[1].messages[2].content, /^Error: the arguments are not valid JSON/);
+
+  await t.test("is stopped at maxToolRounds", () => {
+    assert.deepEqual([reply, bodies().length], ["add", 3]);
+  });
+
+  await t.test("is told what is wrong with them", () => {
+    assert.match(bodies()[1].messages[2].content, /^Error: the arguments are not valid JSON/);
+  });
 });
 
-test("an MCP tool, with each kind of result", async (t) => {
+test("MCP tools", async (t) => {
   const calls = [
     { name: "shout", arguments: '{"text": "hi"}' },
     ...["broken", "structured", "mixed", "dies"].map((name) => ({ name })),
@@ -186,22 +234,28 @@ test("an MCP tool, with each kind of result", async (t) => {
   const tools = calls.map(({ name }) => ({ name, mcp }));
   const { ask, io } = agentOf(t, workflow({ chat: { ...chat, prompt: "p", tools } }));
   await ask();
-  assert.deepEqual(
-    bodies()[1]
-      .messages.slice(2)
-      .map(({ content }) => content),
-    [
-      "HI!",
-      "Error: it broke",
-      '{"degrees":21}',
-      "Found:\ninside\n\nfile:///b.txt\n\n[image left out: only text is passed on]\n",
-      "Error: MCP error -32000: Connection closed",
-    ],
-  );
-  assert.match(io.written, /The MCP server of the tool "dies" failed: .*\n\s*No access with \*\*\*/);
+
+  await t.test("each kind of result reaches the model as text", () => {
+    assert.deepEqual(
+      bodies()[1]
+        .messages.slice(2)
+        .map(({ content }) => content),
+      [
+        "HI!",
+        "Error: it broke",
+        '{"degrees":21}',
+        "Found:\ninside\n\nfile:///b.txt\n\n[image left out: only text is passed on]\n",
+        "Error: MCP error -32000: Connection closed",
+      ],
+    );
+  });
+
+  await t.test("a server that dies is logged, without its secrets", () => {
+    assert.match(io.written, /The MCP server of the tool "dies" failed: .*\n\s*No access with \*\*\*/);
+  });
 });
 
-test("cohere gets the opening instructions as its preamble, and a failure within a 200 fails", async (t) => {
+test("cohere", async (t) => {
   const { url, requests } = await standIn(t, ({ json }) => ({
     text: json.model === "MAX_TOKENS" ? "" : "Half",
     finish_reason: json.model,
@@ -214,22 +268,31 @@ test("cohere gets the opening instructions as its preamble, and a failure within
     result(t, {
       chat: { backend: "cohere", baseUrl: url, apiKey: "k", model, system: "S", messages, prompt: "Now" },
     });
-  assert.equal(await ask("COMPLETE"), "Half");
-  assert.deepEqual(requests[0].json, {
-    model: "COMPLETE",
-    message: "Now",
-    preamble: "S",
-    chat_history: [
-      { role: "USER", message: "Then" },
-      { role: "CHATBOT", message: "Yes" },
-    ],
+
+  await t.test("gets the opening instructions as its preamble", async () => {
+    assert.equal(await ask("COMPLETE"), "Half");
+    assert.deepEqual(requests[0].json, {
+      model: "COMPLETE",
+      message: "Now",
+      preamble: "S",
+      chat_history: [
+        { role: "USER", message: "Then" },
+        { role: "CHATBOT", message: "Yes" },
+      ],
+    });
   });
-  for (const reason of ["ERROR", "ERROR_TOXIC", "ERROR_LIMIT", "TIMEOUT"])
-    await assert.rejects(ask(reason), new RegExp(`did not finish its answer \\(${reason}\\)`));
-  await assert.rejects(ask("MAX_TOKENS"), /ran out of tokens/);
+
+  await t.test("a failure within a 200 fails", async () => {
+    for (const reason of ["ERROR", "ERROR_TOXIC", "ERROR_LIMIT", "TIMEOUT"])
+      await assert.rejects(ask(reason), new RegExp(`did not finish its answer \\(${reason}\\)`));
+  });
+
+  await t.test("an answer that ran out of tokens before it began fails", async () => {
+    await assert.rejects(ask("MAX_TOKENS"), /ran out of tokens/);
+  });
 });
 
-test("a busy provider is asked again; a refusal, a hang and a cut stream fail", async (t) => {
+test("a provider in trouble", async (t) => {
   const { url, requests } = await standIn(t, ({ json }, response, count) => {
     if (json.model === "hangs") return undefined;
     if (json.model === "refuses")
@@ -245,29 +308,44 @@ test("a busy provider is asked again; a refusal, a hang and a cut stream fail", 
         onError: { action: "continue" },
       }),
     ).ask();
-  assert.deepEqual([await ask(), requests.length], ["ok", 3]);
   const failure = async (more) => (await ask(more))._error.message;
-  assert.equal(
-    await failure({ model: "refuses" }),
-    "openai answered 401: Bad key ***\nCheck OPENAI_API_KEY, or llm.openai_api_key in config.yaml.",
-  );
-  assert.equal(await failure({ model: "hangs", timeout: "50ms" }), "chat timed out after 50ms");
-  assert.match(await failure({ streaming: true }), /ended before the answer was complete/);
+
+  await t.test("is asked again while it is busy", async () => {
+    assert.deepEqual([await ask(), requests.length], ["ok", 3]);
+  });
+
+  await t.test("a refusal names the key's setting, and not the key", async () => {
+    assert.equal(
+      await failure({ model: "refuses" }),
+      "openai answered 401: Bad key ***\nCheck OPENAI_API_KEY, or llm.openai_api_key in config.yaml.",
+    );
+  });
+
+  await t.test("a hang times out", async () => {
+    assert.equal(await failure({ model: "hangs", timeout: "50ms" }), "chat timed out after 50ms");
+  });
+
+  await t.test("a cut stream fails", async () => {
+    assert.match(await failure({ streaming: true }), /ended before the answer was complete/);
+  });
 });
 
-test("with no Ollama or no key, the error says what to do", async (t) => {
+test("with no Ollama, the error says what to do", async (t) => {
   const env = { PATH: "", OLLAMA_HOST: `:${await freePort()}` };
   await assert.rejects(
     result(t, { chat: { prompt: "p" } }, {}, { env }),
     /No Ollama is listening.*install Ollama.*OPENAI_API_KEY/s,
   );
+});
+
+test("with no key, the error names its variable", async (t) => {
   await assert.rejects(
     result(t, { chat: { prompt: "p", model: "claude-x" } }),
     /no API key for anthropic\nSet ANTHROPIC_API_KEY/,
   );
 });
 
-test("a local Ollama is started, and a missing model pulled unless offline", async (t) => {
+test("a local Ollama that is not running", async (t) => {
   const bin = folder(t, {
     ollama: `#!${process.execPath}
 let pulled = false;
@@ -285,14 +363,20 @@ require("node:http").createServer((request, response) => {
       {},
       { env: { PATH: bin, OLLAMA_HOST: `127.0.0.1:${await freePort()}`, ...more } },
     );
-  assert.equal(await ask(), "ok");
-  await assert.rejects(
-    ask({ KDEPS_OFFLINE_MODE: "true" }),
-    /lacks the model "llama3.2:1b", and offline mode is on/,
-  );
+
+  await t.test("is started, and pulls a missing model", async () => {
+    assert.equal(await ask(), "ok");
+  });
+
+  await t.test("pulls nothing in offline mode", async () => {
+    await assert.rejects(
+      ask({ KDEPS_OFFLINE_MODE: "true" }),
+      /lacks the model "llama3.2:1b", and offline mode is on/,
+    );
+  });
 });
 
-test("config.yaml: the allowlist, the router, defaults and profiles", async (t) => {
+test("the models of config.yaml", async (t) => {
   const { url, requests } = await standIn(t, ({ json }, response) =>
     json.model === "down" ? response.writeHead(400).end() : OK,
   );
@@ -316,21 +400,43 @@ test("config.yaml: the allowlist, the router, defaults and profiles", async (t) 
     return requests.map(({ json }) => json.model).join(" ");
   };
   const router = { chat: { model: "router" } };
-  assert.equal(await asked(undefined, { chat: { model: "unlisted" } }), "down");
-  assert.equal(await asked("fallback", router), "down up");
-  assert.equal(await asked("round_robin", router, 3), "down up down");
-  assert.equal(await asked("cost_optimized", {}), "up");
-  assert.equal(await asked("token_threshold", router), "up");
-  assert.equal(await asked("token_threshold", { chat: { prompt: "1234" } }), "down");
-  assert.deepEqual([requests[0].json.temperature, requests[0].json.top_p], [1, 0.5]);
-  const before = [
-    "set('resource.main.chat.model', 'up')",
-    "set('config.resource_defaults.chat.temperature', 0.25)",
-  ];
-  assert.deepEqual([await asked(undefined, { before }), requests[0].json.temperature], ["up", 0.25]);
+
+  await t.test("an unlisted model gives way to the first listed", async () => {
+    assert.equal(await asked(undefined, { chat: { model: "unlisted" } }), "down");
+  });
+
+  await t.test("fallback goes on to the next model", async () => {
+    assert.equal(await asked("fallback", router), "down up");
+  });
+
+  await t.test("round_robin takes each in turn", async () => {
+    assert.equal(await asked("round_robin", router, 3), "down up down");
+  });
+
+  await t.test("cost_optimized takes the cheapest", async () => {
+    assert.equal(await asked("cost_optimized", {}), "up");
+  });
+
+  await t.test("token_threshold goes by the prompt's length", async () => {
+    assert.equal(await asked("token_threshold", router), "up");
+    assert.equal(await asked("token_threshold", { chat: { prompt: "1234" } }), "down");
+  });
+
+  await t.test("defaults and the agent's profile both apply", async () => {
+    await asked(undefined, {});
+    assert.deepEqual([requests[0].json.temperature, requests[0].json.top_p], [1, 0.5]);
+  });
+
+  await t.test("set() changes the model and a default for one run", async () => {
+    const before = [
+      "set('resource.main.chat.model', 'up')",
+      "set('config.resource_defaults.chat.temperature', 0.25)",
+    ];
+    assert.deepEqual([await asked(undefined, { before }), requests[0].json.temperature], ["up", 0.25]);
+  });
 });
 
-test("a sampling key that a model refuses is left out, and a reply that ran out before it began fails", async (t) => {
+test("a model that refuses a sampling key", async (t) => {
   const server = await standIn(t, ({ json }) => {
     if ("temperature" in json)
       throw new Error("Unsupported value: 'temperature' does not support 0.2 with this model.");
@@ -345,9 +451,18 @@ test("a sampling key that a model refuses is left out, and a reply that ran out 
     maxTokens: "{{ get('most') }}",
   };
   const { ask, io } = agentOf(t, workflow({ chat }));
-  assert.equal(await ask(), "fine");
-  await assert.rejects(ask({ query: { most: "5" } }), /Raise maxTokens/);
-  assert.deepEqual([server.requests.length, io.written.match(/does not take temperature/g).length], [3, 1]);
+
+  await t.test("answers once the key is left out", async () => {
+    assert.equal(await ask(), "fine");
+  });
+
+  await t.test("fails if its reply ran out before it began", async () => {
+    await assert.rejects(ask({ query: { most: "5" } }), /Raise maxTokens/);
+  });
+
+  await t.test("is sent the key only once, with one warning", () => {
+    assert.deepEqual([server.requests.length, io.written.match(/does not take temperature/g).length], [3, 1]);
+  });
 });
 
 test("JSON mode gives way where a provider would refuse it, or would then call no tool", async (t) => {

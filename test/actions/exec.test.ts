@@ -39,24 +39,34 @@ for (const [name, [exec, expected]] of Object.entries(PLACES)) {
   });
 }
 
-test("a long value passes, and a NUL is a clear error", async (t) => {
-  const { ask } = agentOf(t, workflow({ exec: { command: `printf %s '${Q}'` } }));
+const printf = (t, q) => result(t, { exec: { command: `printf %s '${Q}'` } }, { query: { q } });
+
+test("a long value passes", async (t) => {
   const q = "a'b\n".repeat(100_000);
-  assert.equal((await ask({ query: { q } })).stdout, q);
+  assert.equal((await printf(t, q)).stdout, q);
+});
+
+test("a NUL is a clear error", async (t) => {
   await assert.rejects(
-    ask({ query: { q: "a\0b" } }),
+    printf(t, "a\0b"),
     /NUL character cannot be passed to a shell, in \{\{ get\('q'\) \}\}/,
   );
 });
 
-test("raw(), run-time loops and a whole block are code", async (t) => {
-  const printed = async (command) =>
-    (await result(t, { exec: { command } }, { body: { code: "echo a; echo b", list: ["x y", "$z"] } }))
-      .stdout;
-  assert.equal(await printed("{{ get('code') }}"), "a\nb\n");
-  assert.equal(await printed("{{ raw(get('code')) }} '{{ get('code') }}'"), "a\nb echo a; echo b\n");
+const printed = async (t, command) =>
+  (await result(t, { exec: { command } }, { body: { code: "echo a; echo b", list: ["x y", "$z"] } })).stdout;
+
+test("a block that is the whole command is code", async (t) => {
+  assert.equal(await printed(t, "{{ get('code') }}"), "a\nb\n");
+});
+
+test("raw() makes a value code, in that place only", async (t) => {
+  assert.equal(await printed(t, "{{ raw(get('code')) }} '{{ get('code') }}'"), "a\nb echo a; echo b\n");
+});
+
+test("a run-time loop gives one word for each value", async (t) => {
   assert.equal(
-    await printed("printf '[%s]' {% for each in get('list') %}{{ each }} {% endfor %}"),
+    await printed(t, "printf '[%s]' {% for each in get('list') %}{{ each }} {% endfor %}"),
     "[x y][$z]",
   );
 });
@@ -88,11 +98,14 @@ test("a program is sought in the working directory too", async (t) => {
   assert.equal((await ask()).stdout, '[][{"a":1}][1.5]');
 });
 
-test("a failure gives the status and stderr, and output has a limit", async (t) => {
+test("a failure gives the status and stderr", async (t) => {
   await assert.rejects(
     result(t, { exec: { command: "echo why >&2; exit 3" } }),
     /command failed: exit status 3\nwhy/,
   );
+});
+
+test("output has a limit", async (t) => {
   await assert.rejects(
     result(t, { exec: { command: "yes" } }, {}, { env: { KDEPS_EXEC_MAX_OUTPUT_BYTES: "1000" } }),
     /more than 1000 bytes/,

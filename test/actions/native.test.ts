@@ -48,7 +48,7 @@ test("searchWeb speaks to each provider", async (t) => {
   assert.equal(api.requests[1].headers["ocp-apim-subscription-key"], "the-key");
 });
 
-test("Brave's snippets are text, no hits is no error, and a refusal gives its reason", async (t) => {
+test("with Brave", async (t) => {
   const description = "It&#x27;s <strong>here</strong>: 1 &lt; 2";
   const { url } = await standIn(t, (_, response, count) => {
     if (count === 1) return { web: { results: [{ title: "T", url: "https://example.com/", description }] } };
@@ -57,46 +57,102 @@ test("Brave's snippets are text, no hits is no error, and a refusal gives its re
   });
   const searchWeb = { provider: "brave", query: "q", apiKey: "the-key" };
   const search = () => result(t, { searchWeb }, {}, { env: { KDEPS_BRAVE_URL: url } });
-  assert.equal((await search()).results[0].snippet, "It's here: 1 < 2");
-  assert.deepEqual((await search()).results, []);
-  await assert.rejects(search(), /Brave answered 422: Bad token\.$/);
+
+  await t.test("snippets are text", async () => {
+    assert.equal((await search()).results[0].snippet, "It's here: 1 < 2");
+  });
+
+  await t.test("no hits is no error", async () => {
+    assert.deepEqual((await search()).results, []);
+  });
+
+  await t.test("a refusal gives its reason", async () => {
+    await assert.rejects(search(), /Brave answered 422: Bad token\.$/);
+  });
 });
 
-test("searchLocal finds by content, and ranks with index", async (t) => {
+test("searchLocal", async (t) => {
   const files = { "d/a.txt": "one apple", "d/b.txt": "apple apple pear apple", "d/c.txt": "pear" };
   const names = async (more) =>
     (await result(t, { searchLocal: { path: "d", ...more } }, {}, { files })).results.map(({ name }) => name);
-  assert.deepEqual(await names({ query: "APPLE" }), ["a.txt", "b.txt"]);
-  assert.deepEqual(await names({ query: "aple", index: true, fuzzy: true }), ["b.txt", "a.txt"]);
+
+  await t.test("finds by content, in any case", async () => {
+    assert.deepEqual(await names({ query: "APPLE" }), ["a.txt", "b.txt"]);
+  });
+
+  await t.test("ranks with index, and forgives a typo with fuzzy", async () => {
+    assert.deepEqual(await names({ query: "aple", index: true, fuzzy: true }), ["b.txt", "a.txt"]);
+  });
 });
 
-test("embedding keeps texts, and an empty text never empties a collection", async (t) => {
+test("embedding", async (t) => {
   const { ask } = agentOf(
     t,
     workflow({ embedding: { operation: "{{ get('do') }}", text: "{{ get('text') }}" } }),
   );
   for (const text of ["100% cotton", "wool"]) await ask({ query: { do: "index", text } });
-  assert.deepEqual((await ask({ query: { do: "search", text: "%" } })).results, ["100% cotton"]);
-  await assert.rejects(ask({ query: { do: "delete", text: "" } }), /empty/);
-  assert.equal((await ask({ query: { do: "delete", text: "wool" } })).affected, 1);
+
+  await t.test("finds a text, with % as an ordinary character", async () => {
+    assert.deepEqual((await ask({ query: { do: "search", text: "%" } })).results, ["100% cotton"]);
+  });
+
+  await t.test("refuses to delete by an empty text", async () => {
+    await assert.rejects(ask({ query: { do: "delete", text: "" } }), /empty/);
+  });
+
+  await t.test("deletes one text", async () => {
+    assert.equal((await ask({ query: { do: "delete", text: "wool" } })).affected, 1);
+  });
 });
 
-test("file writes, patches, lists, moves and deletes", async (t) => {
-  const root = folder(t);
+/** A file `sub/a.txt` in a folder of its own, and the `file` action on it. */
+function sampleFile(t, content) {
+  const root = folder(t, content === undefined ? {} : { "sub/a.txt": content });
   const path = join(root, "sub/a.txt");
   const file = (keys) => result(t, { file: { path, ...keys } });
+  return { root, path, file, read: async () => (await file({ operation: "read" })).content };
+}
+
+test("file writes nothing in a dry run", async (t) => {
+  const { file } = sampleFile(t);
   assert.equal((await file({ operation: "write", content: "x", dryRun: true })).written, false);
+});
+
+test("file writes into a new folder, and appends", async (t) => {
+  const { file, read } = sampleFile(t);
   await file({ operation: "write", content: "one\ntwo", appendNewline: true });
-  await file({ operation: "patch", patch: "@@ -1,2 +1,2 @@\n one\n-two\n+three\n" });
-  await assert.rejects(file({ operation: "patch", patch: "@@ -1 +1 @@\n-nothing\n+x\n" }), /patch/);
   await file({ operation: "append", content: "four" });
-  assert.equal((await file({ operation: "read" })).content, "one\nthree\nfour");
+  assert.equal(await read(), "one\ntwo\nfour");
+});
+
+test("file applies a patch", async (t) => {
+  const { file, read } = sampleFile(t, "one\ntwo\n");
+  await file({ operation: "patch", patch: "@@ -1,2 +1,2 @@\n one\n-two\n+three\n" });
+  assert.equal(await read(), "one\nthree\n");
+});
+
+test("file refuses a patch that does not fit, and changes nothing", async (t) => {
+  const { file, read } = sampleFile(t, "one\n");
+  await assert.rejects(file({ operation: "patch", patch: "@@ -1 +1 @@\n-nothing\n+x\n" }), /patch/);
+  assert.equal(await read(), "one\n");
+});
+
+test("file moves a file, and lists it under its new name", async (t) => {
+  const { file, root, path } = sampleFile(t, "one");
   await file({ operation: "move", source: path, path: join(root, "sub/b.txt") });
   assert.deepEqual(
     (await file({ operation: "list", path: root, recursive: true })).entries.map(({ name }) => name).sort(),
     ["b.txt", "sub"],
   );
+});
+
+test("file says that there was nothing to delete", async (t) => {
+  const { file } = sampleFile(t);
   assert.equal((await file({ operation: "delete" })).reason, "not_found");
+});
+
+test("file refuses to delete the workflow's folder", async (t) => {
+  const { file } = sampleFile(t);
   await assert.rejects(file({ operation: "delete", path: "." }), /the workflow itself/);
 });
 
@@ -155,7 +211,10 @@ test("browser fills a form, and a value reaches its script as data", async (t) =
   assert.equal(readFileSync(actionResults[3].file).toString("latin1", 1, 4), "PNG");
 });
 
-test("git and IMAP are refused by name", (t) => {
+test("git is refused by name", (t) => {
   assert.match(loadFiles(t, workflow({ git: { operation: "status" } })).errors[0], /"git".*not supported/);
+});
+
+test("reading mail is refused by name", (t) => {
   assert.match(loadFiles(t, workflow({ email: { action: "read" } })).errors[0], /read.*not supported/);
 });

@@ -30,7 +30,7 @@ print(json.dumps({"all": ["${Q}", '${Q}', """${Q}""", r"${Q}", f"{x}${Q}"[1:], b
   await check(fc.asyncProperty(troublesomeText, arrives), 40);
 });
 
-test("python: files, arguments, streams and failures", async (t) => {
+test("python", async (t) => {
   const options = {
     env: withoutUv(t),
     files: {
@@ -38,25 +38,40 @@ test("python: files, arguments, streams and failures", async (t) => {
     },
   };
   const python = (block, more) => result(t, { python: block, ...more }, {}, options);
-  const streams = respond(["output('main')", "python.stderr('main')"]);
-  assert.deepEqual(await python({ script: "job.py", args: ["{{ 1 + 1 }}"] }, streams), [
-    "['2', '']\n",
-    "warned\n",
-  ]);
-  await assert.rejects(python({ script: "gone.py" }), /Cannot find the script "gone.py"/);
-  await assert.rejects(
-    python({ script: "1 / 0" }),
-    /python execution failed: exit status 1.*ZeroDivisionError/s,
-  );
-  const { exitCode, timedOut, success } = await python(
-    { script: "while True: pass", timeout: "200ms" },
-    { onError: { action: "continue" } },
-  );
-  assert.deepEqual([exitCode, timedOut, success], [-1, true, false]);
-  await assert.rejects(
-    result(t, { python: { script: "1" } }, {}, { env: { PATH: folder(t) } }),
-    /neither uv nor python3 is on PATH/,
-  );
+
+  await t.test("runs a file with arguments, and keeps both streams", async () => {
+    const streams = respond(["output('main')", "python.stderr('main')"]);
+    assert.deepEqual(await python({ script: "job.py", args: ["{{ 1 + 1 }}"] }, streams), [
+      "['2', '']\n",
+      "warned\n",
+    ]);
+  });
+
+  await t.test("names a script that is missing", async () => {
+    await assert.rejects(python({ script: "gone.py" }), /Cannot find the script "gone.py"/);
+  });
+
+  await t.test("fails with the script's exception", async () => {
+    await assert.rejects(
+      python({ script: "1 / 0" }),
+      /python execution failed: exit status 1.*ZeroDivisionError/s,
+    );
+  });
+
+  await t.test("is stopped at its timeout", async () => {
+    const { exitCode, timedOut, success } = await python(
+      { script: "while True: pass", timeout: "200ms" },
+      { onError: { action: "continue" } },
+    );
+    assert.deepEqual([exitCode, timedOut, success], [-1, true, false]);
+  });
+
+  await t.test("says so when nothing can run it", async (t) => {
+    await assert.rejects(
+      result(t, { python: { script: "1" } }, {}, { env: { PATH: folder(t) } }),
+      /neither uv nor python3 is on PATH/,
+    );
+  });
 });
 
 for (const tool of ["uv", "pip"]) {
@@ -83,7 +98,7 @@ for (const tool of ["uv", "pip"]) {
   });
 }
 
-test("a uv.lock pins what pyproject.toml leaves open, and warns when it stands alone", async (t) => {
+test("a uv.lock pins what pyproject.toml leaves open", async (t) => {
   if (!needs(t, hasProgram("uv"), "uv")) return;
   const env = { ...installerSettings(), HOME: folder(t) };
   const pyproject =
@@ -93,32 +108,57 @@ test("a uv.lock pins what pyproject.toml leaves open, and warns when it stands a
     cwd,
     env: { PATH: process.env.PATH, ...env },
   });
-  const filesWith = (agentSettings) => ({
+  const agentSettings = { pyprojectFile: "pyproject.toml", lockFile: "uv.lock" };
+  const pinned = {
     ...workflow({ python: { script: "import six\nprint(six.__version__)" } }, { agentSettings }),
     "pyproject.toml": pyproject,
     "uv.lock": readFileSync(join(cwd, "uv.lock"), "utf8"),
-  });
-  const pinned = filesWith({ pyprojectFile: "pyproject.toml", lockFile: "uv.lock" });
+  };
   assert.equal(await agentOf(t, pinned, { env }).ask(), "1.15.0\n");
+});
+
+test("a lockFile without a pyprojectFile is warned of", (t) => {
+  const files = {
+    ...workflow({ python: { script: "1" } }, { agentSettings: { lockFile: "uv.lock" } }),
+    "uv.lock": "version = 1\n",
+  };
   assert.deepEqual(
-    loadFiles(t, filesWith({ lockFile: "uv.lock" })).diagnostics.map(({ message }) => message),
+    loadFiles(t, files).diagnostics.map(({ message }) => message),
     ["lockFile has no effect without pyprojectFile"],
   );
 });
 
-test("js: scripts, files, errors and a busy loop", async (t) => {
+test("js", async (t) => {
   const files = { "double.ts": "export default (input: { n: number }): number => input.n * 2;" };
   const js = (block) => result(t, { js: block }, { body: { q: "{{ 1 }}" } }, { files, env: { PATH: "" } });
-  assert.deepEqual(
-    await js({ script: "return [input.q, require('node:path').sep, await 1]", with: { q: Q } }),
-    ["{{ 1 }}", "/", 1],
-  );
-  assert.equal(await js({ scriptFile: "double.ts", with: { n: 21 } }), 42);
-  await assert.rejects(
-    js({ script: "const a = 1;\nthrow new Error('no')" }),
-    /js failed: Error: no \(line 2\)/,
-  );
-  await assert.rejects(js({ script: "return (" }), /js failed: SyntaxError/);
-  await assert.rejects(js({ script: "process.exit(3)" }), /exited with status 3/);
-  await assert.rejects(js({ script: "for (;;);", timeout: "100ms" }), { code: "TIMEOUT" });
+
+  await t.test("gives a script its input, require and await", async () => {
+    assert.deepEqual(
+      await js({ script: "return [input.q, require('node:path').sep, await 1]", with: { q: Q } }),
+      ["{{ 1 }}", "/", 1],
+    );
+  });
+
+  await t.test("runs a TypeScript file", async () => {
+    assert.equal(await js({ scriptFile: "double.ts", with: { n: 21 } }), 42);
+  });
+
+  await t.test("names the line that threw", async () => {
+    await assert.rejects(
+      js({ script: "const a = 1;\nthrow new Error('no')" }),
+      /js failed: Error: no \(line 2\)/,
+    );
+  });
+
+  await t.test("reports a syntax error", async () => {
+    await assert.rejects(js({ script: "return (" }), /js failed: SyntaxError/);
+  });
+
+  await t.test("reports an exit", async () => {
+    await assert.rejects(js({ script: "process.exit(3)" }), /exited with status 3/);
+  });
+
+  await t.test("stops a busy loop at its timeout", async () => {
+    await assert.rejects(js({ script: "for (;;);", timeout: "100ms" }), { code: "TIMEOUT" });
+  });
 });

@@ -40,13 +40,16 @@ for (const [kind, { key, time, slow, busy }] of Object.entries(KINDS)) {
     const sql = (t, block, request) => result(t, { sql: { connection, ...block } }, request);
     await sql(t, { query: `CREATE TABLE people (id ${key}, name TEXT); CREATE TABLE notes (text TEXT);` });
 
-    await t.test("each shape of result", async (t) => {
+    await t.test("an insert gives its count and id", async (t) => {
       const lastInsertID = kind === "postgres" ? 0 : 1;
       assert.deepEqual(await sql(t, { query: "INSERT INTO people (name) VALUES (?)", params: ["Ada"] }), {
         rowsAffected: 1,
         lastInsertID,
         success: true,
       });
+    });
+
+    await t.test("paramsBatch gives a result for each row", async (t) => {
       assert.deepEqual(
         await sql(t, {
           query: "INSERT INTO people (name) VALUES ($1)",
@@ -54,24 +57,43 @@ for (const [kind, { key, time, slow, busy }] of Object.entries(KINDS)) {
         }),
         [[], []],
       );
-      const query = "SELECT name, id FROM people ORDER BY id LIMIT ?";
+    });
+
+    const query = "SELECT name, id FROM people ORDER BY id LIMIT ?";
+
+    await t.test("one row is a map", async (t) => {
       assert.deepEqual(await sql(t, { query, params: [1] }), { id: 1, name: "Ada" });
+    });
+
+    await t.test("no rows are an empty table", async (t) => {
       assert.deepEqual(await sql(t, { query, params: [0] }), {
         rowsAffected: 0,
         data: [],
         columns: ["id", "name"],
       });
+    });
+
+    await t.test("maxRows cuts the rows, and says so", async (t) => {
       assert.deepEqual(await sql(t, { query, params: [3], maxRows: 1 }), {
         rowsAffected: 1,
         data: [{ id: 1, name: "Ada" }],
         columns: ["id", "name"],
         truncated: true,
       });
+    });
+
+    await t.test("format: json keeps the columns' order", async (t) => {
       assert.equal(await sql(t, { query, params: [1], format: "json" }), '[{"name":"Ada","id":1}]');
+    });
+
+    await t.test("format: csv quotes its cells, and writes no formula", async (t) => {
       assert.equal(
         await sql(t, { query, params: [3], format: "csv" }),
         `id,name\n1,Ada\n2,"'=Bo, ""B"""\n3,\n`,
       );
+    });
+
+    await t.test("[0] is the first row, of one or of many", async (t) => {
       const rows = { actionId: "rows", sql: { connection, query, params: ["get('n')"] } };
       for (const n of [1, 2]) {
         assert.equal(
@@ -89,25 +111,38 @@ for (const [kind, { key, time, slow, busy }] of Object.entries(KINDS)) {
         c: "one",
         d: '{"two":2}',
       });
+    });
+
+    await t.test("too few params are an error", async (t) => {
       await assert.rejects(sql(t, { query: "SELECT ?, ?", params: [1] }), /2 placeholders, but got 1 params/);
+    });
+
+    await t.test("a failure gives the database's reason", async (t) => {
       await assert.rejects(sql(t, { query: "SELECT * FROM nowhere" }), /sql failed: .*nowhere/);
     });
 
-    await t.test("a transaction is all or nothing, and a step binds _output", async (t) => {
-      const queries = [
-        { query: "INSERT INTO notes VALUES ('kept')" },
-        { query: "INSERT INTO nowhere VALUES (1)" },
-      ];
-      await assert.rejects(sql(t, { queries, transaction: true }));
-      await assert.rejects(sql(t, { queries }));
+    const notes = async (t) =>
+      (await sql(t, { queries: [{ query: "SELECT text FROM notes ORDER BY text" }], transaction: true }))[0];
+
+    await t.test(
+      "a failed transaction keeps nothing, and a failed list keeps what came before",
+      async (t) => {
+        const queries = [
+          { query: "INSERT INTO notes VALUES ('kept')" },
+          { query: "INSERT INTO nowhere VALUES (1)" },
+        ];
+        await assert.rejects(sql(t, { queries, transaction: true }));
+        await assert.rejects(sql(t, { queries }));
+        assert.deepEqual(await notes(t), [{ text: "kept" }]);
+      },
+    );
+
+    await t.test("a step binds _output", async (t) => {
       await result(t, {
         exec: { command: "echo printed" },
         after: [{ sql: { connection, query: "INSERT INTO notes VALUES (?)" } }],
       });
-      assert.deepEqual(
-        await sql(t, { queries: [{ query: "SELECT text FROM notes ORDER BY text" }], transaction: true }),
-        [[{ text: "kept" }, { text: "printed" }]],
-      );
+      assert.deepEqual(await notes(t), [{ text: "kept" }, { text: "printed" }]);
     });
 
     await t.test("a value arrives unchanged, quoted or bare", async (t) => {
@@ -145,15 +180,20 @@ for (const [kind, { key, time, slow, busy }] of Object.entries(KINDS)) {
       );
     });
 
-    await t.test("a timeout stops the query, and a restarted server is reconnected to", async (t) => {
-      const { ask } = agentOf(
-        t,
-        workflow({ sql: { connection, query: "{{ raw(get('query')) }}", timeout: "{{ get('timeout') }}" } }),
-      );
-      const run = (query, timeout = "30s") => ask({ query: { query, timeout } });
+    const { ask } = agentOf(
+      t,
+      workflow({ sql: { connection, query: "{{ raw(get('query')) }}", timeout: "{{ get('timeout') }}" } }),
+    );
+    const run = (query, timeout = "30s") => ask({ query: { query, timeout } });
+
+    await t.test("a timeout stops the query", async () => {
       await run("SELECT 1");
       await assert.rejects(run(slow, "300ms"), { code: "TIMEOUT" });
       if (busy) await eventually(async () => (await run(busy)).n === 0, "the query to stop");
+    });
+
+    await t.test("the next query reconnects, after a restart too", async () => {
+      await run("SELECT 1");
       await server.restart?.();
       assert.deepEqual(await run("SELECT 2 AS n"), { n: 2 });
     });
@@ -168,13 +208,25 @@ test("redis", async (t) => {
   const { ask } = agentOf(t, workflow({ sql: { connection, queries, transaction: true } }));
   const arrives = async (q) =>
     assert.deepEqual((await ask({ query: { q } }))[1], { success: true, result: `<${q} ?>` });
-  await check(fc.asyncProperty(troublesomeText, arrives));
-  await server.restart();
-  await arrives("again");
-  await assert.rejects(result(t, { sql: { connection, query: "BLPOP nothing 0", timeout: "100ms" } }), {
-    code: "TIMEOUT",
+
+  await t.test("a value arrives unchanged, spliced or bound", async () => {
+    await check(fc.asyncProperty(troublesomeText, arrives));
   });
-  await assert.rejects(result(t, { sql: { connection, query: "NOSUCH" } }), /unknown command/);
+
+  await t.test("a restarted server is reconnected to", async () => {
+    await server.restart();
+    await arrives("again");
+  });
+
+  await t.test("a blocking command times out", async (t) => {
+    await assert.rejects(result(t, { sql: { connection, query: "BLPOP nothing 0", timeout: "100ms" } }), {
+      code: "TIMEOUT",
+    });
+  });
+
+  await t.test("an unknown command fails", async (t) => {
+    await assert.rejects(result(t, { sql: { connection, query: "NOSUCH" } }), /unknown command/);
+  });
 });
 
 test("SQLite works where its addon cannot be unpacked, triggers included", async (t) => {
@@ -189,20 +241,34 @@ test("SQLite works where its addon cannot be unpacked, triggers included", async
   }
 });
 
-test("connections come from config.yaml and the environment, and their passwords stay out of errors", async (t) => {
+test("a named connection", async (t) => {
   const HOME = folder(t, {
     ".kdeps/config.yaml": "sql_connections:\n  main: {connection: 'sqlite://:memory:'}\n",
   });
   const ask = (connectionName, env) =>
     result(t, { sql: { connectionName, query: "SELECT 1 AS n" } }, {}, { env: { HOME, ...env } });
-  assert.deepEqual(await ask("main"), { n: 1 });
-  assert.deepEqual(await ask("other", { KDEPS_SQL_CONNECTIONS_OTHER_CONNECTION: "file::memory:" }), { n: 1 });
-  await assert.rejects(ask("mian"), /Cannot find the sql connection "mian"\nThose that exist are: main/);
-  const refused = await ask("main", {
-    KDEPS_SQL_CONNECTIONS_MAIN_CONNECTION: "postgres://u:hunter2hunter2@127.0.0.1:1/x",
-  }).catch(String);
-  assert.match(refused, /ECONNREFUSED/);
-  assert.doesNotMatch(refused, /hunter2/);
+
+  await t.test("comes from config.yaml", async () => {
+    assert.deepEqual(await ask("main"), { n: 1 });
+  });
+
+  await t.test("comes from the environment", async () => {
+    assert.deepEqual(await ask("other", { KDEPS_SQL_CONNECTIONS_OTHER_CONNECTION: "file::memory:" }), {
+      n: 1,
+    });
+  });
+
+  await t.test("that is unknown lists those that exist", async () => {
+    await assert.rejects(ask("mian"), /Cannot find the sql connection "mian"\nThose that exist are: main/);
+  });
+
+  await t.test("keeps its password out of errors", async () => {
+    const refused = await ask("main", {
+      KDEPS_SQL_CONNECTIONS_MAIN_CONNECTION: "postgres://u:hunter2hunter2@127.0.0.1:1/x",
+    }).catch(String);
+    assert.match(refused, /ECONNREFUSED/);
+    assert.doesNotMatch(refused, /hunter2/);
+  });
 });
 
 test("a place that cannot be made safe is refused at load", (t) => {
@@ -219,6 +285,9 @@ test("a place that cannot be made safe is refused at load", (t) => {
       query,
     );
   }
+});
+
+test("an unsupported database is refused at load", (t) => {
   assert.match(
     loadFiles(t, workflow({ sql: { connection: "mssql://h", query: "x" } })).text,
     /mssql:\/\/ databases are not supported/,

@@ -8,7 +8,7 @@ import { DIST, failure, KDEPS, kdeps, ROOT, serve, start, succeeds } from "../su
 import { api, respond, workflow } from "../support/project.ts";
 import { eventually, folder, hasProgram, needs, writeFiles } from "../support/sandbox.ts";
 
-test("--dev reloads routes and components, lets a run finish, and keeps the last good version", async (t) => {
+test("--dev with a server", async (t) => {
   const flags = folder(t);
   const wait = {
     exec: {
@@ -25,17 +25,31 @@ test("--dev reloads routes and components, lets a run finish, and keeps the last
     eventually(async () => (await send(server.url, path).catch(() => ({}))).json?.data === text, text);
   const slow = send(server.url, "/a?wait=1");
   await eventually(() => existsSync(join(flags, "began")));
-  writeFiles(root, version("two", "/b"));
-  await answers("/b", "two");
-  writeFileSync(join(flags, "go"), "");
-  assert.equal((await slow).json.data, "one");
 
-  writeFileSync(join(root, "workflow.yaml"), "name: [");
-  await eventually(() => /workflow\.yaml:1[\s\S]*last version that worked/.test(server.stderr));
-  await answers("/b", "two");
-  writeFiles(root, version("three", "/b"));
-  await answers("/b", "three");
-  assert.equal((await server.stop()).code, 0);
+  await t.test("reloads routes and components", async () => {
+    writeFiles(root, version("two", "/b"));
+    await answers("/b", "two");
+  });
+
+  await t.test("lets a run finish on the version that it began with", async () => {
+    writeFileSync(join(flags, "go"), "");
+    assert.equal((await slow).json.data, "one");
+  });
+
+  await t.test("names a mistake, and keeps the last good version", async () => {
+    writeFileSync(join(root, "workflow.yaml"), "name: [");
+    await eventually(() => /workflow\.yaml:1[\s\S]*last version that worked/.test(server.stderr));
+    await answers("/b", "two");
+  });
+
+  await t.test("picks up the mended version", async () => {
+    writeFiles(root, version("three", "/b"));
+    await answers("/b", "three");
+  });
+
+  await t.test("stops with 0", async () => {
+    assert.equal((await server.stop()).code, 0);
+  });
 });
 
 test("--dev runs a workflow without a server again at each change", async (t) => {
@@ -46,7 +60,7 @@ test("--dev runs a workflow without a server again at each change", async (t) =>
   await eventually(() => running.stdout === "one\ntwo!\n");
 });
 
-test("kdeps test names each check that fails, with its place", async (t) => {
+test("a workflow's own tests", async (t) => {
   const request = { method: "post", path: "/", query: { q: "a b" }, body: { n: 1 } };
   const good = {
     status: 200,
@@ -79,19 +93,31 @@ test("kdeps test names each check that fails, with its place", async (t) => {
   const cwd = folder(t, workflow(respond({ list: ["{{ get('q') }}", "{{ get('n') }}"] }), api(), { tests }));
   await succeeds(t, ["package", "."], { cwd });
   for (const path of [".", "sample-1.0.0.kdeps"]) {
-    const { code, stdout } = await kdeps(t, ["test", path], { cwd });
-    assert.equal(code, 1);
-    assert.match(stdout, /^PASS good\nFAIL bad \(workflow\.yaml:\d+\)\n(?: {2}.*\n){7}1 passed, 1 failed\n$/);
-    assert.match(stdout, /\$\.data\.list\[0\] is "a b", not "b"/);
+    await t.test(`kdeps test ${path} names each check that fails, with its place`, async (t) => {
+      const { code, stdout } = await kdeps(t, ["test", path], { cwd });
+      assert.equal(code, 1);
+      assert.match(
+        stdout,
+        /^PASS good\nFAIL bad \(workflow\.yaml:\d+\)\n(?: {2}.*\n){7}1 passed, 1 failed\n$/,
+      );
+      assert.match(stdout, /\$\.data\.list\[0\] is "a b", not "b"/);
+    });
   }
-  const server = await serve(t, cwd, { args: ["--self-test"] });
-  await eventually(() => /1 failed/.test(server.stdout));
-  assert.equal((await send(server.url, "/health")).status, 200);
+
+  await t.test("--self-test reports, and goes on serving", async (t) => {
+    const server = await serve(t, cwd, { args: ["--self-test"] });
+    await eventually(() => /1 failed/.test(server.stdout));
+    assert.equal((await send(server.url, "/health")).status, 200);
+  });
+});
+
+test("kdeps test fails for a workflow with no tests", async (t) => {
   assert.match(await failure(t, ["test", folder(t, workflow(respond("x"), api()))]), /has no tests/);
 });
 
-test("graph prints a tree, or Mermaid", async (t) => {
-  const graph = async (...args) => (await succeeds(t, ["graph", ...args])).stdout;
+const graph = async (t, ...args) => (await succeeds(t, ["graph", ...args])).stdout;
+
+test("graph prints a tree", async (t) => {
   const tree = [
     "agent greeter-agent",
     "└─ reply (apiResponse)",
@@ -100,7 +126,10 @@ test("graph prints a tree, or Mermaid", async (t) => {
     "         └─ greet (apiResponse)",
     "",
   ];
-  assert.equal(await graph(join(ROOT, "examples/agency")), tree.join("\n"));
+  assert.equal(await graph(t, join(ROOT, "examples/agency")), tree.join("\n"));
+});
+
+test("graph prints Mermaid, with a quote in an id escaped", async (t) => {
   const project = folder(t, {
     ...workflow([call("c", {}, 'a"b'), respond("x", { requires: ['a"b'] })]),
     ...component("c", {}),
@@ -115,15 +144,18 @@ test("graph prints a tree, or Mermaid", async (t) => {
     "n2 -. calls .-> n3",
     'n3[["component c"]]',
   ];
-  assert.equal(await graph(project, "--format", "mermaid"), `${chart.join("\n  ")}\n`);
+  assert.equal(await graph(t, project, "--format", "mermaid"), `${chart.join("\n  ")}\n`);
 });
 
-test("doctor warns of what is missing, fails on a broken configuration, and masks keys", async (t) => {
+test("doctor warns of what is missing", async (t) => {
   const { url } = await standIn(t, () => ({}));
   assert.match(
     (await succeeds(t, ["doctor"], { env: { OLLAMA_HOST: url } })).stdout,
     /\[WARN\] Config file[\s\S]*\[PASS\] Ollama[\s\S]*Overall: healthy/,
   );
+});
+
+test("doctor skips Ollama for a hosted model, and masks its key", async (t) => {
   const hosted = await succeeds(t, ["doctor"], {
     home: folder(t, { ".kdeps/config.yaml": "llm: {backend: openai, openai_api_key: sk-the-key}" }),
   });
@@ -131,6 +163,10 @@ test("doctor warns of what is missing, fails on a broken configuration, and mask
     [/Ollama: skipped[\s\S]*OPENAI_API_KEY=\*\*\*/.test(hosted.stdout), /sk-the/.test(hosted.stdout)],
     [true, false],
   );
+});
+
+test("doctor fails on a broken configuration", async (t) => {
+  const { url } = await standIn(t, () => ({}));
   const broken = await kdeps(t, ["doctor"], {
     home: folder(t, { ".kdeps/config.yaml": "llm: [" }),
     env: { OLLAMA_HOST: url },
@@ -141,7 +177,7 @@ test("doctor warns of what is missing, fails on a broken configuration, and mask
   );
 });
 
-test("every command's --help has an example, and a mistyped command gets a suggestion", async (t) => {
+test("every command's --help has an example", async (t) => {
   const paths = [[]];
   const lacking = [];
   for (const path of paths) {
@@ -151,30 +187,40 @@ test("every command's --help has an example, and a mistyped command gets a sugge
       if (name !== "help" && path[0] !== "bundle") paths.push([...path, name]);
   }
   assert.deepEqual([lacking, paths.length > 40], [[], true]);
+});
+
+test("a mistyped command gets a suggestion", async (t) => {
   assert.match(await failure(t, ["prepakage"]), /Did you mean prepackage/);
 });
 
-test("completion works in bash, zsh and fish", async (t) => {
-  if (!needs(t, ["bash", "zsh", "fish"].every(hasProgram), "bash, zsh and fish")) return;
-  const scripts = {
-    bash: 'eval "$(kdeps completion bash)"; COMP_WORDS=(kdeps new x --template sq); COMP_CWORD=4; _kdeps; echo $COMPREPLY',
-    zsh: 'compdef() { :; }; compadd() { echo $2; }; eval "$(kdeps completion zsh)"; words=(kdeps new x --template sq); CURRENT=5; _kdeps',
-    fish: 'kdeps completion fish | source; complete -C "kdeps new x --template sq"',
-  };
-  for (const [shell, script] of Object.entries(scripts)) {
+const COMPLETIONS = {
+  bash: 'eval "$(kdeps completion bash)"; COMP_WORDS=(kdeps new x --template sq); COMP_CWORD=4; _kdeps; echo $COMPREPLY',
+  zsh: 'compdef() { :; }; compadd() { echo $2; }; eval "$(kdeps completion zsh)"; words=(kdeps new x --template sq); CURRENT=5; _kdeps',
+  fish: 'kdeps completion fish | source; complete -C "kdeps new x --template sq"',
+};
+
+for (const [shell, script] of Object.entries(COMPLETIONS)) {
+  test(`completion works in ${shell}`, async (t) => {
+    if (!needs(t, hasProgram(shell), shell)) return;
     assert.equal(
       (await start(t, [shell, "-c", script], { env: { PATH: `${DIST}:${process.env.PATH}` } }).ended).stdout,
       "sql-agent\n",
-      shell,
     );
-  }
+  });
+}
+
+test("completion offers a command's subcommands", async (t) => {
   assert.equal((await succeeds(t, ["__complete", "export", ""])).stdout, "iso\nk8s\nhelp\n");
 });
 
-test("colour appears only on a terminal, and not with NO_COLOR", async (t) => {
-  const onTerminal = async (env) =>
-    (await start(t, ["script", "-qec", `${KDEPS.join(" ")} run nothing`, "/dev/null"], { env }).ended).stdout;
-  assert.ok((await onTerminal({})).includes("\x1b[1;31mError: "));
-  for (const text of [await onTerminal({ NO_COLOR: "1" }), await failure(t, ["run", "nothing"])])
+const onTerminal = async (t, env) =>
+  (await start(t, ["script", "-qec", `${KDEPS.join(" ")} run nothing`, "/dev/null"], { env }).ended).stdout;
+
+test("an error is coloured on a terminal", async (t) => {
+  assert.ok((await onTerminal(t, {})).includes("\x1b[1;31mError: "));
+});
+
+test("an error is plain with NO_COLOR, and off a terminal", async (t) => {
+  for (const text of [await onTerminal(t, { NO_COLOR: "1" }), await failure(t, ["run", "nothing"])])
     assert.match(text, /^Error: Cannot open nothing/);
 });

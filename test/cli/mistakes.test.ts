@@ -50,7 +50,7 @@ test("a test whose check is misspelt, misplaced or unsupported fails", async (t)
   );
 });
 
-test("a script that is missing or left out is named, and so is an earlier output that would be packed", async (t) => {
+test("files that would be missed", async (t) => {
   const cwd = folder(t, {
     ...workflow({ before: [{ python: { scriptFile: "gone.py" } }], js: { scriptFile: "./s.mjs" } }),
     "s.mjs": "",
@@ -58,15 +58,24 @@ test("a script that is missing or left out is named, and so is an earlier output
     "out/sample.tar": "",
   });
   truncateSync(join(cwd, "out/sample.tar"), 21e6);
-  assert.deepEqual((await succeeds(t, ["validate"], { cwd })).stderr.match(/no script "[^"]*"/g), [
-    'no script "gone.py"',
-  ]);
-  const { stderr } = await succeeds(t, ["package", "."], { cwd });
-  assert.deepEqual(stderr.match(/no script "[^"]*"|\S+ looks like an earlier/g), [
-    'no script "gone.py"',
-    "out/sample.tar looks like an earlier",
-    'no script "./s.mjs"',
-  ]);
+
+  await t.test("validate names a script that is missing", async (t) => {
+    assert.deepEqual((await succeeds(t, ["validate"], { cwd })).stderr.match(/no script "[^"]*"/g), [
+      'no script "gone.py"',
+    ]);
+  });
+
+  await t.test(
+    "package also names a script that is left out, and an earlier output that it would pack",
+    async (t) => {
+      const { stderr } = await succeeds(t, ["package", "."], { cwd });
+      assert.deepEqual(stderr.match(/no script "[^"]*"|\S+ looks like an earlier/g), [
+        'no script "gone.py"',
+        "out/sample.tar looks like an earlier",
+        'no script "./s.mjs"',
+      ]);
+    },
+  );
 });
 
 test("scaffold adds no second resource of an id", async (t) => {
