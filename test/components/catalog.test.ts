@@ -32,7 +32,7 @@ function caller(t, name, { env, files } = {}) {
 const page = (t, html) =>
   standIn(t, (_, response) => response.writeHead(200, { "content-type": "text/html" }).end(html));
 
-test("scraper reads pages, selections and documents, and nothing outside the project", async (t) => {
+test("scraper", async (t) => {
   const { url } = await page(
     t,
     "<style>p{}</style><h1>Tea &amp; cake</h1><script>x()</script><p class=a>One</p><p class=a>Two</p>",
@@ -43,32 +43,62 @@ test("scraper reads pages, selections and documents, and nothing outside the pro
     ),
   });
   const scrape = caller(t, "scraper", { files: { "a.docx": docx, "a.txt": "plain" } });
-  assert.equal((await scrape({ url })).content, "Tea & cake\nOne\nTwo");
-  assert.equal((await scrape({ url, selector: ".a" })).result, "One\nTwo");
-  assert.equal((await scrape({ url: "a.docx" })).content, "In a document");
-  assert.equal((await scrape({ url: "a.txt" })).type, "txt");
-  await assert.rejects(scrape({ url: join(folder(t, { "b.txt": "x" }), "b.txt") }), /outside/);
+
+  await t.test("reads a page's text", async () => {
+    assert.equal((await scrape({ url })).content, "Tea & cake\nOne\nTwo");
+  });
+
+  await t.test("reads a selection", async () => {
+    assert.equal((await scrape({ url, selector: ".a" })).result, "One\nTwo");
+  });
+
+  await t.test("reads a Word document", async () => {
+    assert.equal((await scrape({ url: "a.docx" })).content, "In a document");
+  });
+
+  await t.test("tells a file's type", async () => {
+    assert.equal((await scrape({ url: "a.txt" })).type, "txt");
+  });
+
+  await t.test("reads nothing outside the project", async (t) => {
+    await assert.rejects(scrape({ url: join(folder(t, { "b.txt": "x" }), "b.txt") }), /outside/);
+  });
 });
 
-test("pdf writes accents, Greek and Cyrillic, which the scraper reads back, by OCR too", async (t) => {
+test("pdf", async (t) => {
   if (!needs(t, hasProgram("pdftotext") && hasProgram("tesseract"), "poppler-utils and tesseract")) return;
   const write = caller(t, "pdf");
   const content = `<h1>Quarterly report</h1><p>Crème brûlée, Ελλάδα, Привет</p><table><tr><td>left<td>right</table>${"<p>filler</p>".repeat(120)}`;
   const { outputFile } = await write({ content, outputFile: "out/report.pdf" });
   const text = outputOf("pdftotext", ["-layout", outputFile, "-"]);
-  assert.match(text, /Quarterly report\s+Crème brûlée, Ελλάδα, Привет\s+left\s+right/);
-  assert.ok(text.split("\f").length > 2);
-  await assert.rejects(write({ content: "漢" }), /U\+6F22/);
+
+  await t.test("writes accents, Greek, Cyrillic and tables", () => {
+    assert.match(text, /Quarterly report\s+Crème brûlée, Ελλάδα, Привет\s+left\s+right/);
+  });
+
+  await t.test("goes on to further pages", () => {
+    assert.ok(text.split("\f").length > 2);
+  });
+
+  await t.test("names a character that its font lacks", async () => {
+    await assert.rejects(write({ content: "漢" }), /U\+6F22/);
+  });
 
   outputOf("pdftoppm", ["-png", "-singlefile", "-r", "100", outputFile, join(write.root, "scan")]);
   const scrape = caller(t, "scraper", {
     files: { "a.pdf": readFileSync(outputFile), "a.png": readFileSync(join(write.root, "scan.png")) },
   });
-  assert.match((await scrape({ url: "a.pdf" })).content, /Ελλάδα/);
-  assert.match((await scrape({ url: "a.png" })).content, /Quarterly report/);
+
+  await t.test("is read back by the scraper", async () => {
+    assert.match((await scrape({ url: "a.pdf" })).content, /Ελλάδα/);
+  });
+
+  await t.test("is read back from a scan, by OCR", async () => {
+    assert.match((await scrape({ url: "a.png" })).content, /Quarterly report/);
+  });
 });
 
-test("calendar writes an event that another parser reads", async (t) => {
+test("calendar", async (t) => {
   const write = caller(t, "calendar");
   const title = `Plan; a, b \\ ${"é".repeat(60)}`;
   const { ics, file } = await write({
@@ -80,42 +110,74 @@ test("calendar writes an event that another parser reads", async (t) => {
   const event = new ICAL.Event(
     new ICAL.Component(ICAL.parse(readFileSync(file, "utf8"))).getFirstSubcomponent("vevent"),
   );
-  assert.deepEqual(
-    [event.summary, event.description, event.startDate.toString()],
-    [title, ODD, "2027-03-04T07:30:00Z"],
-  );
-  assert.ok(ics.split("\r\n").every((line) => Buffer.byteLength(line) <= 75));
-  assert.match(
-    (await write({ title, start: "2027-03-04", end: "2027-03-05" })).ics,
-    /DTSTART;VALUE=DATE:20270304\r/,
-  );
-  assert.match(
-    (await write({ title, start: "2027-03-04T09:30:00", end: "2027-03-04T10:00:00" })).ics,
-    /DTSTART:20270304T093000\r/,
-  );
-  await assert.rejects(write({ title, start: "2027-02-30", end: "2027-03-05" }), /start/);
+
+  await t.test("writes an event that another parser reads", () => {
+    assert.deepEqual(
+      [event.summary, event.description, event.startDate.toString()],
+      [title, ODD, "2027-03-04T07:30:00Z"],
+    );
+  });
+
+  await t.test("folds its lines at 75 bytes", () => {
+    assert.ok(ics.split("\r\n").every((line) => Buffer.byteLength(line) <= 75));
+  });
+
+  await t.test("keeps a date a whole day", async () => {
+    assert.match(
+      (await write({ title, start: "2027-03-04", end: "2027-03-05" })).ics,
+      /DTSTART;VALUE=DATE:20270304\r/,
+    );
+  });
+
+  await t.test("keeps a time without a zone local", async () => {
+    assert.match(
+      (await write({ title, start: "2027-03-04T09:30:00", end: "2027-03-04T10:00:00" })).ics,
+      /DTSTART:20270304T093000\r/,
+    );
+  });
+
+  await t.test("refuses an impossible date", async () => {
+    await assert.rejects(write({ title, start: "2027-02-30", end: "2027-03-05" }), /start/);
+  });
 });
 
-test("memory stores, retrieves and forgets", async (t) => {
+test("memory stores and retrieves", async (t) => {
   const memory = caller(t, "memory");
   assert.equal((await memory({ key: "k", value: ODD })).result, "stored");
   assert.equal((await memory({ action: "retrieve", key: "k" })).value, ODD);
+});
+
+test("memory forgets", async (t) => {
+  const memory = caller(t, "memory");
+  await memory({ key: "k", value: ODD });
   await memory({ action: "forget", key: "k" });
   const { success, value } = await memory({ action: "retrieve", key: "k" });
   assert.deepEqual([success, value], [false, ""]);
 });
 
-test("embedding ranks by words without a key, and by cosine with one", async (t) => {
-  const texts = ["cats chase mice", "dogs chase cats and more cats and cats", "stock prices fell"];
+const texts = ["cats chase mice", "dogs chase cats and more cats and cats", "stock prices fell"];
+
+test("embedding without a key", async (t) => {
   const words = caller(t, "embedding");
   for (const text of texts) await words({ operation: "upsert", text });
-  assert.equal((await words({ operation: "upsert", text: texts[0] })).skipped, true);
-  assert.deepEqual(
-    (await words({ operation: "search", text: 'mice "cats' })).results.map(({ text }) => text),
-    texts.slice(0, 2),
-  );
-  assert.equal((await words({ operation: "delete", text: texts[0] })).deleted, 1);
 
+  await t.test("skips a text that it has", async () => {
+    assert.equal((await words({ operation: "upsert", text: texts[0] })).skipped, true);
+  });
+
+  await t.test("ranks by words", async () => {
+    assert.deepEqual(
+      (await words({ operation: "search", text: 'mice "cats' })).results.map(({ text }) => text),
+      texts.slice(0, 2),
+    );
+  });
+
+  await t.test("deletes a text", async () => {
+    assert.equal((await words({ operation: "delete", text: texts[0] })).deleted, 1);
+  });
+});
+
+test("embedding with a key", async (t) => {
   const vectors = { [texts[0]]: [1, 0], [texts[1]]: [0.6, 0.8], [texts[2]]: [0, 1], money: [0, 2] };
   const { url } = await standIn(t, ({ url, headers, json }) => {
     assert.deepEqual([url, headers.authorization], ["/v1/embeddings", "Bearer sk-test-key"]);
@@ -129,42 +191,54 @@ test("embedding ranks by words without a key, and by cosine with one", async (t)
     env: { OPENAI_API_KEY: "sk-test-key", OPENAI_BASE_URL: `${url}/v1` },
   });
   for (const text of texts) await cosine({ operation: "index", text });
-  const { results } = await cosine({ operation: "search", text: "money", limit: 2 });
-  assert.deepEqual(
-    results.map(({ text, score }) => [text, score.toFixed(2)]),
-    [
-      [texts[2], "1.00"],
-      [texts[1], "0.80"],
-    ],
-  );
-  await assert.rejects(
-    cosine({ operation: "index", text: "money", model: "another" }),
-    /text-embedding-ada-002/,
-  );
+
+  await t.test("ranks by cosine", async () => {
+    const { results } = await cosine({ operation: "search", text: "money", limit: 2 });
+    assert.deepEqual(
+      results.map(({ text, score }) => [text, score.toFixed(2)]),
+      [
+        [texts[2], "1.00"],
+        [texts[1], "0.80"],
+      ],
+    );
+  });
+
+  await t.test("refuses a second model in one collection", async () => {
+    await assert.rejects(
+      cosine({ operation: "index", text: "money", model: "another" }),
+      /text-embedding-ada-002/,
+    );
+  });
 });
 
-test("search asks Tavily, and names the variable when there is no key", async (t) => {
+test("search", async (t) => {
   const tavily = await standIn(t, ({ json }) => ({
     query: json.query,
     answer: "42",
     results: [{ title: "T", url: "u", content: "c", score: 0.5 }],
   }));
-  const found = await caller(t, "search", {
-    env: { TAVILY_BASE_URL: tavily.url, TAVILY_API_KEY: "tvly-key" },
-  })({ query: ODD });
-  const [{ url, headers, json }] = tavily.requests;
-  assert.deepEqual(
-    [url, headers.authorization, json],
-    ["/search", "Bearer tvly-key", { query: ODD, max_results: 5, include_answer: true }],
-  );
-  assert.deepEqual([found.answer, found.count, found.results[0].snippet], ["42", 1, "c"]);
-  await assert.rejects(
-    caller(t, "search", { env: { TAVILY_BASE_URL: tavily.url } })({ query: "x" }),
-    /TAVILY_API_KEY/,
-  );
+
+  await t.test("asks Tavily", async (t) => {
+    const found = await caller(t, "search", {
+      env: { TAVILY_BASE_URL: tavily.url, TAVILY_API_KEY: "tvly-key" },
+    })({ query: ODD });
+    const [{ url, headers, json }] = tavily.requests;
+    assert.deepEqual(
+      [url, headers.authorization, json],
+      ["/search", "Bearer tvly-key", { query: ODD, max_results: 5, include_answer: true }],
+    );
+    assert.deepEqual([found.answer, found.count, found.results[0].snippet], ["42", 1, "c"]);
+  });
+
+  await t.test("names the variable when there is no key", async (t) => {
+    await assert.rejects(
+      caller(t, "search", { env: { TAVILY_BASE_URL: tavily.url } })({ query: "x" }),
+      /TAVILY_API_KEY/,
+    );
+  });
 });
 
-test("botreply sends a Telegram message, and keeps the token out of errors", async (t) => {
+test("botreply", async (t) => {
   const telegram = await standIn(t, ({ json }, response) =>
     json.chat_id === "@gone"
       ? response
@@ -175,12 +249,18 @@ test("botreply sends a Telegram message, and keeps the token out of errors", asy
   const reply = caller(t, "botreply", {
     env: { TELEGRAM_BASE_URL: telegram.url, TELEGRAM_TOKEN: "123:very-secret" },
   });
-  assert.equal((await reply({ chatId: "42", text: ODD })).result.text, ODD);
-  assert.equal(telegram.requests[0].url, "/bot123:very-secret/sendMessage");
-  await assert.rejects(
-    reply({ chatId: "@gone", text: "x" }),
-    ({ message }) => /chat not found/.test(message) && !/very-secret/.test(message),
-  );
+
+  await t.test("sends a Telegram message", async () => {
+    assert.equal((await reply({ chatId: "42", text: ODD })).result.text, ODD);
+    assert.equal(telegram.requests[0].url, "/bot123:very-secret/sendMessage");
+  });
+
+  await t.test("keeps the token out of errors", async () => {
+    await assert.rejects(
+      reply({ chatId: "@gone", text: "x" }),
+      ({ message }) => /chat not found/.test(message) && !/very-secret/.test(message),
+    );
+  });
 });
 
 test("remoteagent posts the query with its token", async (t) => {
@@ -195,7 +275,7 @@ test("remoteagent posts the query with its token", async (t) => {
   assert.deepEqual([statusCode, response], [200, [ODD, "Bearer abc"]]);
 });
 
-test("tts speaks through espeak, or through OpenAI with a key", async (t) => {
+test("tts speaks through OpenAI with a key", async (t) => {
   const openai = await standIn(t, (_, response) =>
     response.writeHead(200, { "content-type": "audio/mpeg" }).end("ID3-audio"),
   );
@@ -205,15 +285,22 @@ test("tts speaks through espeak, or through OpenAI with a key", async (t) => {
     [openai.requests[0].url, openai.requests[0].json],
     ["/v1/audio/speech", { model: "tts-1", input: ODD, voice: "alloy" }],
   );
+});
+
+test("tts names espeak when it has neither that nor a key", async (t) => {
   await assert.rejects(caller(t, "tts", { env: { PATH: "" } })({ text: "x" }), (error) =>
     /espeak/.test(error.message),
   );
+});
+
+test("tts speaks through espeak without a key", async (t) => {
   if (!needs(t, hasProgram("espeak-ng"), "espeak-ng")) return;
+  const speak = caller(t, "tts");
   const wave = readFileSync((await speak({ text: "--help is only text" })).outputFile);
   assert.deepEqual([wave.toString("latin1", 8, 12), wave.length > 20_000], ["WAVE", true]);
 });
 
-test("email goes through STARTTLS, and refuses a line break in a header", async (t) => {
+test("email", async (t) => {
   const { cert, key, certFile } = certificate(t);
   const { port, mails } = await mailServer(t, { cert, key });
   const env = {
@@ -230,25 +317,40 @@ test("email goes through STARTTLS, and refuses a line break in a header", async 
     subject: "Größe",
     body: `${ODD}\n.\nend`,
   };
-  assert.equal((await send(mail)).sent, true);
-  const [{ recipients, subject, text, secure }] = mails;
-  assert.deepEqual(
-    [recipients, subject, text.trimEnd(), secure],
-    [["a@example.com", "b@example.com"], "Größe", mail.body, true],
-  );
-  await assert.rejects(send({ ...mail, subject: "a\nBcc: c@example.com" }), /line break/);
-  await assert.rejects(send({ ...mail, smtpPass: "wrong-password" }), /Wrong password/);
+
+  await t.test("goes through STARTTLS", async () => {
+    assert.equal((await send(mail)).sent, true);
+    const [{ recipients, subject, text, secure }] = mails;
+    assert.deepEqual(
+      [recipients, subject, text.trimEnd(), secure],
+      [["a@example.com", "b@example.com"], "Größe", mail.body, true],
+    );
+  });
+
+  await t.test("refuses a line break in a header", async () => {
+    await assert.rejects(send({ ...mail, subject: "a\nBcc: c@example.com" }), /line break/);
+  });
+
+  await t.test("reports a wrong password", async () => {
+    await assert.rejects(send({ ...mail, smtpPass: "wrong-password" }), /Wrong password/);
+  });
 });
 
-test("browser runs a page's scripts, and takes a screenshot", async (t) => {
+test("browser", async (t) => {
   if (!needs(t, hasProgram("chromium"), "Chromium")) return;
   const { url } = await page(t, "<p id=a></p><script>a.textContent = 6 * 7</script>");
   const browse = caller(t, "browser");
-  assert.equal((await browse({ url, action: "getText", selector: "#a" })).text, "42");
-  assert.equal(
-    readFileSync((await browse({ url, action: "screenshot" })).screenshotPath).toString("latin1", 1, 4),
-    "PNG",
-  );
+
+  await t.test("runs a page's scripts", async () => {
+    assert.equal((await browse({ url, action: "getText", selector: "#a" })).text, "42");
+  });
+
+  await t.test("takes a screenshot", async () => {
+    assert.equal(
+      readFileSync((await browse({ url, action: "screenshot" })).screenshotPath).toString("latin1", 1, 4),
+      "PNG",
+    );
+  });
 });
 
 test("search-local matches names and content together", async (t) => {
@@ -270,7 +372,7 @@ test("input keeps what is not empty", async (t) => {
   assert.deepEqual(await caller(t, "input")({ a: "red", b: "" }), { a: "red" });
 });
 
-test("autopilot calls the tools that it is given, and a model cannot aim one at this machine", async (t) => {
+test("autopilot", async (t) => {
   const inner = await page(t, "private");
   const calls = [
     { name: "memory", arguments: '{"key":"k","value":"v"}' },
@@ -284,11 +386,20 @@ test("autopilot calls the tools that it is given, and a model cannot aim one at 
     {},
     { env, files: standard("autopilot", "memory", "scraper") },
   );
-  assert.deepEqual(
-    [outcome.result, outcome.completed, outcome.steps[0].result.result],
-    ["All done", true, "stored"],
-  );
-  assert.match(outcome.steps[1].error, /KDEPS_TOOLS_ALLOW_PRIVATE/);
-  assert.equal(inner.requests.length, 0);
-  assert.doesNotMatch(JSON.stringify(server.requests[0].json.tools), /dbPath/);
+
+  await t.test("calls the tools that it is given", () => {
+    assert.deepEqual(
+      [outcome.result, outcome.completed, outcome.steps[0].result.result],
+      ["All done", true, "stored"],
+    );
+  });
+
+  await t.test("does not let a model aim a tool at this machine", () => {
+    assert.match(outcome.steps[1].error, /KDEPS_TOOLS_ALLOW_PRIVATE/);
+    assert.equal(inner.requests.length, 0);
+  });
+
+  await t.test("does not offer a model the path of a store", () => {
+    assert.doesNotMatch(JSON.stringify(server.requests[0].json.tools), /dbPath/);
+  });
 });

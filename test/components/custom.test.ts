@@ -53,13 +53,19 @@ test("a component in the nested dialect is called from either", async (t) => {
   );
 });
 
-test("a missing input is an error, an unknown one a warning, and a wrong type fails the call", async (t) => {
+test("a missing input is an error", (t) => {
   const missing = loadFiles(t, { ...GREET, ...workflow(call("greet", {})) }, { purpose: "ship" });
   assert.match(missing.errors[0], /component "greet" requires input "who"/);
+});
+
+test("an unknown input is a warning, with a suggestion", (t) => {
   assert.match(
     loadFiles(t, { ...GREET, ...workflow(call("greet", { who: "a", tims: 1 })) }).text,
     /warning: .*"tims"[\s\S]*Did you mean "times"/,
   );
+});
+
+test("an input of the wrong type fails the call", async (t) => {
   await assert.rejects(
     result(
       t,
@@ -92,7 +98,7 @@ test("a local component beats a sub-component, which beats a global one; archive
   );
 });
 
-test("setup runs once under concurrent calls, and teardown after each, failed or not", async (t) => {
+test("under concurrent calls of a component", async (t) => {
   const log = join(folder(t), "log");
   const files = component("life", {
     setup: { commands: [`sleep 0.1; echo setup >> ${log}`] },
@@ -101,12 +107,18 @@ test("setup runs once under concurrent calls, and teardown after each, failed or
   });
   const { ask, io } = agentOf(t, { ...files, ...workflow(call("life", {})) });
   const outcomes = await Promise.allSettled(["0", "0", "1"].map((code) => ask({ query: { code } })));
-  assert.deepEqual(
-    outcomes.map(({ status }) => status),
-    ["fulfilled", "fulfilled", "rejected"],
-  );
-  assert.equal(readFileSync(log, "utf8"), `setup\n${"teardown\n".repeat(3)}`);
-  assert.match(io.written, /Warning: .*teardown/i);
+
+  await t.test("a failed teardown is a warning, and fails no call", () => {
+    assert.deepEqual(
+      outcomes.map(({ status }) => status),
+      ["fulfilled", "fulfilled", "rejected"],
+    );
+    assert.match(io.written, /Warning: .*teardown/i);
+  });
+
+  await t.test("setup runs once, and teardown after each call, failed or not", () => {
+    assert.equal(readFileSync(log, "utf8"), `setup\n${"teardown\n".repeat(3)}`);
+  });
 });
 
 test("a failed setup fails the call, and is tried again on the next", async (t) => {
@@ -142,19 +154,25 @@ test("variables come scoped, then plain, then from the component's .env", async 
   );
 });
 
-test("the first call scaffolds .env and README.md, and leaves a user's text alone", async (t) => {
+test("a component's first call", async (t) => {
   const { ask, root } = agentOf(t, {
     ...says("c", "{{ env('SOME_KEY') }}"),
     "components/c/README.md": "mine",
     ...workflow(call("c", {})),
   });
   await ask();
-  assert.match(readFileSync(join(root, "components/c/.env"), "utf8"), /^SOME_KEY=$/m);
-  assert.equal(statSync(join(root, "components/c/.env")).mode & 0o777, 0o600);
-  assert.equal(readFileSync(join(root, "components/c/README.md"), "utf8"), "mine");
+
+  await t.test("writes a private .env with the variables that it reads", () => {
+    assert.match(readFileSync(join(root, "components/c/.env"), "utf8"), /^SOME_KEY=$/m);
+    assert.equal(statSync(join(root, "components/c/.env")).mode & 0o777, 0o600);
+  });
+
+  await t.test("leaves a user's README.md alone", () => {
+    assert.equal(readFileSync(join(root, "components/c/README.md"), "utf8"), "mine");
+  });
 });
 
-test("componentTools offers only the listed components, and a tool of the same name wins", async (t) => {
+test("componentTools", async (t) => {
   const server = await model(t, "openai", [
     { calls: [{ name: "greet", arguments: '{"who":"Ada"}' }, { name: "other" }, { name: "hidden" }] },
     "done",
@@ -172,9 +190,21 @@ test("componentTools offers only the listed components, and a tool of the same n
     { files: { ...GREET, ...says("other", "the component"), ...says("hidden", "x") } },
   );
   const [first, second] = server.requests.map(({ json }) => json);
-  assert.deepEqual(first.tools.map((tool) => tool.function.name).sort(), ["greet", "other"]);
   const results = second.messages.filter(({ role }) => role === "tool").map(({ content }) => content);
-  assert.equal(JSON.parse(results[0]).who, "Ada");
-  assert.match(results[1], /the resource/);
-  assert.match(results[2], /error/i);
+
+  await t.test("offers only the listed components", () => {
+    assert.deepEqual(first.tools.map((tool) => tool.function.name).sort(), ["greet", "other"]);
+  });
+
+  await t.test("calls a component with the model's arguments", () => {
+    assert.equal(JSON.parse(results[0]).who, "Ada");
+  });
+
+  await t.test("gives way to a tool of the same name", () => {
+    assert.match(results[1], /the resource/);
+  });
+
+  await t.test("refuses a call of an unlisted component", () => {
+    assert.match(results[2], /error/i);
+  });
 });

@@ -26,48 +26,75 @@ function user(t, env) {
 }
 
 for (const command of ["component", "registry"]) {
-  test(`${command}: a standard component installs offline, is listed and shown, and is removed`, async (t) => {
+  test(`with kdeps ${command}, a standard component`, async (t) => {
     const { output, fails, cwd, home } = user(t);
-    await output(command, "install", "Scraper");
-    await output(command, "install", "kdeps-pdf@1.0.0", "--global");
-    assert.ok(
-      existsSync(join(cwd, "components/scraper/component.yaml")) &&
-        existsSync(join(home, ".kdeps/components/pdf")),
-    );
-    assert.match(
-      await output(command, "list"),
-      /Global components:\n {2}pdf\n\s*Local components \(\.\/components\/\):\n {2}scraper\n/,
-    );
-    assert.match(await output(command, "info", "scraper"), /selector/);
     const remove = command === "component" ? "remove" : "uninstall";
-    await output(command, remove, "scraper");
-    assert.match(await fails(command, remove, "scraper"), /scraper/);
-    assert.match(await fails(command, remove, "../x"), /name/);
+
+    await t.test("installs offline, in the project or for the user", async () => {
+      await output(command, "install", "Scraper");
+      await output(command, "install", "kdeps-pdf@1.0.0", "--global");
+      assert.ok(
+        existsSync(join(cwd, "components/scraper/component.yaml")) &&
+          existsSync(join(home, ".kdeps/components/pdf")),
+      );
+    });
+
+    await t.test("is listed", async () => {
+      assert.match(
+        await output(command, "list"),
+        /Global components:\n {2}pdf\n\s*Local components \(\.\/components\/\):\n {2}scraper\n/,
+      );
+    });
+
+    await t.test("is shown", async () => {
+      assert.match(await output(command, "info", "scraper"), /selector/);
+    });
+
+    await t.test("is removed, once", async () => {
+      await output(command, remove, "scraper");
+      assert.match(await fails(command, remove, "scraper"), /scraper/);
+    });
+
+    await t.test("cannot be named by a path", async () => {
+      assert.match(await fails(command, remove, "../x"), /name/);
+    });
   });
 }
 
-test("a packaged component installs, and a user's files outlive a reinstall and an unforced removal", async (t) => {
+test("a component of one's own", async (t) => {
   const { output, fails, cwd } = user(t);
-  await output(
-    "bundle",
-    "package",
-    folder(t, { ...hello("1"), ".env": "HELLO_KEY=the-author's" }),
-    "--output",
-    "out",
-  );
-  assert.equal(outputOf("tar", ["tzf", join(cwd, "out/hello-1.komponent")]), "component.yaml\n");
-  await output("component", "install", "out/hello-1.komponent");
-  writeFileSync(join(cwd, "components/hello/.env"), "HELLO_KEY=-mine\n");
-  await output("component", "install", folder(t, hello("2")));
-  assert.equal(await output("run", "."), "v2-mine\n");
-  await fails("component", "install", folder(t, { "component.yaml": "name: hello\nresources: [" }));
-  assert.equal(await output("run", "."), "v2-mine\n");
-  assert.match(await fails("component", "remove", "hello"), /\.env[\s\S]*--force/);
-  await output("component", "remove", "hello", "--force");
-  assert.deepEqual(readdirSync(join(cwd, "components")), []);
+
+  await t.test("is packaged without its author's .env", async (t) => {
+    await output(
+      "bundle",
+      "package",
+      folder(t, { ...hello("1"), ".env": "HELLO_KEY=the-author's" }),
+      "--output",
+      "out",
+    );
+    assert.equal(outputOf("tar", ["tzf", join(cwd, "out/hello-1.komponent")]), "component.yaml\n");
+  });
+
+  await t.test("installs from its archive, and keeps the user's .env through a reinstall", async (t) => {
+    await output("component", "install", "out/hello-1.komponent");
+    writeFileSync(join(cwd, "components/hello/.env"), "HELLO_KEY=-mine\n");
+    await output("component", "install", folder(t, hello("2")));
+    assert.equal(await output("run", "."), "v2-mine\n");
+  });
+
+  await t.test("stays as it is when a broken version is installed", async (t) => {
+    await fails("component", "install", folder(t, { "component.yaml": "name: hello\nresources: [" }));
+    assert.equal(await output("run", "."), "v2-mine\n");
+  });
+
+  await t.test("is not removed with the user's files, unless forced", async () => {
+    assert.match(await fails("component", "remove", "hello"), /\.env[\s\S]*--force/);
+    await output("component", "remove", "hello", "--force");
+    assert.deepEqual(readdirSync(join(cwd, "components")), []);
+  });
 });
 
-test("the registry is searched, and what it serves is checked against its checksum", async (t) => {
+test("with a registry", async (t) => {
   const archives = {
     1: tarOf(hello("1")),
     2: tarOf(
@@ -91,18 +118,39 @@ test("the registry is searched, and what it serves is checked against its checks
     return response.writeHead(archive ? 200 : 404).end(archive);
   });
   const { output, fails } = user(t, { KDEPS_REGISTRY_URL: `${registry.url}/` });
-  assert.match(await output("registry", "search", "hel"), /hello +component +Says hello +acme +2/);
-  assert.equal(await output("registry", "search", "zzz"), "No packages found for query: zzz\n");
-  assert.match(await output("registry", "info", "hello"), /# Read me/);
-  assert.match(await fails("registry", "install", "other"), /other/);
-  await output("registry", "install", "hello@1");
-  assert.match(await fails("registry", "update", "hello"), /checksum|SHA-256/i);
-  assert.equal(await output("run", "."), "v1\n");
-  sha256 = createHash("sha256").update(archives[2]).digest("hex");
-  await output("registry", "update", "hello");
-  assert.equal(await output("run", "."), "v2\n");
-  await output("component", "install", `${registry.url}/api/v1/registry/packages/hello/1/download`);
-  assert.equal(await output("run", "."), "v1\n");
+
+  await t.test("search lists what it finds", async () => {
+    assert.match(await output("registry", "search", "hel"), /hello +component +Says hello +acme +2/);
+  });
+
+  await t.test("search says when it finds nothing", async () => {
+    assert.equal(await output("registry", "search", "zzz"), "No packages found for query: zzz\n");
+  });
+
+  await t.test("info shows the README", async () => {
+    assert.match(await output("registry", "info", "hello"), /# Read me/);
+  });
+
+  await t.test("an unknown package is named", async () => {
+    assert.match(await fails("registry", "install", "other"), /other/);
+  });
+
+  await t.test("an update with a wrong checksum is refused, and the installed version stays", async () => {
+    await output("registry", "install", "hello@1");
+    assert.match(await fails("registry", "update", "hello"), /checksum|SHA-256/i);
+    assert.equal(await output("run", "."), "v1\n");
+  });
+
+  await t.test("an update with the right checksum is installed", async () => {
+    sha256 = createHash("sha256").update(archives[2]).digest("hex");
+    await output("registry", "update", "hello");
+    assert.equal(await output("run", "."), "v2\n");
+  });
+
+  await t.test("a component installs from a URL", async () => {
+    await output("component", "install", `${registry.url}/api/v1/registry/packages/hello/1/download`);
+    assert.equal(await output("run", "."), "v1\n");
+  });
 });
 
 test("a download shows its progress on a terminal, and only there", async (t) => {
@@ -126,7 +174,7 @@ test("a component's Python packages are installed for it, under the deprecated k
   assert.equal((await succeeds(t, ["run", project], { env: installerSettings() })).stdout, "1.16.0 3.7\n");
 });
 
-test("GitHub gives a release's archive, or else a folder of the branch", async (t) => {
+test("GitHub gives", async (t) => {
   const github = await standIn(t, ({ url }, response) => {
     const archive = {
       "/acme/kdeps-component-hello/releases/latest/download/hello.komponent": tarOf(hello("1")),
@@ -135,18 +183,30 @@ test("GitHub gives a release's archive, or else a folder of the branch", async (
     return response.writeHead(archive ? 200 : 404).end(archive);
   });
   const { output } = user(t, { KDEPS_GITHUB_URL: github.url });
-  await output("component", "install", "acme/kdeps-component-hello");
-  assert.equal(await output("run", "."), "v1\n");
-  await output("component", "clone", "acme/all:parts/hello");
-  assert.equal(await output("run", "."), "v2\n");
+
+  await t.test("a release's archive", async () => {
+    await output("component", "install", "acme/kdeps-component-hello");
+    assert.equal(await output("run", "."), "v1\n");
+  });
+
+  await t.test("a folder of the branch", async () => {
+    await output("component", "clone", "acme/all:parts/hello");
+    assert.equal(await output("run", "."), "v2\n");
+  });
 });
 
-test("an installed agent runs by its name", async (t) => {
+test("an installed agent", async (t) => {
   const { output, fails } = user(t);
   const agent = folder(t, workflow(respond("Hi {{ get('who') }}")));
   await output("registry", "install", agent);
-  assert.equal(await output("exec", "sample", "--input", "who=Ada"), "Hi Ada\n");
-  assert.match(await fails("registry", "install", agent), /already|exists/);
+
+  await t.test("runs by its name", async () => {
+    assert.equal(await output("exec", "sample", "--input", "who=Ada"), "Hi Ada\n");
+  });
+
+  await t.test("is not replaced by a second install", async () => {
+    assert.match(await fails("registry", "install", agent), /already|exists/);
+  });
 });
 
 test("update adds only the variables that .env lacks", async (t) => {
@@ -170,7 +230,7 @@ test("verify finds a written secret, and does not print it", async (t) => {
   assert.doesNotMatch(stdout + stderr, /sk-written|\(token\)/);
 });
 
-test("a packaged agent scrapes, writes a PDF and an event, remembers and ranks, with nothing installed", async (t) => {
+test("a packaged agent with standard components", async (t) => {
   const { url } = await standIn(t, (_, response) => response.end("<p>Ünïcode words</p>"));
   const steps = [
     call("scraper", { url }, "page"),
@@ -193,8 +253,16 @@ test("a packaged agent scrapes, writes a PDF and an event, remembers and ranks, 
   writeFileSync(join(options.home, ".kdeps/components/embedding/.env"), "A=1");
   const agent = await prepackage(t, options.cwd, options);
 
-  const { stdout, stderr } = await start(t, [agent], { env: { PATH: "" } }).ended;
-  assert.deepEqual(JSON.parse(stdout || JSON.stringify(stderr)), ["Ünïcode words", true]);
-  const { files, needs } = JSON.parse((await succeeds(t, ["inspect", agent, "--json"])).stdout);
-  assert.deepEqual([files.filter(({ path }) => path.includes(".env")), needs], [[], []]);
+  await t.test(
+    "scrapes, writes a PDF and an event, remembers and ranks, with nothing installed",
+    async (t) => {
+      const { stdout, stderr } = await start(t, [agent], { env: { PATH: "" } }).ended;
+      assert.deepEqual(JSON.parse(stdout || JSON.stringify(stderr)), ["Ünïcode words", true]);
+    },
+  );
+
+  await t.test("holds no .env, and needs nothing of its host", async (t) => {
+    const { files, needs } = JSON.parse((await succeeds(t, ["inspect", agent, "--json"])).stdout);
+    assert.deepEqual([files.filter(({ path }) => path.includes(".env")), needs], [[], []]);
+  });
 });

@@ -8,27 +8,37 @@ import { api, respond, under, workflow } from "../support/project.ts";
 import { folder } from "../support/sandbox.ts";
 import { tarOf } from "../support/tar.ts";
 
-test("a workflow with no server runs once and prints its result", async (t) => {
+test("a workflow with no server", async (t) => {
   const cwd = folder(t, {
     ...workflow(respond("{{ get('json') ? {n: 1} : 'Hi ' + get('who') + env('MARK') }}")),
     vars: "export MARK='!'\n",
   });
-  assert.equal(
-    (await kdeps(t, ["run", ".", "--input", "who=a=b", "--env-file", "vars"], { cwd })).stdout,
-    "Hi a=b!\n",
-  );
+
+  await t.test("runs once with --input and --env-file, and prints its text", async (t) => {
+    assert.equal(
+      (await kdeps(t, ["run", ".", "--input", "who=a=b", "--env-file", "vars"], { cwd })).stdout,
+      "Hi a=b!\n",
+    );
+  });
+
   const { stdout, stderr } = await kdeps(t, ["run", "workflow.yaml", "--input=json=1", "--events"], { cwd });
-  assert.deepEqual(JSON.parse(stdout), { n: 1 });
-  assert.deepEqual(
-    stderr
-      .trim()
-      .split("\n")
-      .map((line) => JSON.parse(line).type),
-    ["run.started", "resource.started", "resource.ended", "run.ended"],
-  );
+
+  await t.test("prints a map as JSON", () => {
+    assert.deepEqual(JSON.parse(stdout), { n: 1 });
+  });
+
+  await t.test("writes its events to stderr with --events", () => {
+    assert.deepEqual(
+      stderr
+        .trim()
+        .split("\n")
+        .map((line) => JSON.parse(line).type),
+      ["run.started", "resource.started", "resource.ended", "run.ended"],
+    );
+  });
 });
 
-test("--verbose gives each resource's time, and a JSON log has a record for each request", async (t) => {
+test("in a JSON log", async (t) => {
   const server = await serve(t, folder(t, workflow(respond(1), api())), {
     args: ["--verbose"],
     env: { KDEPS_LOG_FORMAT: "json" },
@@ -39,8 +49,14 @@ test("--verbose gives each resource's time, and a JSON log has a record for each
     .split("\n")
     .map((line) => JSON.parse(line));
   const [resource, request] = records.filter(({ id }) => id === "mine");
-  assert.match(resource.message, /^sample: main ended after [\d.]+ms$/);
-  assert.deepEqual([request.path, request.status, typeof request.ms], ["/a", 200, "number"]);
+
+  await t.test("--verbose gives each resource's time", () => {
+    assert.match(resource.message, /^sample: main ended after [\d.]+ms$/);
+  });
+
+  await t.test("each request has a record", () => {
+    assert.deepEqual([request.path, request.status, typeof request.ms], ["/a", 200, "number"]);
+  });
 });
 
 test("validate takes every kind of input", async (t) => {
@@ -96,15 +112,20 @@ test("bad input gives one message and exit 1, and writes nothing", async (t) => 
     [["pakage"], /Did you mean package/],
   ];
   for (const [args, message] of cases) {
-    const { code, stderr, stdout } = await kdeps(t, args, { cwd });
-    assert.match(stderr, message);
-    assert.deepEqual([code, stdout, stderr.match(/^Error: /gm).length], [1, "", 1], stderr);
-    assert.doesNotMatch(stderr, /^\s+at /m);
+    await t.test(`kdeps ${args.join(" ")}`, async (t) => {
+      const { code, stderr, stdout } = await kdeps(t, args, { cwd });
+      assert.match(stderr, message);
+      assert.deepEqual([code, stdout, stderr.match(/^Error: /gm).length], [1, "", 1], stderr);
+      assert.doesNotMatch(stderr, /^\s+at /m);
+    });
   }
   assert.deepEqual(readdirSync(cwd), before);
 });
 
-test("--version and help", async (t) => {
+test("--version gives the version and the commit", async (t) => {
   assert.match((await kdeps(t, ["--version"])).stdout, /^kdeps version \d+\.\d+\.\d+ \(commit: \w+\)\n$/);
+});
+
+test("with no command, the usage is shown", async (t) => {
   assert.match((await kdeps(t, [])).stdout, /^Usage: kdeps/);
 });

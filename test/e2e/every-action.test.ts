@@ -94,7 +94,7 @@ async function casesOf(t) {
   };
 }
 
-test("one agent uses every action, as a resource and as a step, from its folder and from its executable", async (t) => {
+test("one agent uses every action, as a resource and as a step", async (t) => {
   if (!needs(t, hasProgram("chromium") && hasProgram("python3"), "Chromium and Python")) return;
   const { cases, env } = (await casesOf(t)) ?? {};
   if (!cases) return;
@@ -104,10 +104,13 @@ test("one agent uses every action, as a resource and as a step, from its folder 
     path,
     expected,
   }));
-  assert.deepEqual(
-    actions.keys.filter((key) => key !== "builtin" && !entries.some(({ action }) => key in action)),
-    [],
-  );
+
+  await t.test("the cases cover every action", () => {
+    assert.deepEqual(
+      actions.keys.filter((key) => key !== "builtin" && !entries.some(({ action }) => key in action)),
+      [],
+    );
+  });
 
   const reply = Object.fromEntries(
     entries.map(({ id, path }) => [
@@ -129,29 +132,44 @@ test("one agent uses every action, as a resource and as a step, from its folder 
     ...under("agents/main", { ...workflow(resources, api()), ...standard("pdf"), "notes/a.txt": "a needle" }),
     ...under("agents/helper", workflow(respond(Q), {}, { name: "helper" })),
   });
-  for (const server of [
-    await serve(t, project, { env }),
-    await launch(t, await prepackage(t, project), { env }),
-  ]) {
-    const { json } = await send(server.url, "/", { json: { q: TEXT } });
-    assert.deepEqual(
-      json.data,
-      Object.fromEntries(entries.map(({ id, expected }) => [id, expected])),
-      server.stderr,
-    );
-    assert.equal((await server.stop()).code, 0);
+  const starts = {
+    "from its folder": (t) => serve(t, project, { env }),
+    "from its executable": async (t) => launch(t, await prepackage(t, project), { env }),
+  };
+  for (const [place, begin] of Object.entries(starts)) {
+    await t.test(`${place}`, async (t) => {
+      const server = await begin(t);
+      const { json } = await send(server.url, "/", { json: { q: TEXT } });
+      assert.deepEqual(
+        json.data,
+        Object.fromEntries(entries.map(({ id, expected }) => [id, expected])),
+        server.stderr,
+      );
+      assert.equal((await server.stop()).code, 0);
+    });
   }
 });
 
-test("a shell prints any value exactly, a long one too, and a NUL is a clear error", async (t) => {
+test("a shell in a served agent", async (t) => {
   const exec = { command: `printf %s '{{ get("q") }}'` };
   const server = await serve(t, folder(t, workflow({ exec }, api())));
   const post = (q) => send(server.url, "/", { json: { q } });
   const arrives = async (q) => assert.equal((await post(q)).json.data.stdout, q);
-  await check(fc.asyncProperty(troublesomeText, arrives), 50);
-  await arrives("a'b\n".repeat(100_000));
-  assert.equal((await post("a\0b")).status, 500);
-  await eventually(() => /Resource "main" \(workflow.yaml:\d+\) failed: A NUL character/.test(server.stderr));
+
+  await t.test("prints any value exactly", async () => {
+    await check(fc.asyncProperty(troublesomeText, arrives), 50);
+  });
+
+  await t.test("prints a long value exactly", async () => {
+    await arrives("a'b\n".repeat(100_000));
+  });
+
+  await t.test("fails clearly for a NUL", async () => {
+    assert.equal((await post("a\0b")).status, 500);
+    await eventually(() =>
+      /Resource "main" \(workflow.yaml:\d+\) failed: A NUL character/.test(server.stderr),
+    );
+  });
 });
 
 test("an agent that uses no action loads no driver or SDK", async (t) => {

@@ -44,31 +44,39 @@ const NESTED = {
 };
 
 for (const dialect of ["flat", "nested"]) {
-  test(`an agency in the ${dialect} dialect ships as one file, and answers`, async (t) => {
+  test(`an agency in the ${dialect} dialect`, async (t) => {
     const cwd = folder(t);
     const source = dialect === "flat" ? join(ROOT, "examples/agency") : folder(t, NESTED);
-    const packaged = await start(t, [EXECUTABLE, "package", source], { cwd }).ended;
-    assert.deepEqual([packaged.stdout, packaged.stderr], ["Created: greeter-agency-1.0.0.kagency\n", ""]);
-    const built = await start(
-      t,
-      [EXECUTABLE, "prepackage", "greeter-agency-1.0.0.kagency", "--output", "agent"],
-      { cwd },
-    ).ended;
-    assert.equal(built.code, 0, built.stderr);
+
+    await t.test("is packaged into one archive", async (t) => {
+      const packaged = await start(t, [EXECUTABLE, "package", source], { cwd }).ended;
+      assert.deepEqual([packaged.stdout, packaged.stderr], ["Created: greeter-agency-1.0.0.kagency\n", ""]);
+    });
+
+    await t.test("is prepackaged from that archive", async (t) => {
+      const built = await start(
+        t,
+        [EXECUTABLE, "prepackage", "greeter-agency-1.0.0.kagency", "--output", "agent"],
+        { cwd },
+      ).ended;
+      assert.equal(built.code, 0, built.stderr);
+    });
 
     const alone = folder(t);
     renameSync(join(cwd, "agent"), join(alone, "agent"));
     symlinkSync(join(alone, "agent"), join(cwd, "link"));
-    for (const [program, PATH] of [
-      ["./agent", ""],
-      [join(cwd, "link"), ""],
-      ["agent", alone],
+    for (const [way, program, PATH] of [
+      ["by its path", "./agent", ""],
+      ["through a link", join(cwd, "link"), ""],
+      ["from PATH", "agent", alone],
     ]) {
-      const env = { PATH, KDEPS_PORT: String(await freePort()) };
-      const server = await listen(t, [program], { cwd: program === "./agent" ? alone : cwd, env });
-      assert.equal((await send(server.url, "/api/v1/greet?name=Alice")).text, GREETING);
-      assert.equal((await server.stop()).code, 0);
-      assert.deepEqual([readdirSync(server.home), readdirSync(alone)], [[], ["agent"]]);
+      await t.test(`answers when it is started ${way}, and writes nothing`, async (t) => {
+        const env = { PATH, KDEPS_PORT: String(await freePort()) };
+        const server = await listen(t, [program], { cwd: program === "./agent" ? alone : cwd, env });
+        assert.equal((await send(server.url, "/api/v1/greet?name=Alice")).text, GREETING);
+        assert.equal((await server.stop()).code, 0);
+        assert.deepEqual([readdirSync(server.home), readdirSync(alone)], [[], ["agent"]]);
+      });
     }
   });
 }

@@ -15,17 +15,32 @@ const PROJECT = workflow(
   { apiServer: { routes: [{ path: "/ask", methods: ["POST"] }] } },
 );
 
-test("prepackage, inspect and the agent's own --help tell what it offers and needs", async (t) => {
+test("a prepackaged agent", async (t) => {
   const cwd = folder(t, PROJECT);
   const made = (await succeeds(t, ["prepackage", ".", "-o", "agent"], { cwd })).stdout;
   const inspected = (await succeeds(t, ["inspect", "agent", "--extract", "out"], { cwd })).stdout;
   const help = (await start(t, [join(cwd, "agent"), "--help"]).ended).stdout;
-  for (const text of [made, inspected, help])
-    assert.match(text, /a shell[\s\S]*Python[\s\S]*Ollama, with the model llama3\.2:1b/);
-  for (const text of [inspected, help]) assert.match(text, /POST +\/ask[\s\S]*GREETING/);
-  assert.equal(readFileSync(join(cwd, "out/workflow.yaml"), "utf8"), PROJECT["workflow.yaml"]);
-  assert.match(await failure(t, ["inspect", "agent", "--extract", "out"], { cwd }), /not empty/);
-  assert.match((await start(t, [join(cwd, "agent"), "--version"]).ended).stdout, /^sample 1\.0\.0/);
+
+  await t.test("has its needs told by prepackage, inspect and its own --help", () => {
+    for (const text of [made, inspected, help])
+      assert.match(text, /a shell[\s\S]*Python[\s\S]*Ollama, with the model llama3\.2:1b/);
+  });
+
+  await t.test("has its routes and variables told by inspect and its own --help", () => {
+    for (const text of [inspected, help]) assert.match(text, /POST +\/ask[\s\S]*GREETING/);
+  });
+
+  await t.test("gives its files to inspect --extract", () => {
+    assert.equal(readFileSync(join(cwd, "out/workflow.yaml"), "utf8"), PROJECT["workflow.yaml"]);
+  });
+
+  await t.test("is not extracted into a folder that holds files", async (t) => {
+    assert.match(await failure(t, ["inspect", "agent", "--extract", "out"], { cwd }), /not empty/);
+  });
+
+  await t.test("gives its own name and version", async (t) => {
+    assert.match((await start(t, [join(cwd, "agent"), "--version"]).ended).stdout, /^sample 1\.0\.0/);
+  });
 });
 
 test("inspect reads an executable that Go kdeps made", async (t) => {

@@ -10,9 +10,10 @@ import { eventually } from "../support/sandbox.ts";
 
 const COUNT = "set('n', get('n', 0) + 1)";
 
+const guarded = (actionId, validations) =>
+  respond(["get('a')", "get('b')", "get('x-a')"], { actionId, validations });
+
 test("filters skip a resource or hide fields, and its dependents still run", async (t) => {
-  const guarded = (actionId, validations) =>
-    respond(["get('a')", "get('b')", "get('x-a')"], { actionId, validations });
   const resources = [
     guarded("method", { methods: ["GET"] }),
     guarded("route", { routes: ["/other"] }),
@@ -24,20 +25,30 @@ test("filters skip a resource or hide fields, and its dependents still run", asy
   assert.deepEqual(await result(t, [...resources, target], request), {
     runs: { success: true, data: ["1", null, null] },
   });
+});
+
+test("a target that is skipped fails the run", async (t) => {
   await assert.rejects(
     result(t, guarded("main", { skip: ["true"] })),
     /target resource 'main' produced no output/,
   );
 });
 
-test("a failed check and custom conditions", async (t) => {
-  const validating = (validations) => result(t, respond(1, { validations }), { query: { who: "you" } });
+const validating = (t, validations) => result(t, respond(1, { validations }), { query: { who: "you" } });
+
+test("a failed check gives the status and message of its error", async (t) => {
   await assert.rejects(
-    validating({ check: ["get('q') != ''"], error: { code: 403, message: "Not {{ who }}" } }),
+    validating(t, { check: ["get('q') != ''"], error: { code: 403, message: "Not {{ who }}" } }),
     { code: "PREFLIGHT_FAILED", statusCode: 403, message: "Not you" },
   );
-  await assert.rejects(validating({ check: ["false"] }), { code: undefined });
-  const { details } = await validating({
+});
+
+test("a failed check without an error has no code", async (t) => {
+  await assert.rejects(validating(t, { check: ["false"] }), { code: undefined });
+});
+
+test("every custom condition that fails is listed", async (t) => {
+  const { details } = await validating(t, {
     expr: ["1 > 2", { expr: "false", message: "Mine" }, "true", "nil > 1"],
   }).catch((error) => error);
   assert.deepEqual(
@@ -74,12 +85,18 @@ test("every field rule", async (t) => {
       }),
     ),
   );
-  assert.equal(await ask({ body: { ...bodyOf(1), zero: 0 }, query: { page: "2" } }), "ok");
-  const { details, statusCode } = await ask({ body: bodyOf(2) }).catch((error) => error);
-  assert.deepEqual(
-    [statusCode, ...details.errors.map(({ message }) => message)],
-    [400, "field 'zero' is required", ...cases.map((row) => row[3])],
-  );
+
+  await t.test("lets a value that keeps it pass", async () => {
+    assert.equal(await ask({ body: { ...bodyOf(1), zero: 0 }, query: { page: "2" } }), "ok");
+  });
+
+  await t.test("names a value that breaks it", async () => {
+    const { details, statusCode } = await ask({ body: bodyOf(2) }).catch((error) => error);
+    assert.deepEqual(
+      [statusCode, ...details.errors.map(({ message }) => message)],
+      [400, "field 'zero' is required", ...cases.map((row) => row[3])],
+    );
+  });
 });
 
 test("onError", async (t) => {
@@ -91,31 +108,49 @@ test("onError", async (t) => {
         onError,
       }),
     );
-  assert.equal(await failing({ action: "retry", retryDelay: "1ms" }, 3), 3);
-  await assert.rejects(
-    failing({ action: "retry", maxRetries: 2, fallback: 1 }),
-    /^Error: all 2 retry attempts failed: no$/,
-  );
-  assert.deepEqual(await failing({ action: "continue" }), { _error: { message: "no", handled: true } });
-  assert.deepEqual(
-    await failing({
-      action: "continue",
-      expr: ["set('seen', error.type)"],
-      fallback: ["error.message", "get('seen')"],
-    }),
-    ["no", "execution_error"],
-  );
-  await assert.rejects(
-    failing({ action: "continue", when: ["error.code == 'TIMEOUT'", "nil.x"] }),
-    /^Error: no$/,
-  );
-  assert.equal(
-    await result(t, {
-      exec: { command: "sleep 9", timeout: "20ms" },
-      onError: { action: "continue", fallback: "error.statusCode" },
-    }),
-    504,
-  );
+
+  await t.test("retry runs the resource until it succeeds", async () => {
+    assert.equal(await failing({ action: "retry", retryDelay: "1ms" }, 3), 3);
+  });
+
+  await t.test("retry fails after maxRetries, even with a fallback", async () => {
+    await assert.rejects(
+      failing({ action: "retry", maxRetries: 2, fallback: 1 }),
+      /^Error: all 2 retry attempts failed: no$/,
+    );
+  });
+
+  await t.test("continue stores the error as the output", async () => {
+    assert.deepEqual(await failing({ action: "continue" }), { _error: { message: "no", handled: true } });
+  });
+
+  await t.test("expr and fallback can read the error", async () => {
+    assert.deepEqual(
+      await failing({
+        action: "continue",
+        expr: ["set('seen', error.type)"],
+        fallback: ["error.message", "get('seen')"],
+      }),
+      ["no", "execution_error"],
+    );
+  });
+
+  await t.test("an error that no when matches is not handled", async () => {
+    await assert.rejects(
+      failing({ action: "continue", when: ["error.code == 'TIMEOUT'", "nil.x"] }),
+      /^Error: no$/,
+    );
+  });
+
+  await t.test("a timeout has the status 504", async (t) => {
+    assert.equal(
+      await result(t, {
+        exec: { command: "sleep 9", timeout: "20ms" },
+        onError: { action: "continue", fallback: "error.statusCode" },
+      }),
+      504,
+    );
+  });
 });
 
 test("a failing step stops the rest", async (t) => {
@@ -133,19 +168,40 @@ test("items and loops", async (t) => {
     [await result(t, [{ actionId: "a", ...resource }, respond("output('a')", { requires: ["a"] })])]
       .flat()
       .map((each) => each.data);
-  const state = "{{ item() }} {{ item.index() }}/{{ get('count') }} {{ item('prev') }}>{{ item('next') }}";
-  assert.deepEqual(await data(respond(state, { items: ["x", "[1, [2]]"] })), [
-    "x 0/3 >1",
-    "1 1/3 x>[2]",
-    "[2] 2/3 1>",
-  ]);
-  assert.deepEqual(
-    await data(respond("len(loop.results())", { loop: { while: "loop.count() <= 3", every: "1ms" } })),
-    [0, 1, 2],
-  );
-  assert.deepEqual(await data(respond(1, { loop: { while: "false" } })), []);
-  assert.deepEqual(await data(respond(1, { loop: { at: ["2001-01-01", "2001-01-01T00:00:00Z"] } })), [1, 1]);
-  assert.equal(await result(t, respond("bare", { loop: { maxIterations: 1 } })), "bare");
+
+  await t.test("each item knows its index, the count and its neighbours", async () => {
+    const state = "{{ item() }} {{ item.index() }}/{{ get('count') }} {{ item('prev') }}>{{ item('next') }}";
+    assert.deepEqual(await data(respond(state, { items: ["x", "[1, [2]]"] })), [
+      "x 0/3 >1",
+      "1 1/3 x>[2]",
+      "[2] 2/3 1>",
+    ]);
+  });
+
+  await t.test("a loop runs while its condition holds, and sees its results", async () => {
+    assert.deepEqual(
+      await data(respond("len(loop.results())", { loop: { while: "loop.count() <= 3", every: "1ms" } })),
+      [0, 1, 2],
+    );
+  });
+
+  await t.test("a loop whose condition never holds runs nothing", async () => {
+    assert.deepEqual(await data(respond(1, { loop: { while: "false" } })), []);
+  });
+
+  await t.test("a loop runs once for each time in at, a past one too", async () => {
+    assert.deepEqual(
+      await data(respond(1, { loop: { at: ["2001-01-01", "2001-01-01T00:00:00Z"] } })),
+      [1, 1],
+    );
+  });
+
+  await t.test("a loop of one round gives its result bare", async (t) => {
+    assert.equal(await result(t, respond("bare", { loop: { maxIterations: 1 } })), "bare");
+  });
+});
+
+test("a time of day that has passed means tomorrow's", () => {
   const noon = new Date(2030, 0, 31, 12);
   assert.deepEqual(
     ["13:00", "11:00"].map((time) => (resolveTime(time, noon) - noon) / 3_600_000),
@@ -153,39 +209,49 @@ test("items and loops", async (t) => {
   );
 });
 
-test("parallel resources and concurrent items really overlap, and keep their order", async (t) => {
+test("work that runs side by side", async (t) => {
   const waiting = [];
   // It answers only once three requests are open, last first.
   const { url } = await standIn(t, (request, response) => {
     if (waiting.push(() => response.end(request.url)) === 3)
       for (const answer of waiting.splice(0).reverse()) answer();
   });
-  const replies = await result(t, {
-    items: [1, 2, 3],
-    concurrency: 3,
-    httpClient: { url: `${url}/{{ item }}` },
+
+  await t.test("concurrent items really overlap, and keep their order", async (t) => {
+    const replies = await result(t, {
+      items: [1, 2, 3],
+      concurrency: 3,
+      httpClient: { url: `${url}/{{ item }}` },
+    });
+    assert.deepEqual(
+      replies.map(({ body }) => body),
+      ["/1", "/2", "/3"],
+    );
   });
-  assert.deepEqual(
-    replies.map(({ body }) => body),
-    ["/1", "/2", "/3"],
-  );
+
   const requires = ["a", "b", "c"];
   const calls = requires.map((actionId) => ({ actionId, httpClient: { url: `${url}/${actionId}` } }));
-  assert.equal(
-    await result(
-      t,
-      [...calls, respond("{{ a }}{{ b }}{{ c }}", { requires })],
-      {},
-      { settings: { parallel: true } },
-    ),
-    "/a/b/c",
-  );
-  const doomed = [
-    calls[0],
-    { actionId: "b", before: ["fail('first')"] },
-    respond(1, { requires: ["a", "b"] }),
-  ];
-  await assert.rejects(result(t, doomed, {}, { settings: { parallel: true } }), /^Error: first$/);
+
+  await t.test("parallel resources really overlap", async (t) => {
+    assert.equal(
+      await result(
+        t,
+        [...calls, respond("{{ a }}{{ b }}{{ c }}", { requires })],
+        {},
+        { settings: { parallel: true } },
+      ),
+      "/a/b/c",
+    );
+  });
+
+  await t.test("a parallel resource that fails ends the wait for the others", async (t) => {
+    const doomed = [
+      calls[0],
+      { actionId: "b", before: ["fail('first')"] },
+      respond(1, { requires: ["a", "b"] }),
+    ];
+    await assert.rejects(result(t, doomed, {}, { settings: { parallel: true } }), /^Error: first$/);
+  });
 });
 
 test("cancelling a run stops its action, and onError does not swallow that", async (t) => {
@@ -196,25 +262,26 @@ test("cancelling a run stops its action, and onError does not swallow that", asy
     { js: { script: `await fetch("${url}"); for (;;);` } },
   ];
   for (const [index, action] of actions.entries()) {
-    const cancellation = new Cancellation();
-    const running = agentOf(t, workflow({ ...action, onError: { action: "continue" } })).run(
-      {},
-      { cancellation },
-    );
-    await eventually(() => requests.length > index);
-    cancellation.cancel("the test said so");
-    await assert.rejects(running, { code: "CANCELLED" });
-    await eventually(() => requests[index].socket.destroyed, "the connection to close");
+    await t.test(`${Object.keys(action)[0]}`, async (t) => {
+      const cancellation = new Cancellation();
+      const running = agentOf(t, workflow({ ...action, onError: { action: "continue" } })).run(
+        {},
+        { cancellation },
+      );
+      await eventually(() => requests.length > index);
+      cancellation.cancel("the test said so");
+      await assert.rejects(running, { code: "CANCELLED" });
+      await eventually(() => requests[index].socket.destroyed, "the connection to close");
+    });
   }
 });
 
-test("a value in an HTML reply stays text, unless it is the whole page", async (t) => {
-  const page = (response) =>
-    agentOf(
-      t,
-      workflow({ apiResponse: { response, headers: { "Content-Type": "text/html; charset=utf-8" } } }),
-    ).ask;
-  const ask = page(`<p title="{{ get('q') }}">{{ get('q') }}</p>{{ raw('<hr>') }}`);
+const page = (t, response) =>
+  agentOf(t, workflow({ apiResponse: { response, headers: { "Content-Type": "text/html; charset=utf-8" } } }))
+    .ask;
+
+test("a value in an HTML reply stays text", async (t) => {
+  const ask = page(t, `<p title="{{ get('q') }}">{{ get('q') }}</p>{{ raw('<hr>') }}`);
   const { load } = await import("cheerio");
   const staysText = async (q) => {
     const $ = load(await ask({ query: { q } }));
@@ -222,5 +289,8 @@ test("a value in an HTML reply stays text, unless it is the whole page", async (
     assert.deepEqual([$("p").attr("title"), $("p").text(), $("body *").length], [parsed, parsed, 2]);
   };
   await check(fc.asyncProperty(troublesomeText, staysText));
-  assert.equal(await page("{{ get('q') }}")({ query: { q: "<b>" } }), "<b>");
+});
+
+test("a value that is the whole HTML reply is the page", async (t) => {
+  assert.equal(await page(t, "{{ get('q') }}")({ query: { q: "<b>" } }), "<b>");
 });

@@ -48,16 +48,22 @@ test("what is stored for each kind of resource", async (t) => {
   });
 });
 
-test("a failure names its resource and place, and stops the run", async (t) => {
+test("a failure", async (t) => {
   const events = [];
   const resources = [{ actionId: "bad", before: ["fail('broken')"] }, respond(1, { requires: ["bad"] })];
   const { run } = agentOf(t, workflow(resources), {
     onEvent: ({ type, actionId = "" }) => events.push(`${type} ${actionId}`.trim()),
   });
-  await assert.rejects(run(), (error) =>
-    /^Resource "bad" \(workflow.yaml:\d+\) failed: broken$/.test(error.describe()),
-  );
-  assert.deepEqual(events, ["run.started", "resource.started bad", "resource.failed bad", "run.failed"]);
+
+  await t.test("names its resource and place", async () => {
+    await assert.rejects(run(), (error) =>
+      /^Resource "bad" \(workflow.yaml:\d+\) failed: broken$/.test(error.describe()),
+    );
+  });
+
+  await t.test("stops the run", () => {
+    assert.deepEqual(events, ["run.started", "resource.started bad", "resource.failed bad", "run.failed"]);
+  });
 });
 
 test("concurrent runs share no variable", async (t) => {
@@ -96,16 +102,26 @@ test("an agent gets params as its body, and gives its first response", async (t)
   assert.deepEqual(await ask({ query: { q: "{{ 1 }}" } }), [42, "{{ 1 }}", null, null, "POST/write"]);
 });
 
-test("an agent's failure is its caller's, and a validation error keeps its status", async (t) => {
-  const calling = (callee) => agency(t, { a: [{ agent: { name: "b" } }], b: [callee] }).run();
+const calling = (t, callee) => agency(t, { a: [{ agent: { name: "b" } }], b: [callee] }).run();
+
+test("an agent's failure is its caller's", async (t) => {
   await assert.rejects(
-    calling({ apiResponse: { success: false, response: "no" } }),
+    calling(t, { apiResponse: { success: false, response: "no" } }),
     /"b" reported a failure: no/,
   );
-  await assert.rejects(calling(respond(1, { validations: { required: ["x"] } })), {
+});
+
+test("a called agent's validation error keeps its status", async (t) => {
+  await assert.rejects(calling(t, respond(1, { validations: { required: ["x"] } })), {
     code: "VALIDATION_ERROR",
     statusCode: 400,
   });
-  await assert.rejects(calling({ agent: { name: "a" } }), /nest at most 32 deep/);
+});
+
+test("agents that call each other without end are stopped", async (t) => {
+  await assert.rejects(calling(t, { agent: { name: "a" } }), /nest at most 32 deep/);
+});
+
+test("an agent that runs alone cannot call another", async (t) => {
   await assert.rejects(result(t, { agent: { name: "b" } }), /running alone/);
 });
