@@ -131,7 +131,7 @@ test("the root objects", (t) =>
     { path: "/p", query: { q: "1" }, headers: { "x-a": "a" }, body: { k: 2 } },
   ));
 
-test("file() reads within the workflow directory only", async (t) => {
+test("file() reads patterns and folders", async (t) => {
   const files = { "data/a.txt": "A", "data/b.txt": "B", "data/c.png": "C" };
   await expectValues(
     t,
@@ -147,6 +147,9 @@ test("file() reads within the workflow directory only", async (t) => {
     {},
     { files },
   );
+});
+
+test("file() reads within the workflow directory only", async (t) => {
   const { ask } = agentOf(t, workflow(respond("file(get('path'))")));
   for (const path of ["../x", "/etc/hostname", "a/../../x"])
     await assert.rejects(ask({ query: { path } }), /outside the workflow directory/);

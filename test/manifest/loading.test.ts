@@ -113,7 +113,7 @@ test("resources/ is read in byte order, with several documents to a file", (t) =
   assert.deepEqual(ids(loaded), ["main", "z", "b1", "b2", "c", "d"]);
 });
 
-test("Jinja reads the environment at load, and leaves run-time blocks alone", async (t) => {
+test("Jinja", async (t) => {
   const files = {
     "workflow.yaml": `name: sample
 targetActionId: main
@@ -128,23 +128,38 @@ resources:
         text: "{{ env.BRAND | default('Ours') }} for {{ get('who') }}"
 `,
   };
-  assert.equal(loadFiles(t, files).plan.dependsOnEnvironment, true);
-  assert.deepEqual(await agentOf(t, files, { env: { STAGE: "live" } }).ask({ query: { who: "you" } }), {
-    size: 9,
-    text: "Ours for you",
+
+  await t.test("reads the environment at load, and leaves run-time blocks alone", async (t) => {
+    assert.deepEqual(await agentOf(t, files, { env: { STAGE: "live" } }).ask({ query: { who: "you" } }), {
+      size: 9,
+      text: "Ours for you",
+    });
   });
-  assert.equal(loadFiles(t, workflow(respond("{{ env('A') }}"))).plan.dependsOnEnvironment, false);
+
+  await t.test("marks the plan as depending on the environment, which env() does not", (t) => {
+    assert.equal(loadFiles(t, files).plan.dependsOnEnvironment, true);
+    assert.equal(loadFiles(t, workflow(respond("{{ env('A') }}"))).plan.dependsOnEnvironment, false);
+  });
 });
 
-test("a setting with a template is evaluated at start-up, and its value is in no plan", (t) => {
+test("a setting with a template", async (t) => {
   const files = workflow(respond(1), api({ portNum: "{{ env('WEB_PORT') }}" }));
   const env = { WEB_PORT: "4321" };
-  assert.doesNotMatch(JSON.stringify(loadFiles(t, files, { env }).plan), /4321/);
-  assert.equal(agentOf(t, files, { env }).agent.host.settings.apiServer.portNum, 4321);
-  assert.throws(
-    () => agentOf(t, files, { env: { WEB_PORT: "x" } }),
-    /settings.apiServer.portNum \(workflow.yaml:\d+\) must be a port/,
-  );
+
+  await t.test("has its value in no plan", (t) => {
+    assert.doesNotMatch(JSON.stringify(loadFiles(t, files, { env }).plan), /4321/);
+  });
+
+  await t.test("is evaluated at start-up", (t) => {
+    assert.equal(agentOf(t, files, { env }).agent.host.settings.apiServer.portNum, 4321);
+  });
+
+  await t.test("names its place when its value is wrong", (t) => {
+    assert.throws(
+      () => agentOf(t, files, { env: { WEB_PORT: "x" } }),
+      /settings.apiServer.portNum \(workflow.yaml:\d+\) must be a port/,
+    );
+  });
 });
 
 test("imports bring resources, a diamond loads once, and the workflow's own win", async (t) => {
@@ -168,8 +183,9 @@ test("imports bring resources, a diamond loads once, and the workflow's own win"
   assert.equal(model(loaded).resources[0].apiResponse.response, "own");
 });
 
-test("agents are found at any depth and in archives, or taken from the list", (t) => {
-  const agent = (name) => workflow(respond(name), {}, { name });
+const agent = (name) => workflow(respond(name), {}, { name });
+
+test("agents are found at any depth and in archives", (t) => {
   const root = folder(t, {
     "agency.yaml": "name: all\n",
     ...under("agents/b/deep", agent("deep")),
@@ -181,7 +197,9 @@ test("agents are found at any depth and in archives, or taken from the list", (t
     [plan.entry, ...plan.agents.map(({ name }) => name)],
     ["first", "first", "deep", "packed"],
   );
+});
 
+test("an agency that lists its agents takes only those", (t) => {
   const listed = loadFiles(t, {
     "agency.yaml": yaml({
       metadata: { name: "all", targetAgentId: "two" },

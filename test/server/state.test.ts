@@ -34,20 +34,29 @@ function client() {
   };
 }
 
-test("sessions are each client's and memory each workflow's, and both outlast a kill", async (t) => {
+test("sessions and memory", async (t) => {
   const [root, home, one, two] = [folder(t, counting()), folder(t), client(), client()];
   const first = await serve(t, root, { home });
-  assert.deepEqual(
-    [await one(first), await one(first), await two(first)],
-    [
-      [1, 1],
-      [2, 2],
-      [1, 3],
-    ],
-  );
-  await first.stop("SIGKILL");
-  assert.deepEqual(await one(await serve(t, root, { home })), [3, 4]);
-  assert.deepEqual(await one(await serve(t, folder(t, counting({}, { name: "other" })), { home })), [1, 1]);
+
+  await t.test("a session is one client's, and memory is everyone's", async () => {
+    assert.deepEqual(
+      [await one(first), await one(first), await two(first)],
+      [
+        [1, 1],
+        [2, 2],
+        [1, 3],
+      ],
+    );
+  });
+
+  await t.test("both outlast a kill", async (t) => {
+    await first.stop("SIGKILL");
+    assert.deepEqual(await one(await serve(t, root, { home })), [3, 4]);
+  });
+
+  await t.test("neither is shared with another workflow", async (t) => {
+    assert.deepEqual(await one(await serve(t, folder(t, counting({}, { name: "other" })), { home })), [1, 1]);
+  });
 });
 
 test("a workflow that stores nothing sets no cookie and writes no file", async (t) => {
@@ -73,23 +82,29 @@ for (const type of ["sqlite", "memory", "redis", "postgres"]) {
 }
 
 for (const kind of ["redis", "postgres"]) {
-  test(`two replicas on ${kind} share a session and memory, and one goes on without the other`, async (t) => {
+  test(`two replicas on ${kind}`, async (t) => {
     const server = await database(t, kind);
     if (!server) return;
     const [root, visit] = [folder(t, counting()), client()];
     const [a, b] = await Promise.all(
       [1, 2].map(() => serve(t, root, { env: { KDEPS_STATE_URL: server.url } })),
     );
-    assert.deepEqual(
-      [await visit(a), await visit(b), await visit(a)],
-      [
-        [1, 1],
-        [2, 2],
-        [3, 3],
-      ],
-    );
-    await a.stop("SIGKILL");
-    assert.deepEqual([await visit(b), await client()(b), readdirSync(b.home)], [[4, 4], [1, 5], []]);
+
+    await t.test("share a session and memory", async () => {
+      assert.deepEqual(
+        [await visit(a), await visit(b), await visit(a)],
+        [
+          [1, 1],
+          [2, 2],
+          [3, 3],
+        ],
+      );
+    });
+
+    await t.test("go on without each other, and keep nothing at home", async () => {
+      await a.stop("SIGKILL");
+      assert.deepEqual([await visit(b), await client()(b), readdirSync(b.home)], [[4, 4], [1, 5], []]);
+    });
   });
 }
 
@@ -107,9 +122,27 @@ test("the file source", async (t) => {
     "b.txt": "B",
   });
   const run = (args, options) => kdeps(t, ["run", ".", ...args], { cwd, ...options });
-  assert.equal((await run(["--file", "a.txt"], { env: { KDEPS_FILE_PATH: "b.txt" } })).stdout, "a.txt=A\n");
-  assert.equal((await run([], { env: { KDEPS_FILE_PATH: "b.txt" }, input: "ignored" })).stdout, "b.txt=B\n");
-  assert.equal((await run([], { input: '{"path": "b.txt"}' })).stdout, "b.txt=B\n");
-  assert.equal((await run([], { input: '{"other": 1}' })).stdout, '={"other": 1}\n');
-  assert.match((await run([])).stderr, /--file, KDEPS_FILE_PATH or settings.input.file.path, or pipe/);
+
+  await t.test("takes --file before KDEPS_FILE_PATH", async () => {
+    assert.equal((await run(["--file", "a.txt"], { env: { KDEPS_FILE_PATH: "b.txt" } })).stdout, "a.txt=A\n");
+  });
+
+  await t.test("takes KDEPS_FILE_PATH before standard input", async () => {
+    assert.equal(
+      (await run([], { env: { KDEPS_FILE_PATH: "b.txt" }, input: "ignored" })).stdout,
+      "b.txt=B\n",
+    );
+  });
+
+  await t.test("takes a path from JSON on standard input", async () => {
+    assert.equal((await run([], { input: '{"path": "b.txt"}' })).stdout, "b.txt=B\n");
+  });
+
+  await t.test("takes any other standard input as the content", async () => {
+    assert.equal((await run([], { input: '{"other": 1}' })).stdout, '={"other": 1}\n');
+  });
+
+  await t.test("says how to give a file when it has none", async () => {
+    assert.match((await run([])).stderr, /--file, KDEPS_FILE_PATH or settings.input.file.path, or pipe/);
+  });
 });

@@ -7,7 +7,7 @@ import { serve } from "../support/kdeps.ts";
 import { api, respond, workflow, yaml } from "../support/project.ts";
 import { eventually, folder, freePort, isRunning } from "../support/sandbox.ts";
 
-test("uploads are stored in order, and removed after the reply", async (t) => {
+test("uploads", async (t) => {
   const reads = [
     "info('filenames')",
     "info('filetypes')",
@@ -24,38 +24,53 @@ test("uploads are stored in order, and removed after the reply", async (t) => {
   body.append("note", "a field");
   const { data } = await (await fetch(url, { method: "POST", body })).json();
   const paths = data.pop();
-  assert.deepEqual(data, [
-    ["é.md", "scan"],
-    ["text/markdown", "application/pdf"],
-    "first",
-    "%PDF-second",
-    "a field",
-    "first",
-  ]);
-  await eventually(() => !paths.some(existsSync), "the uploads to be removed");
+
+  await t.test("are stored in order, with their names and types", () => {
+    assert.deepEqual(data, [
+      ["é.md", "scan"],
+      ["text/markdown", "application/pdf"],
+      "first",
+      "%PDF-second",
+      "a field",
+      "first",
+    ]);
+  });
+
+  await t.test("are removed after the reply", async () => {
+    await eventually(() => !paths.some(existsSync), "the uploads to be removed");
+  });
 
   const headers = { "content-type": "multipart/form-data; boundary=b" };
   const part = '--b\r\nContent-Disposition: form-data; name="f"; filename="f"\r\n\r\n';
-  assert.match(
-    (await send(url, "/", { headers, body: `${part}cut` })).json.error.message,
-    /^File upload failed: /,
-  );
-  assert.match(
-    (await send(url, "/", { headers, body: "x".repeat(6000) })).json.error.message,
-    /^Request body too large: 6000 bytes \(max: 5000\)/,
-  );
-  assert.equal(
-    (
-      await send(url, "/", {
-        headers: { ...headers, "transfer-encoding": "chunked" },
-        body: part + "x".repeat(6000),
-      })
-    ).status,
-    413,
-  );
+
+  await t.test("fail when they are cut short", async () => {
+    assert.match(
+      (await send(url, "/", { headers, body: `${part}cut` })).json.error.message,
+      /^File upload failed: /,
+    );
+  });
+
+  await t.test("are refused when they announce too many bytes", async () => {
+    assert.match(
+      (await send(url, "/", { headers, body: "x".repeat(6000) })).json.error.message,
+      /^Request body too large: 6000 bytes \(max: 5000\)/,
+    );
+  });
+
+  await t.test("are refused when they stream too many bytes", async () => {
+    assert.equal(
+      (
+        await send(url, "/", {
+          headers: { ...headers, "transfer-encoding": "chunked" },
+          body: part + "x".repeat(6000),
+        })
+      ).status,
+      413,
+    );
+  });
 });
 
-test("static files share a listener with the API, and nothing outside their root is served", async (t) => {
+test("static files", async (t) => {
   const settings = {
     ...api({ routes: [{ path: "/site/api" }] }),
     webServer: { routes: [{ path: "/site", serverType: "static", publicPath: "public" }] },
@@ -73,20 +88,43 @@ test("static files share a listener with the API, and nothing outside their root
     env: { KDEPS_API_AUTH_TOKEN: "a-long-token" },
     args: ["--host", "127.0.0.1"],
   });
-  assert.equal((await send(url, "/site/api")).status, 401);
-  assert.equal((await send(url, "/site/")).text, "home");
-  assert.equal((await send(url, "/site/a%20b?x=1")).headers.location, "/site/a%20b/?x=1");
-  const part = await send(url, "/site/s.css", { headers: { range: "bytes=2-4" } });
-  assert.deepEqual(
-    [part.status, part.text, part.headers["content-type"], part.headers["x-content-type-options"]],
-    [206, "234", "text/css; charset=utf-8", "nosniff"],
-  );
-  for (const path of [".env", "link", "empty/", "gone", "..%2fworkflow.yaml", "..%5cworkflow.yaml", "%00"]) {
-    assert.equal((await send(url, `/site/${path}`)).status, 404, path);
-  }
+
+  await t.test("share a listener with the API, whose routes keep their token", async () => {
+    assert.equal((await send(url, "/site/api")).status, 401);
+  });
+
+  await t.test("answer a folder with its index, with no token", async () => {
+    assert.equal((await send(url, "/site/")).text, "home");
+  });
+
+  await t.test("redirect to a folder's closing slash", async () => {
+    assert.equal((await send(url, "/site/a%20b?x=1")).headers.location, "/site/a%20b/?x=1");
+  });
+
+  await t.test("are served in ranges, with their type", async () => {
+    const part = await send(url, "/site/s.css", { headers: { range: "bytes=2-4" } });
+    assert.deepEqual(
+      [part.status, part.text, part.headers["content-type"], part.headers["x-content-type-options"]],
+      [206, "234", "text/css; charset=utf-8", "nosniff"],
+    );
+  });
+
+  await t.test("include nothing hidden or outside their root", async () => {
+    for (const path of [
+      ".env",
+      "link",
+      "empty/",
+      "gone",
+      "..%2fworkflow.yaml",
+      "..%5cworkflow.yaml",
+      "%00",
+    ]) {
+      assert.equal((await send(url, `/site/${path}`)).status, 404, path);
+    }
+  });
 });
 
-test("an app is proxied, WebSockets included, and its command is stopped with the server", async (t) => {
+test("a proxied app", async (t) => {
   const app = await standIn(t, ({ method, url, headers, text }) => [
     method,
     url,
@@ -120,28 +158,41 @@ test("an app is proxied, WebSockets included, and its command is stopped with th
   ];
   const root = folder(t, { "workflow.yaml": yaml({ name: "site", settings: { webServer: { routes } } }) });
   const server = await serve(t, root, { env: { ADDED: "yes" } });
-  assert.deepEqual((await send(server.url, "/app/a%2Fb?q=1", { method: "PUT", body: "sent" })).json, [
-    "PUT",
-    "/a%2Fb?q=1",
-    `127.0.0.1:${app.port}`,
-    "yes",
-    "sent",
-  ]);
-  const down = await send(server.url, "/health");
-  assert.deepEqual([down.status, down.text], [502, "Failed to reach app"]);
-  assert.equal(
-    (await send(server.url, "/", { headers: { connection: "Upgrade", upgrade: "websocket" } })).text,
-    "Failed to connect to WebSocket",
-  );
 
-  const socket = new WebSocket(`${server.url.replace("http", "ws")}/app/live`, ["chat"]);
-  socket.onopen = () => socket.send("ping");
-  const { data } = await new Promise((onmessage, onerror) => Object.assign(socket, { onmessage, onerror }));
-  assert.deepEqual([data, socket.protocol], ["pong", "chat"]);
+  await t.test("gets the request, with the route's headers", async () => {
+    assert.deepEqual((await send(server.url, "/app/a%2Fb?q=1", { method: "PUT", body: "sent" })).json, [
+      "PUT",
+      "/a%2Fb?q=1",
+      `127.0.0.1:${app.port}`,
+      "yes",
+      "sent",
+    ]);
+  });
 
-  const pid = await eventually(
-    () => existsSync(join(root, "pid")) && readFileSync(join(root, "pid"), "utf8"),
-  );
-  await server.stop();
-  await eventually(() => !isRunning(pid), "the app to end");
+  await t.test("gives 502 when it is down", async () => {
+    const down = await send(server.url, "/health");
+    assert.deepEqual([down.status, down.text], [502, "Failed to reach app"]);
+  });
+
+  await t.test("fails a WebSocket when it is down", async () => {
+    assert.equal(
+      (await send(server.url, "/", { headers: { connection: "Upgrade", upgrade: "websocket" } })).text,
+      "Failed to connect to WebSocket",
+    );
+  });
+
+  await t.test("talks over a WebSocket", async () => {
+    const socket = new WebSocket(`${server.url.replace("http", "ws")}/app/live`, ["chat"]);
+    socket.onopen = () => socket.send("ping");
+    const { data } = await new Promise((onmessage, onerror) => Object.assign(socket, { onmessage, onerror }));
+    assert.deepEqual([data, socket.protocol], ["pong", "chat"]);
+  });
+
+  await t.test("has its command stopped with the server", async () => {
+    const pid = await eventually(
+      () => existsSync(join(root, "pid")) && readFileSync(join(root, "pid"), "utf8"),
+    );
+    await server.stop();
+    await eventually(() => !isRunning(pid), "the app to end");
+  });
 });

@@ -27,7 +27,7 @@ function trailerOf(archive) {
   return Buffer.concat([archive, size, Buffer.from("KDEPS_PACK\0\0\0\0\0\0")]);
 }
 
-test("an archive holds the project, without what is hidden, ignored or an output", async (t) => {
+test("a project with hidden, ignored and rendered files", async (t) => {
   const long = `data/${"é".repeat(80)}.txt`;
   const cwd = folder(t, {
     ...workflow(respond("file('page.html')")),
@@ -42,21 +42,31 @@ test("an archive holds the project, without what is hidden, ignored or an output
     ...{ [long]: "", "old-1.kdeps": "", "page.html.j2": "{{ env.PAGE_SECRET }}" },
   });
   symlinkSync("/etc", join(cwd, "link"));
-  assert.equal(
-    (await kdeps(t, ["run", "."], { cwd, env: { PAGE_SECRET: "rendered" } })).stdout,
-    "rendered\n",
-  );
+
+  await t.test("renders its templates when it runs", async (t) => {
+    assert.equal(
+      (await kdeps(t, ["run", "."], { cwd, env: { PAGE_SECRET: "rendered" } })).stdout,
+      "rendered\n",
+    );
+  });
+
   const { stderr } = await kdeps(t, ["package", ".", "--output", "out"], { cwd });
-  assert.match(stderr, /Left out link: it is a symbolic link/);
-  assert.deepEqual(namesIn(join(cwd, "out/sample-1.0.0.kdeps")), [
-    "data/",
-    "data/top/",
-    "data/top/a",
-    long,
-    "keep.log",
-    "page.html.j2",
-    "workflow.yaml",
-  ]);
+
+  await t.test("is told that a link is left out of its archive", () => {
+    assert.match(stderr, /Left out link: it is a symbolic link/);
+  });
+
+  await t.test("is packed without what is hidden, ignored or an output", () => {
+    assert.deepEqual(namesIn(join(cwd, "out/sample-1.0.0.kdeps")), [
+      "data/",
+      "data/top/",
+      "data/top/a",
+      long,
+      "keep.log",
+      "page.html.j2",
+      "workflow.yaml",
+    ]);
+  });
 });
 
 test("the same project gives the same bytes, from any folder and at any time", async (t) => {
@@ -69,7 +79,7 @@ test("the same project gives the same bytes, from any folder and at any time", a
   assert.ok(a.equals(b));
 });
 
-test("each kind has its ending, and an import from outside comes along", async (t) => {
+test("package", async (t) => {
   const cwd = folder(t, {
     "c/component.yaml": "name: c\nversion: 1.10\n",
     ...under(
@@ -82,27 +92,50 @@ test("each kind has its ending, and an import from outside comes along", async (
     ),
     "base/workflow.yaml": yaml({ name: "base", resources: [respond("imported", { actionId: "base" })] }),
   });
-  assert.equal((await kdeps(t, ["package", "c"], { cwd })).stdout, "Created: c-1.10.komponent\n");
-  assert.equal((await kdeps(t, ["package", "app"], { cwd })).stdout, "Created: sample.kdeps\n");
-  assert.equal((await kdeps(t, ["run", join(cwd, "sample.kdeps")])).stdout, "imported\n");
+
+  await t.test("names a component's archive by its version as written", async (t) => {
+    assert.equal((await kdeps(t, ["package", "c"], { cwd })).stdout, "Created: c-1.10.komponent\n");
+  });
+
+  await t.test("names a workflow's archive without a version that it lacks", async (t) => {
+    assert.equal((await kdeps(t, ["package", "app"], { cwd })).stdout, "Created: sample.kdeps\n");
+  });
+
+  await t.test("takes along an import from outside", async (t) => {
+    assert.equal((await kdeps(t, ["run", join(cwd, "sample.kdeps")])).stdout, "imported\n");
+  });
 });
 
-test("an executable ends in the archive and Go kdeps's trailer, and payloads never stack", async (t) => {
+test("an executable", async (t) => {
   const archive = tarOf(workflow(respond("{{ get('who') }}")));
   const cwd = folder(t, { "a.kdeps": archive });
   const made = await prepackage(t, join(cwd, "a.kdeps"));
   const bytes = readFileSync(made);
-  assert.ok(bytes.subarray(-archive.length - 24).equals(trailerOf(archive)));
-  assert.equal(statSync(made).mode & 0o777, 0o755);
-  assert.ok(readFileSync(await prepackage(t, made)).equals(bytes));
-  assert.equal((await start(t, [made, "--input", "who=me"]).ended).stdout, "me\n");
 
-  writeFileSync(join(cwd, "from-go"), Buffer.concat([Buffer.from("another runtime"), trailerOf(archive)]));
-  assert.ok(readFileSync(await prepackage(t, join(cwd, "from-go"))).equals(bytes));
-  writeFileSync(join(cwd, "appended"), Buffer.concat([readFileSync(EXECUTABLE), trailerOf(archive)]), {
-    mode: 0o755,
+  await t.test("ends in the archive and Go kdeps's trailer", () => {
+    assert.ok(bytes.subarray(-archive.length - 24).equals(trailerOf(archive)));
   });
-  assert.equal((await start(t, [join(cwd, "appended"), "--input", "who=you"]).ended).stdout, "you\n");
+
+  await t.test("can be run by anyone", async (t) => {
+    assert.equal(statSync(made).mode & 0o777, 0o755);
+    assert.equal((await start(t, [made, "--input", "who=me"]).ended).stdout, "me\n");
+  });
+
+  await t.test("gives the same bytes when it is prepackaged again", async (t) => {
+    assert.ok(readFileSync(await prepackage(t, made)).equals(bytes));
+  });
+
+  await t.test("is made from one of Go kdeps's, to the same bytes", async (t) => {
+    writeFileSync(join(cwd, "from-go"), Buffer.concat([Buffer.from("another runtime"), trailerOf(archive)]));
+    assert.ok(readFileSync(await prepackage(t, join(cwd, "from-go"))).equals(bytes));
+  });
+
+  await t.test("can be made by appending an archive and the trailer to kdeps", async (t) => {
+    writeFileSync(join(cwd, "appended"), Buffer.concat([readFileSync(EXECUTABLE), trailerOf(archive)]), {
+      mode: 0o755,
+    });
+    assert.equal((await start(t, [join(cwd, "appended"), "--input", "who=you"]).ended).stdout, "you\n");
+  });
 });
 
 test("an archive made by plain tar runs, with a wrapping folder or packed agents too", async (t) => {
@@ -128,7 +161,7 @@ test("a project that uses Jinja reads the environment of the machine that runs i
   assert.equal((await start(t, [made], { env: { PLACE: "server" } }).ended).stdout, "server\n");
 });
 
-test("the home lasts through an upgrade, and keeps what the agent changed", async (t) => {
+test("after an upgrade", async (t) => {
   const version = (number, extra) =>
     prepackage(
       t,
@@ -144,12 +177,26 @@ test("the home lasts through an upgrade, and keeps what the agent changed", asyn
   await start(t, [await version(1, { "dropped.txt": "" })], { home }).ended;
   const upgraded = await version(2);
   const { stderr } = await start(t, [upgraded], { home }).ended;
-  assert.deepEqual(["notes.txt", "notes.txt.new", "plain.txt"].map(read), ["v1\nrun\nrun\n", "v2\n", "v2"]);
-  assert.match(stderr, /Kept .*notes.txt/);
-  assert.ok(!existsSync(join(home, ".kdeps/apps/sample/dropped.txt")));
-  assert.equal(statSync(join(home, ".kdeps/apps/sample")).mode & 0o777, 0o700);
 
-  const TMPDIR = folder(t);
-  const ephemeral = await start(t, [upgraded, "--ephemeral"], { env: { TMPDIR } }).ended;
-  assert.deepEqual([ephemeral.code, readdirSync(ephemeral.home), readdirSync(TMPDIR)], [0, [], []]);
+  await t.test("the home has the new files, and keeps what the agent changed", () => {
+    assert.deepEqual(["notes.txt", "notes.txt.new", "plain.txt"].map(read), ["v1\nrun\nrun\n", "v2\n", "v2"]);
+  });
+
+  await t.test("a file that was kept is named", () => {
+    assert.match(stderr, /Kept .*notes.txt/);
+  });
+
+  await t.test("a file that the new version lacks is gone", () => {
+    assert.ok(!existsSync(join(home, ".kdeps/apps/sample/dropped.txt")));
+  });
+
+  await t.test("the home is private", () => {
+    assert.equal(statSync(join(home, ".kdeps/apps/sample")).mode & 0o777, 0o700);
+  });
+
+  await t.test("--ephemeral leaves nothing behind", async (t) => {
+    const TMPDIR = folder(t);
+    const ephemeral = await start(t, [upgraded, "--ephemeral"], { env: { TMPDIR } }).ended;
+    assert.deepEqual([ephemeral.code, readdirSync(ephemeral.home), readdirSync(TMPDIR)], [0, [], []]);
+  });
 });

@@ -52,11 +52,14 @@ test("a lone executable builds all five targets", async (t) => {
     JSON.parse(outputOf(PYTHON, [join(ROOT, "test/support/check-binaries.py"), file]));
   const inspected = async (file) => JSON.parse((await succeeds(t, ["inspect", file, "--json"])).stdout);
 
-  await t.test("with checksums, and each with its own SQLite addon alone", async () => {
+  await t.test("with checksums", () => {
     assert.equal(
       outputOf("sha256sum", ["--check", "SHA256SUMS"], { cwd: join(cwd, "dist") }).match(/: OK/g).length,
       5,
     );
+  });
+
+  await t.test("each with its own SQLite addon alone", () => {
     for (const { target } of outputs) {
       const addons = outputOf("grep", ["-aoE", "files/sqlite-[a-z0-9]+-[a-z0-9]+\\.node", fileOf(target)], {
         env: { ...process.env, LC_ALL: "C" },
@@ -65,8 +68,11 @@ test("a lone executable builds all five targets", async (t) => {
         addons,
         `files/sqlite-${target.replace("amd64", "x64").replace("windows", "win32")}.node\n`,
       );
-      assert.equal((await inspected(fileOf(target))).target, target);
     }
+  });
+
+  await t.test("each known to inspect by its target", async () => {
+    for (const { target } of outputs) assert.equal((await inspected(fileOf(target))).target, target);
   });
 
   await t.test("again with no network, to the same bytes, under deno compile's names", async () => {
@@ -105,43 +111,52 @@ test("a lone executable builds all five targets", async (t) => {
     }
   });
 
-  await t.test(
-    "the Windows file has no stale certificate, and its agent is found once it is signed",
-    async (t) => {
-      assert.deepEqual(checked(fileOf("windows-amd64")), { signatures: 0, certificateBytes: 0 });
-      const { certFile, keyFile } = certificate(t);
-      const signed = join(cwd, "signed.exe");
-      outputOf("osslsigncode", [
-        "sign",
-        "-certs",
-        certFile,
-        "-key",
-        keyFile,
-        "-in",
-        fileOf("windows-amd64"),
-        "-out",
-        signed,
-      ]);
-      assert.equal(checked(signed).signatures, 1);
-      assert.equal((await inspected(signed)).name, "sample");
-    },
-  );
+  await t.test("the Windows file has no stale certificate", () => {
+    assert.deepEqual(checked(fileOf("windows-amd64")), { signatures: 0, certificateBytes: 0 });
+  });
+
+  await t.test("the Windows file's agent is found once it is signed", async (t) => {
+    const { certFile, keyFile } = certificate(t);
+    const signed = join(cwd, "signed.exe");
+    outputOf("osslsigncode", [
+      "sign",
+      "-certs",
+      certFile,
+      "-key",
+      keyFile,
+      "-in",
+      fileOf("windows-amd64"),
+      "-out",
+      signed,
+    ]);
+    assert.equal(checked(signed).signatures, 1);
+    assert.equal((await inspected(signed)).name, "sample");
+  });
 });
 
-test("a runtime that lacks its pinned hash is not used, and npm's settings choose the registry", async (t) => {
+test("a runtime from a registry", async (t) => {
   const tls = certificate(t);
   const registry = await standIn(t, (_, response) => response.end("not Node"), tls);
   const home = folder(t, {
     ".npmrc": `registry=${registry.url}/npm\ncafile=${tls.certFile}\n//127.0.0.1:${registry.port}/npm/:_authToken=\${TOKEN}\n`,
   });
   const args = ["prepackage", folder(t, PROJECT), "--target", "windows-amd64", "-o", "out/a.exe"];
-  assert.match(await failure(t, args, { home, env: { TOKEN: "abc" } }), /pinned hash/);
-  assert.match(registry.requests[0].url, /^\/npm\/better-sqlite3\/-\/better-sqlite3-[\d.]+\.tgz$/);
-  assert.equal(registry.requests[0].headers.authorization, "Bearer abc");
-  assert.deepEqual(
-    [existsSync(join(home, "out")), readdirSync(join(home, ".kdeps/runtimes/packages"))],
-    [false, []],
-  );
+
+  await t.test("is refused without its pinned hash", async (t) => {
+    assert.match(await failure(t, args, { home, env: { TOKEN: "abc" } }), /pinned hash/);
+  });
+
+  await t.test("is asked for where npm's settings say, with their token", () => {
+    assert.match(registry.requests[0].url, /^\/npm\/better-sqlite3\/-\/better-sqlite3-[\d.]+\.tgz$/);
+    assert.equal(registry.requests[0].headers.authorization, "Bearer abc");
+  });
+
+  await t.test("leaves no output and no download once it is refused", () => {
+    assert.deepEqual(
+      [existsSync(join(home, "out")), readdirSync(join(home, ".kdeps/runtimes/packages"))],
+      [false, []],
+    );
+  });
 });
 
 test("our own writer of the program's blob gives what Node's does", (t) => {

@@ -35,28 +35,43 @@ const PROJECT = {
 };
 
 for (const [name, save] of Object.entries(FORMS)) {
-  test(`every kind of file, with ${name}`, async (t) => {
+  test(`files saved with ${name}`, async (t) => {
     const cwd = folder(t, {
       ...Object.fromEntries(Object.entries(PROJECT).map(([path, text]) => [path, save(text)])),
       "notes/é €.txt": "",
     });
-    const ran = await succeeds(t, ["run", ".", "--env-file", ".env"], {
-      cwd,
-      env: { KDEPS_CONFIG_PATH: "config.yaml" },
+
+    await t.test("every kind of manifest and setting is read", async (t) => {
+      const ran = await succeeds(t, ["run", ".", "--env-file", ".env"], {
+        cwd,
+        env: { KDEPS_CONFIG_PATH: "config.yaml" },
+      });
+      assert.deepEqual(JSON.parse(ran.stdout), Array(7).fill(TEXT));
     });
-    assert.deepEqual(JSON.parse(ran.stdout), Array(7).fill(TEXT));
-    await succeeds(t, ["package", "."], { cwd });
-    assert.doesNotMatch(outputOf("tar", ["tzf", join(cwd, "shop-1.10.kagency")]), /config|\.txt|\._/);
+
+    await t.test(".kdepsignore is read", async (t) => {
+      await succeeds(t, ["package", "."], { cwd });
+      assert.doesNotMatch(outputOf("tar", ["tzf", join(cwd, "shop-1.10.kagency")]), /config|\.txt|\._/);
+    });
 
     const reader = folder(t, {
       ...workflow(respond("{{ trim(input('fileContent')) }}"), { input: { sources: "file" } }),
       "in.txt": save(`${TEXT}\n`),
     });
-    assert.equal((await succeeds(t, ["run", ".", "--file", "in.txt"], { cwd: reader })).stdout, `${TEXT}\n`);
-    assert.equal(
-      (await succeeds(t, ["run", reader], { input: save(`{"content": "${TEXT}"}\n`) })).stdout,
-      `${TEXT}\n`,
-    );
+
+    await t.test("--file is read", async (t) => {
+      assert.equal(
+        (await succeeds(t, ["run", ".", "--file", "in.txt"], { cwd: reader })).stdout,
+        `${TEXT}\n`,
+      );
+    });
+
+    await t.test("standard input is read", async (t) => {
+      assert.equal(
+        (await succeeds(t, ["run", reader], { input: save(`{"content": "${TEXT}"}\n`) })).stdout,
+        `${TEXT}\n`,
+      );
+    });
   });
 }
 

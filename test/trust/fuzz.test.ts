@@ -77,7 +77,7 @@ const SPLICERS = {
 };
 
 for (const [name, splicer] of Object.entries(SPLICERS)) {
-  test(`the ${name} splicer`, () =>
+  test(`the ${name} splicer gives a result or a clean error for any input`, () =>
     check(
       fc.property(fc.array(soupOf(MARKS, 6), { minLength: 2, maxLength: 4 }), values, (literals, given) =>
         cleanly(() => assert.ok(splicer(literals)(given.slice(0, literals.length - 1)) !== undefined)),
@@ -94,7 +94,7 @@ test("a value arrives unchanged in every kind of JavaScript string", () =>
     300,
   ));
 
-test("the template scanner", () =>
+test("the template scanner gives parts or a clean error for any text", () =>
   check(
     fc.property(
       soupOf([
@@ -131,7 +131,7 @@ const damaged = (original) =>
     return bytes.subarray(0, length ?? bytes.length);
   });
 
-test("the trailer, Mach-O, PE and tar readers", async (t) => {
+test("a damaged file is read or cleanly refused", async (t) => {
   const tar = tarOf({ ...workflow(respond("x")), "a/b": "c" });
   const root = folder(t, { archive: tar });
   await writeLonePayload(join(root, "payload"), archiveFile(join(root, "archive")), [
@@ -171,28 +171,35 @@ test("the trailer, Mach-O, PE and tar readers", async (t) => {
       if (found) closeSync(found.archive.fd);
     }
   }
-  for (const original of [
-    payload,
-    ...[machO, pe].map((head) => Buffer.concat([head, payload, Buffer.from("a signature")])),
-  ]) {
-    assert.deepEqual(read(original), [{ format: 1 }, ["a", "workflow.yaml"]]);
-    check(
-      fc.property(damaged(original), (bytes) => cleanly(() => read(bytes))),
-      700,
-    );
+  const signed = (head) => Buffer.concat([head, payload, Buffer.from("a signature")]);
+  for (const [name, original] of Object.entries({
+    "a lone payload": payload,
+    "Mach-O": signed(machO),
+    PE: signed(pe),
+  })) {
+    await t.test(`${name}`, () => {
+      assert.deepEqual(read(original), [{ format: 1 }, ["a", "workflow.yaml"]]);
+      check(
+        fc.property(damaged(original), (bytes) => cleanly(() => read(bytes))),
+        700,
+      );
+    });
   }
-  check(
-    fc.property(damaged(gunzipSync(tar)), (bytes) => {
-      writeFileSync(file, gzipSync(bytes));
-      const source = archiveFile(file);
-      cleanly(() => openArchive(source));
-      closeSync(source.fd);
-    }),
-    500,
-  );
+
+  await t.test("tar", () => {
+    check(
+      fc.property(damaged(gunzipSync(tar)), (bytes) => {
+        writeFileSync(file, gzipSync(bytes));
+        const source = archiveFile(file);
+        cleanly(() => openArchive(source));
+        closeSync(source.fd);
+      }),
+      500,
+    );
+  });
 });
 
-test("the loader", (t) => {
+test("the loader gives a plan or errors for any manifest", (t) => {
   const root = folder(t);
   const io = quietIo(t);
   const keys =
@@ -226,7 +233,7 @@ test("the loader", (t) => {
   );
 });
 
-test("our CRC-32 is zlib's, and our UUIDs are version 4 and never repeat", () => {
+test("our CRC-32 is zlib's", () => {
   check(
     fc.property(
       fc.uint8Array({ minLength: 1 }),
@@ -235,6 +242,9 @@ test("our CRC-32 is zlib's, and our UUIDs are version 4 and never repeat", () =>
     ),
     300,
   );
+});
+
+test("our UUIDs are version 4 and never repeat", () => {
   const ids = new Set(Array.from({ length: 10_000 }, randomUuid));
   assert.equal(
     [...ids].filter((id) => /^[\da-f]{8}-[\da-f]{4}-4[\da-f]{3}-[89ab][\da-f]{3}-[\da-f]{12}$/.test(id))

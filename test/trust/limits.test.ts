@@ -83,7 +83,7 @@ for (const [name, [files, message, args = ["."]]] of Object.entries(CASES)) {
   });
 }
 
-test("a server refuses a gzip bomb and deep JSON, ends a backtracking pattern, and goes on", async (t) => {
+test("a server with capped memory", async (t) => {
   const rules = [{ field: "q", pattern: "^(a+)+$" }];
   const { url } = await launch(t, [
     ...CAPPED,
@@ -92,10 +92,22 @@ test("a server refuses a gzip bomb and deep JSON, ends a backtracking pattern, a
   ]);
   const post = (body, more) =>
     send(url, "/", { body, headers: { "content-type": "application/json", ...more } });
-  assert.equal((await post(bomb(100), { "content-encoding": "gzip" })).status, 413);
-  assert.match((await post(`${"[".repeat(1e6)}${"]".repeat(1e6)}`)).json.error.message, /256/);
-  assert.equal((await post(JSON.stringify({ q: `${"a".repeat(100_000)}!` }))).status, 400);
-  assert.equal((await post('{"q":"aa"}')).json.data, "ok");
+
+  await t.test("refuses a gzip bomb", async () => {
+    assert.equal((await post(bomb(100), { "content-encoding": "gzip" })).status, 413);
+  });
+
+  await t.test("refuses deep JSON", async () => {
+    assert.match((await post(`${"[".repeat(1e6)}${"]".repeat(1e6)}`)).json.error.message, /256/);
+  });
+
+  await t.test("ends a backtracking pattern", async () => {
+    assert.equal((await post(JSON.stringify({ q: `${"a".repeat(100_000)}!` }))).status, 400);
+  });
+
+  await t.test("goes on afterwards", async () => {
+    assert.equal((await post('{"q":"aa"}')).json.data, "ok");
+  });
 });
 
 test("a client that stalls in its head or its body is sent away", async (t) => {

@@ -69,7 +69,7 @@ test("a link that lies in the home is not written through by an upgrade", async 
   );
 });
 
-test("file(), an upload's name and the static server stay within their folders", async (t) => {
+test("within their folders", async (t) => {
   const root = folder(t, { "private.txt": "top-secret", "p/public/a.txt": "open" });
   const webServer = { routes: [{ path: "/static", serverType: "static", publicPath: "public" }] };
   const files = workflow(respond("{{ get('name') ? file(get('name')) : get('file', 'filepath') }}"), {
@@ -79,20 +79,33 @@ test("file(), an upload's name and the static server stay within their folders",
   const project = folder(t, { ...files, "public/a.txt": "open" });
   symlinkSync(root, join(project, "public/link"));
   const { url } = await serve(t, project);
-  assert.equal((await send(url, "/read?name=public/a.txt")).json.data, "open");
   const up = `../${root.split("/").at(-1)}/private.txt`;
-  for (const path of [up, `${root}/private.txt`, "public/link/private.txt", "public/*/private.txt"]
-    .map((name) => `/read?name=${name}`)
-    .concat("/static/link/private.txt", `/static/../${up}`, `/static/..%2f${encodeURIComponent(up)}`)) {
-    assert.doesNotMatch((await send(url, path)).text, /top-secret/, path);
-  }
-  const body = `--b\r\nContent-Disposition: form-data; name="file"; filename="../../../../..${root}/new.txt"\r\n\r\nx\r\n--b--\r\n`;
-  const { json } = await send(url, "/read", {
-    body,
-    headers: { "content-type": "multipart/form-data; boundary=b" },
+  const hides = async (paths) => {
+    for (const path of paths) assert.doesNotMatch((await send(url, path)).text, /top-secret/, path);
+  };
+
+  await t.test("file() reads, and nowhere else", async () => {
+    assert.equal((await send(url, "/read?name=public/a.txt")).json.data, "open");
+    await hides(
+      [up, `${root}/private.txt`, "public/link/private.txt", "public/*/private.txt"].map(
+        (name) => `/read?name=${name}`,
+      ),
+    );
   });
-  assert.deepEqual(
-    [/\/upload-\w+\/0\/new\.txt$/.test(json.data), existsSync(join(root, "new.txt"))],
-    [true, false],
-  );
+
+  await t.test("the static server stays", async () => {
+    await hides(["/static/link/private.txt", `/static/../${up}`, `/static/..%2f${encodeURIComponent(up)}`]);
+  });
+
+  await t.test("an upload stays, whatever its name", async () => {
+    const body = `--b\r\nContent-Disposition: form-data; name="file"; filename="../../../../..${root}/new.txt"\r\n\r\nx\r\n--b--\r\n`;
+    const { json } = await send(url, "/read", {
+      body,
+      headers: { "content-type": "multipart/form-data; boundary=b" },
+    });
+    assert.deepEqual(
+      [/\/upload-\w+\/0\/new\.txt$/.test(json.data), existsSync(join(root, "new.txt"))],
+      [true, false],
+    );
+  });
 });
