@@ -52,7 +52,13 @@ test("a GET's inputs are in its path and its query", (t) => {
   assert.deepEqual(parameters, [
     { name: "id", in: "path", description: "Its number.", required: true, schema: { type: "integer" } },
     { name: "part", in: "path", required: true, schema: { type: "string" } },
-    { name: "tags", in: "query", required: false, schema: { type: "array", items: { enum: ["a", "b"] } } },
+    {
+      name: "tags",
+      in: "query",
+      required: false,
+      allowEmptyValue: true,
+      schema: { type: "array", items: { enum: ["a", "b"] } },
+    },
     { name: "filter", in: "query", required: true, content: { [JSON_TYPE]: { schema: { type: "object" } } } },
   ]);
 });

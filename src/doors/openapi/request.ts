@@ -49,6 +49,8 @@ function parameter(place: string, name: string, field: Field): ValueMap {
     in: place,
     ...(description !== undefined && { description }),
     required: field.isRequired,
+    // An entry takes `?limit=` as it takes a form's empty field: as left out.
+    ...(place === "query" && field.input && !field.isRequired && { allowEmptyValue: true }),
     ...(schema.type === "object" ? { content: { "application/json": { schema } } } : { schema }),
   };
 }
@@ -67,7 +69,9 @@ function bodyOf(fields: Fields): ValueMap {
     content: {
       ...(files.length > 0 && { "multipart/form-data": { schema: objectOf(inUpload) } }),
       "application/json": { schema: fields.length > 0 ? objectOf(inJson) : {} },
-      ...(takesFileAlone && { [UNKNOWN_TYPE]: {} }),
+      ...(takesFileAlone && {
+        [UNKNOWN_TYPE]: { schema: { type: "string", format: "binary", minLength: 1 } },
+      }),
     },
   };
 }
