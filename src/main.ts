@@ -1,8 +1,10 @@
 // With a payload in its own bytes, this program is that agent. Without one, it is the `kdeps` command line.
 
+import { frontOf, needsEntry } from "./agent/front.ts";
 import { UNPACK_MODE } from "./agent/home/home.ts";
 import { startArchive } from "./agent/start.ts";
 import { readOwnPayload } from "./archive/payload/payload.ts";
+import { readSubcommand } from "./cli/run/subcommand.ts";
 import { loadedPacks, pack } from "./platform/bundle/packs.ts";
 import { SQLITE_MODE } from "./platform/bundle/runtime.ts";
 import { describeError } from "./platform/errors.ts";
@@ -20,7 +22,13 @@ function dispatch(args: readonly string[], io: Io): Promise<void> {
   const payload = readOwnPayload();
   if (!payload) return commandLine().runCommandLine(args, io);
   const plan = payload.storedPlan();
-  if (plan && args.length === 0) return startArchive(plan, payload.archive, {}, io);
+  // The two usual starts, with no arguments or with only an entry's own, need no parser for our flags.
+  if (plan && args.length === 0 && !needsEntry(plan)) return startArchive(plan, payload.archive, {}, io);
+  if (plan && frontOf(plan).entries?.some(({ name }) => name === args[0])) {
+    const subcommand = readSubcommand(plan, payload.archive, args, io);
+    if (!subcommand) return Promise.resolve();
+    if (subcommand.runFlags.length === 0) return startArchive(plan, payload.archive, subcommand.options, io);
+  }
   return packaged().runPackaged(payload, plan, args, io);
 }
 

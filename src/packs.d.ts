@@ -63,6 +63,7 @@ interface Packs {
   "documents/html": typeof import("./documents/html.pack.ts");
   "documents/office": typeof import("./documents/office.pack.ts");
   "documents/pdf-reader": typeof import("./documents/pdf-reader.pack.ts");
+  "doors/command/entry-command": typeof import("./doors/command/entry-command.pack.ts");
   "doors/command/file-source": typeof import("./doors/command/file-source.pack.ts");
   "doors/federation/door": typeof import("./doors/federation/door.pack.ts");
   "doors/http/request/uploads": typeof import("./doors/http/request/uploads.pack.ts");

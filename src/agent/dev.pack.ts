@@ -2,14 +2,13 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { runOnce } from "../doors/command/single-run.ts";
 import type { Plan } from "../plan/plan.ts";
 import { describeError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import type { Directories } from "./home/home.ts";
 import { GRACE_MS, type Instance, startInstance } from "./instance.ts";
 import type { RunOptions } from "./run-options.ts";
-import { watchSignals } from "./start.ts";
+import { prepareSingleRun, watchSignals } from "./start.ts";
 
 export interface Version {
   plan: Plan;
@@ -32,8 +31,10 @@ export async function develop(load: () => Version, options: RunOptions, io: Io):
   const report = (error: unknown): undefined => void io.log.error(describeError(error));
 
   async function start({ plan, openHome }: Version, skipsMigrations = false): Promise<void> {
+    const runSingle = await prepareSingleRun(plan, options, stopping, io);
+    if (!runSingle) return;
     instance = await startInstance(plan, openHome(), { ...options, skipsMigrations }, io, shutdown);
-    if (!instance.address) await runOnce(instance.front, options, stopping, io).catch(report);
+    if (!instance.address) await runSingle(instance).catch(report);
   }
 
   async function retire(old: Instance): Promise<void> {

@@ -1,6 +1,6 @@
 // One version of a plan, with its agents made and its servers listening.
 
-import { readsFile, runToEnd } from "../doors/command/single-run.ts";
+import { runToEnd } from "../doors/command/single-run.ts";
 import type { Address } from "../doors/http/address.ts";
 import type { Cancellation } from "../engine/cancellation.ts";
 import type { AgentHost } from "../engine/host.ts";
@@ -10,9 +10,10 @@ import type { Plan } from "../plan/plan.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
+import { checkFlags } from "./flag-checks.ts";
 import type { Directories } from "./home/home.ts";
 import type { RunOptions } from "./run-options.ts";
-import { hasServer, startServers } from "./servers.ts";
+import { startServers } from "./servers.ts";
 import { prepareAgents } from "./setup/hosts.ts";
 import { SharedValues } from "./setup/shared-values.ts";
 import { AgentSupervisor } from "./supervisor.ts";
@@ -68,15 +69,16 @@ export async function startInstance(
     supervisors.push(front);
     for (const agent of agents.values())
       if (agent !== front.agent) supervisors.push(new AgentSupervisor(agent));
-    checkOptions(front.agent.host, options, io);
+    checkFlags(front.agent.host, options);
     const hosts = [...agents.values()].map(({ host }) => host);
     if (hosts.some(hasMigrations) && !options.skipsMigrations) {
       await untilUnpacked(unpacking, stopped);
       await migrations().applyMigrations(hosts, stopping.signal);
     }
     // An agency's other agents go first, since the front agent's own start may call them.
-    for (const supervisor of supervisors.toReversed()) await runStartEntries(supervisor, stopping);
-    const address = await startServers(supervisors, options);
+    for (const supervisor of supervisors.toReversed())
+      await runStartEntries(supervisor, supervisor === front ? options.entry : undefined, stopping);
+    const address = options.entry === undefined ? await startServers(supervisors, options) : undefined;
     if (address) io.log.info(`${`${plan.name} ${plan.version}`.trim()} is ready`);
     return { front, supervisors, address, stop };
   } catch (error) {
@@ -92,9 +94,14 @@ async function untilUnpacked(unpacking: Promise<void> | undefined, stopped: Prom
   if (interrupted) throw interrupted;
 }
 
-async function runStartEntries(supervisor: AgentSupervisor, cancellation: Cancellation): Promise<void> {
+/** `named` is the entry that the command line is about to run anyway. */
+async function runStartEntries(
+  supervisor: AgentSupervisor,
+  named: string | undefined,
+  cancellation: Cancellation,
+): Promise<void> {
   for (const entry of supervisor.agent.host.plan.entries ?? []) {
-    if (!entry.onStart) continue;
+    if (!entry.onStart || entry.name === named) continue;
     try {
       const inputs = entryInputs().checkInputs(entry, () => undefined);
       const reply = await runToEnd(supervisor, { entry, inputs, cancellation });
@@ -121,27 +128,4 @@ function servesWithoutFiles({ templates, agents, entry }: Plan): boolean {
         !settings.webServer && !settings.certFile && (name !== entry || settings.apiServer),
     )
   );
-}
-
-function checkOptions(host: AgentHost, options: RunOptions, { log }: Io): void {
-  const { name } = host.plan;
-  const serves = hasServer(host);
-  if (serves && options.input) {
-    throw new UserError(`--input is for a workflow that runs once, but "${name}" has a server`, {
-      hint: "Send the values in a request instead.",
-    });
-  }
-  if (options.file !== undefined && (serves || !readsFile(host))) {
-    throw new UserError(`--file is for a workflow that reads a file and has no server, unlike "${name}"`, {
-      hint: "Such a workflow has settings.input.sources: [file].",
-    });
-  }
-  if (!serves && (options.selfTest || options.selfTestOnly)) {
-    throw new UserError(`Tests are requests to a server, and "${name}" has none`, {
-      hint: "Add settings.apiServer, or check the output of kdeps run.",
-    });
-  }
-  if (!serves && (options.port !== undefined || options.host !== undefined)) {
-    log.warn(`"${name}" has no server, so it runs once and listens on no address`);
-  }
 }

@@ -5,12 +5,9 @@ import { listen } from "../doors/http/listen.ts";
 import type { AgentHost } from "../engine/host.ts";
 import { DEFAULT_PORT, portOf } from "../plan/ports.ts";
 import { UserError } from "../platform/errors.ts";
+import { hasServer } from "./front.ts";
 import type { RunOptions } from "./run-options.ts";
 import { stateServer } from "./setup/state-choice.ts";
-
-export function hasServer({ settings }: AgentHost): boolean {
-  return settings.apiServer !== undefined || settings.webServer !== undefined;
-}
 
 /** `supervisors` has the front agent's first. Gives the address of that agent, if it has a server. */
 export async function startServers(
@@ -23,14 +20,14 @@ export async function startServers(
     const { host } = supervisor.agent;
     return listen(
       { supervisor, agents, isFront: supervisor === front, stateServer: () => stateServer(host) },
-      { host: options.host ?? host.variable("KDEPS_BIND_HOST"), port },
+      { host: options.host ?? (options.selfTestOnly ? "127.0.0.1" : host.variable("KDEPS_BIND_HOST")), port },
     );
   };
   const owners = new Map<number, string>();
   const { host } = front.agent;
   let address: Address | undefined;
   if (hasServer(host)) {
-    const port = options.port ?? portVariable(host);
+    const port = options.port ?? (options.selfTestOnly ? 0 : portVariable(host));
     [address] = await open(front, port);
     // The manifest's port counts as taken even when it is overridden: another agent must not turn up on it.
     const written = portOf(host.settings) ?? DEFAULT_PORT;

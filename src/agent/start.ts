@@ -3,20 +3,23 @@ import { runOnce } from "../doors/command/single-run.ts";
 import { Cancellation } from "../engine/cancellation.ts";
 import type { Plan } from "../plan/plan.ts";
 import { pack } from "../platform/bundle/packs.ts";
+import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
+import { frontOf, hasServer, needsEntry } from "./front.ts";
 import { type Directories, openHome } from "./home/home.ts";
 import { GRACE_MS, type Instance, type Shutdown, startInstance } from "./instance.ts";
 import type { RunOptions } from "./run-options.ts";
 
 const selfTests = pack("agent/checks/self-test");
 const health = pack("agent/checks/health-check");
+const commands = pack("doors/command/entry-command");
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
 /** Runs an archive's plan, with a lasting home as its directory. */
 export function startArchive(plan: Plan, archive: ArchiveSource, options: RunOptions, io: Io): Promise<void> {
   // A check must not touch the data of an instance that is in service.
-  const isCheck = options.healthCheck || (options.selfTestOnly && options.dataDir === undefined);
+  const isCheck = options.healthCheck || (onlyTests(plan, options) && options.dataDir === undefined);
   const { dataDir, ephemeral, maxUnpacked } = isCheck
     ? { ...options, dataDir: undefined, ephemeral: true }
     : options;
@@ -31,21 +34,55 @@ export async function startPlan(plan: Plan, home: Directories, options: RunOptio
   let instance: Instance | undefined;
   const shutdown = watchSignals(() => instance);
   const { stopping, stopped } = shutdown;
-  instance = await startInstance(
-    plan,
-    home,
-    options.selfTestOnly ? { port: 0, host: "127.0.0.1", ...options } : options,
-    io,
-    shutdown,
-  );
+  const selfTestOnly = onlyTests(plan, options);
+  const isTested = selfTestOnly || options.selfTest;
+  const runSingle = await prepareSingleRun(plan, options, stopping, io).catch((error: unknown) => {
+    home.close();
+    throw error;
+  });
+  if (!runSingle) return home.close();
+  instance = await startInstance(plan, home, { ...options, selfTestOnly }, io, shutdown);
   try {
-    if (!instance.address) return await runOnce(instance.front, options, stopping, io);
-    if (options.selfTest || options.selfTestOnly)
-      await selfTests().runSelfTests(plan, instance, { ...options, stopping }, io);
-    if (!options.selfTestOnly) await stopped;
+    if (isTested) await selfTests().runSelfTests(plan, instance, { selfTestOnly, stopping }, io);
+    else if (!instance.address) await runSingle(instance);
+    if (instance.address && !selfTestOnly) await stopped;
   } finally {
     await instance.stop(GRACE_MS);
   }
+}
+
+/** Without a server, `--self-test` has nothing to go on with after the tests. */
+function onlyTests(plan: Plan, { selfTest = false, selfTestOnly = false }: RunOptions): boolean {
+  return selfTestOnly || (selfTest && !hasServer(frontOf(plan)));
+}
+
+/**
+ * Gives what an instance that does not listen is to do. An entry's inputs are read here, so that a wrong flag is
+ * found before a migration or an `onStart` entry has run. If there is nothing to do until an entry is named, this
+ * prints the entries and gives undefined.
+ */
+export async function prepareSingleRun(
+  plan: Plan,
+  options: RunOptions,
+  stopping: Cancellation,
+  io: Io,
+): Promise<((instance: Instance) => Promise<void>) | undefined> {
+  const agent = frontOf(plan);
+  if (options.entry !== undefined) {
+    const call = await commands().prepareCall(agent, options, stopping.signal, io);
+    return ({ front }) => commands().runEntry(front, call, stopping, io);
+  }
+  if (!needsEntry(plan) || options.selfTest || options.selfTestOnly)
+    return ({ front }) => runOnce(front, options, stopping, io);
+  const entries = commands().describeEntries("Entries", agent.entries ?? []);
+  if (options.input || options.file !== undefined)
+    throw new UserError(`"${agent.name}" has no target of its own, so name an entry with --entry`, {
+      hint: entries,
+    });
+  io.stdout(
+    `${entries}\n\nRun one with --entry NAME, and give each of its inputs with --input NAME=VALUE.\n`,
+  );
+  return undefined;
 }
 
 export function watchSignals(current: () => Instance | undefined): Shutdown {

@@ -1,17 +1,24 @@
 // The command line of a packaged agent: `kdeps run` on its own archive.
 
 import { basename } from "node:path";
+import { type Command, Help } from "commander";
+import { frontOf, hasServer, needsEntry } from "../agent/front.ts";
 import { startArchive } from "../agent/start.ts";
 import type { Payload } from "../archive/payload/payload.ts";
-import type { Plan } from "../plan/plan.ts";
+import type { Entry, Plan } from "../plan/plan.ts";
 import { buildInfo, pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { baseCommand, parseAndRun } from "./base-command.ts";
 import { takeRunOptions, withRunFlags } from "./run/run-flags.ts";
+import { readSubcommand } from "./run/subcommand.ts";
 
 const projects = pack("cli/project");
 const descriptions = pack("summary/summary");
+const commands = pack("doors/command/entry-command");
+
+/** Each of these flags asks for something else than a subcommand does. */
+const NOT_FOR_SUBCOMMANDS = ["entry", "input", "file", "selfTest", "selfTestOnly", "healthCheck"];
 
 /** `stored` is the executable's plan, unless the project has to be loaded in this process's environment. */
 export async function runPackaged(
@@ -31,20 +38,76 @@ export async function runPackaged(
     return `${`${name} ${version}`.trim()} (kdeps ${buildInfo.version}, commit: ${buildInfo.commit})`;
   }
 
-  const command = withRunFlags(baseCommand(basename(archive.label), version, io))
-    .addHelpText("before", () => `${[version(), planWith().description].join("\n").trim()}\n`)
+  const command = withRunFlags(baseCommand(basename(archive.label), version, io));
+  describeAgent(command, () => planWith(), version);
+  // What follows an entry's name is the entry's to read.
+  if (!stored || frontOf(stored).entries) command.passThroughOptions().allowExcessArguments();
+
+  command.action(async () => {
+    let options = takeRunOptions(command, io);
+    if (options.dev)
+      throw new UserError("--dev reloads a project's folder, and a packaged agent has none", {
+        hint: "Run: kdeps run <folder> --dev",
+      });
+    const loaded = planWith(options.maxUnpacked);
+    if (command.args.length > 0) {
+      const subcommand = readSubcommand(loaded, archive, command.args, io);
+      if (!subcommand) return;
+      refuseBeforeSubcommand(command);
+      command.parseOptions(subcommand.runFlags);
+      // A plan that reads the environment must see the variables of this file too.
+      if (subcommand.runFlags.includes("--env-file")) plan = stored;
+      options = { ...takeRunOptions(command, io), ...subcommand.options };
+    } else if (needsEntry(loaded) && NOT_FOR_SUBCOMMANDS.every((name) => !(name in options))) {
+      return command.outputHelp();
+    }
+    await startArchive(planWith(options.maxUnpacked), archive, options, io);
+  });
+  await parseAndRun(command, args, io);
+}
+
+function refuseBeforeSubcommand(command: Command): void {
+  const given = NOT_FOR_SUBCOMMANDS.find((name) => name in command.opts());
+  const flag = command.options.find((option) => option.attributeName() === given)?.long;
+  if (flag === undefined) return;
+  throw new UserError(`${flag} cannot be used with the command "${command.args[0]}"`, {
+    hint: "A command's own flags go after its name.",
+  });
+}
+
+/** Fills in `--help`. The plan is asked for only then, since it may have to be loaded first. */
+function describeAgent(command: Command, plan: () => Plan, version: () => string): void {
+  const entries = (): Entry[] => frontOf(plan()).entries ?? [];
+  command
+    .addHelpText("before", () => `${[version(), plan().description].join("\n").trim()}\n`)
     .addHelpText(
       "after",
-      () => `\n${descriptions().describeUse(descriptions().summarise(planWith())).trimEnd()}`,
+      () =>
+        `\n${descriptions().describeUse(descriptions().summarise(plan()), { listsEntries: false }).trimEnd()}`,
     )
-    .action(() => {
-      const options = takeRunOptions(command, io);
-      if (options.dev)
-        throw new UserError("--dev reloads a project's folder, and a packaged agent has none", {
-          hint: "Run: kdeps run <folder> --dev",
-        });
-      return startArchive(planWith(options.maxUnpacked), archive, options, io);
+    .configureHelp({
+      commandUsage() {
+        const subcommand = needsEntry(plan()) ? " <command>" : entries().length > 0 ? " [command]" : "";
+        return `${command.name()} [options]${subcommand}`;
+      },
+      commandDescription: () =>
+        entries().length > 0
+          ? `${commands().describeEntries("Commands", entries())}\n\nFor a command's inputs, run: ${command.name()} <command> --help`
+          : "",
+      visibleOptions(own) {
+        const hidden = flagsWithoutUse(plan());
+        return new Help().visibleOptions(own).filter(({ long = "" }) => !hidden.includes(long));
+      },
     });
-  command.options.find(({ long }) => long === "--dev")?.hideHelp();
-  await parseAndRun(command, args, io);
+}
+
+/** They are still accepted: an image's start-up script, for one, passes --entry-only to any agent. */
+function flagsWithoutUse(plan: Plan): string[] {
+  const front = frontOf(plan);
+  return [
+    ...["--dev", "--entry"],
+    ...(hasServer(front) ? [] : ["--port", "--health-check", "--self-test"]),
+    ...(plan.agents.some(hasServer) ? [] : ["--host", "--entry-only"]),
+    ...(front.target === undefined ? ["--input", "--file"] : []),
+  ];
 }

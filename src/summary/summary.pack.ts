@@ -1,10 +1,11 @@
 // What a plan offers, and what it needs from the machine that runs it.
 import { BACKENDS, backendOfModel, isModelFile, keyVariableOf } from "../actions/chat/backends.ts";
+import { describeEntries } from "../doors/command/usage.ts";
 import { hasTemplate } from "../language/expression/template-scanner.ts";
 import { toText } from "../language/values/text.ts";
 import { isMap, type Json, type JsonMap } from "../language/values/values.ts";
 import { variablesRead } from "../manifest/support-files.ts";
-import type { ActionStep, ComponentPlan, Plan, ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
+import type { ActionStep, ComponentPlan, Entry, Plan, ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
 import { DEFAULT_PORT, portOf } from "../plan/ports.ts";
 
 export interface HostNeed {
@@ -21,7 +22,10 @@ export interface Summary {
     version: string;
     isEntry: boolean;
     port?: number;
-    routes: { methods: string[]; path: string }[];
+    /** `entry` is the one that the route runs, if it is an entry's. */
+    routes: { methods: string[]; path: string; entry?: string }[];
+    /** Absent if it declares none. */
+    entries?: Pick<Entry, "name" | "description" | "inputs" | "route" | "onStart">[];
   }[];
   variables: string[];
   needs: HostNeed[];
@@ -119,7 +123,7 @@ export function summarise(plan: Plan, embedded: readonly string[] = []): Summary
     ([written]) => written.match(/(?<=\$\{)\w+(?=\})/g) ?? [],
   );
   return {
-    agents: plan.agents.map(({ name, version, settings }) => ({
+    agents: plan.agents.map(({ name, version, settings, entries }) => ({
       name,
       version,
       isEntry: name === plan.entry,
@@ -131,11 +135,21 @@ export function summarise(plan: Plan, embedded: readonly string[] = []): Summary
           methods,
           path,
         })),
+        ...(entries ?? []).flatMap(({ name: entry, route }) =>
+          route ? { methods: [route.method], path: route.path, entry } : [],
+        ),
         ...(settings.webServer?.routes ?? []).map(({ serverType, path = "(set at start-up)" }) => ({
           methods: [serverType],
           path,
         })),
       ],
+      entries: entries?.map(({ name, description, inputs, route, onStart }) => ({
+        name,
+        description,
+        inputs,
+        route,
+        onStart,
+      })),
     })),
     variables: [
       ...new Set([
@@ -217,13 +231,24 @@ export function describeNeeds({ needs }: Summary): string {
   );
 }
 
-export function describeUse(summary: Summary): string {
-  const routes = summary.agents.flatMap(({ name, port, routes }) =>
+/** A packaged agent's help lists its entries apart, as its commands. */
+export function describeUse(summary: Summary, { listsEntries = true } = {}): string {
+  const { agents } = summary;
+  const routes = agents.flatMap(({ name, port, routes }) =>
     port === undefined
       ? []
-      : routes.map(({ methods, path }) => `${methods.join(",")} ${path}  (${name}, port ${port})`),
+      : routes.map(
+          ({ methods, path, entry }) =>
+            `${methods.join(",")} ${path}  (${name}, port ${port}${entry ? `, entry ${entry}` : ""})`,
+        ),
+  );
+  const entries = agents.flatMap(({ name, entries }) =>
+    entries && listsEntries
+      ? `${describeEntries(agents.length > 1 ? `Entries of ${name}` : "Entries", entries)}\n`
+      : [],
   );
   return (
+    entries.join("") +
     section("Routes", routes, "none, so it runs once") +
     section("Variables that it reads", summary.variables, "none") +
     describeNeeds(summary)

@@ -18,7 +18,10 @@ export function runCommand(io: Io): Command {
   const command = new Command("run")
     .description("Start a workflow or an agency, or run it once if it has no server")
     .argument("[path]", "a folder, a manifest, an archive or a packaged executable", ".")
-    .addHelpText("after", "\nExample:\n  kdeps run examples/agency --port 8080");
+    .addHelpText(
+      "after",
+      "\nExample:\n  kdeps run examples/agency --port 8080\n  kdeps run my-agent --entry ask --input prompt=Hello",
+    );
   return withRunFlags(command).action((path: string) => runProject(path, takeRunOptions(command, io), io));
 }
 
@@ -40,7 +43,7 @@ export function execCommand(io: Io): Command {
 
 export function testCommand(io: Io): Command {
   const command = new Command("test")
-    .description("Start a project on a free loopback port, and run its manifest's tests")
+    .description("Run a project's tests, with any server on a free loopback port")
     .argument("[path]", "a folder, a manifest, an archive or a packaged executable", ".")
     .option("--env-file <file>", "add the variables of this file that are not set already")
     .option("--data-dir <directory>", "an archive's home, instead of a temporary one")

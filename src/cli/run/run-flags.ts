@@ -6,6 +6,7 @@ import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 
 const UNSUPPORTED = ["--interactive", "--memory", "--write-tests"];
+const CHECKS = ["selfTest", "selfTestOnly", "healthCheck"];
 
 /** Adds the flags that `kdeps run` and a packaged agent share. */
 export function withRunFlags(command: Command): Command {
@@ -14,20 +15,21 @@ export function withRunFlags(command: Command): Command {
     .option("--host <address>", "the address to listen on")
     .option("--entry-only", "start only the server of an agency's entry agent")
     .option("--env-file <file>", "add the variables of this file that are not set already")
-    .option("--input <key=value>", "a parameter for a workflow that runs once (repeatable)", addInput)
+    .addOption(
+      new Option("--entry <name>", "run this entry once, and start no server").conflicts([...CHECKS, "file"]),
+    )
+    .option(
+      "--input <key=value>",
+      "an input of the entry, or of a workflow that runs once (repeatable)",
+      addInput,
+    )
     .option("--file <path>", "the input of a workflow with the file source")
     .option("--data-dir <directory>", "where a packaged agent keeps its files and state")
     .addOption(new Option("--ephemeral", "keep them in a temporary folder instead").conflicts("dataDir"))
     .addOption(maxUnpackedOption())
-    .addOption(
-      new Option("--dev", "reload when a file of the project changes").conflicts([
-        "selfTest",
-        "selfTestOnly",
-        "healthCheck",
-      ]),
-    )
+    .addOption(new Option("--dev", "reload when a file of the project changes").conflicts(CHECKS))
     .option("--self-test", "run the manifest's tests, and go on serving")
-    .option("--self-test-only", "run them on a free loopback port, and exit 0 or 1")
+    .option("--self-test-only", "run the manifest's tests, and exit 0 or 1")
     .option("--health-check", "ask a running instance whether it is well, and exit 0 or 1")
     .option("--events", "print execution events on stderr, as JSON lines");
   for (const flags of UNSUPPORTED) refuseFlag(command, flags, "is not supported");
@@ -61,10 +63,11 @@ function parsePort(text: string): number {
   return port;
 }
 
-function addInput(text: string, inputs = new Map<string, string>()): Map<string, string> {
+function addInput(text: string, inputs = new Map<string, string[]>()): Map<string, string[]> {
   const split = text.indexOf("=");
   if (split < 1) throw new InvalidArgumentError("Write it as name=Alice.");
-  return inputs.set(text.slice(0, split), text.slice(split + 1));
+  const name = text.slice(0, split);
+  return inputs.set(name, repeated(text.slice(split + 1), inputs.get(name)));
 }
 
 export function maxUnpackedOption(): Option {

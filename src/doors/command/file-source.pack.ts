@@ -1,23 +1,19 @@
 // The input of a workflow with `input.sources: [file]`.
-import { constants, createReadStream, openSync, statSync } from "node:fs";
-import { Socket } from "node:net";
 import { basename, resolve } from "node:path";
-import { addAbortSignal, type Readable } from "node:stream";
 import type { AgentHost } from "../../engine/host.ts";
 import type { InputSource } from "../../language/scope.ts";
 import { decodeContent } from "../../language/values/decode-content.ts";
 import { tryParseJson } from "../../language/values/json.ts";
 import { isMap } from "../../language/values/values.ts";
 import { mediaTypeOf } from "../../platform/content/media-types.ts";
-import { reasonOf, UserError } from "../../platform/errors.ts";
+import { UserError } from "../../platform/errors.ts";
+import { readNamedFile, readStandardInput } from "./read-file.ts";
 
 export interface FileInput {
   source: InputSource;
   /** The content before any decoding. */
   bytes: Buffer;
 }
-
-const LARGEST_INPUT = 64 * 1024 * 1024;
 
 export async function readInputSource(
   host: AgentHost,
@@ -29,9 +25,7 @@ export async function readInputSource(
   const written = host.settings.input?.file?.path;
   if (written) return fromFile(written, resolve(host.directory(), written), signal);
 
-  const bytes = process.stdin.isTTY
-    ? Buffer.alloc(0)
-    : await readAll(() => process.stdin, "the standard input", signal);
+  const bytes = process.stdin.isTTY ? Buffer.alloc(0) : await readStandardInput(signal);
   const piped = decodeContent(bytes, {});
   const json = typeof piped === "string" ? tryParseJson(piped) : undefined;
   const { path, content } = isMap(json) ? json : ({} as Record<string, undefined>);
@@ -46,30 +40,7 @@ export async function readInputSource(
 }
 
 async function fromFile(filePath: string, file: string, signal: AbortSignal): Promise<FileInput> {
-  const bytes = await readAll(() => openFile(file), filePath, signal);
+  const bytes = await readNamedFile(file, filePath, signal);
   const fileContent = decodeContent(bytes, { name: basename(file), type: mediaTypeOf(file) });
   return { source: { filePath, fileContent }, bytes };
-}
-
-/** Read as a file, a named pipe holds a thread until its writer is done, and Node cannot exit meanwhile. */
-function openFile(file: string): Readable {
-  if (!statSync(file).isFIFO() || "Deno" in globalThis) return createReadStream(file);
-  return new Socket({ fd: openSync(file, constants.O_RDONLY | constants.O_NONBLOCK), writable: false });
-}
-
-async function readAll(open: () => Readable, name: string, signal: AbortSignal): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of addAbortSignal(signal, open())) {
-      size += chunk.length;
-      if (size > LARGEST_INPUT) throw new Error("it is over the limit of 64 MiB");
-      chunks.push(chunk);
-    }
-  } catch (error) {
-    throw new UserError(`Cannot read ${name}: ${reasonOf(signal.aborted ? signal.reason : error)}`, {
-      cause: error,
-    });
-  }
-  return Buffer.concat(chunks);
 }

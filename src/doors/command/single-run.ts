@@ -1,3 +1,4 @@
+// Runs a workflow's own target once from the command line, and prints its result.
 import type { Cancellation } from "../../engine/cancellation.ts";
 import type { RunError } from "../../engine/errors.ts";
 import type { AgentHost } from "../../engine/host.ts";
@@ -7,18 +8,21 @@ import type { RunStart } from "../../engine/run.ts";
 import { standInRequest } from "../../engine/stand-in-request.ts";
 import { stringifyJson } from "../../language/values/json.ts";
 import { asBytes, toText } from "../../language/values/text.ts";
-import { Bytes, isMap } from "../../language/values/values.ts";
+import { Bytes, isMap, type ValueMap } from "../../language/values/values.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import type { Supervisor } from "../door.ts";
-import type { FileInput } from "./file-source.pack.ts";
 
 const fileSources = pack("doors/command/file-source");
 
 export interface CommandOptions {
-  /** The parameters of `--input`. */
-  input?: Map<string, string>;
+  /** The entry to run, instead of serving or running the workflow's own target. */
+  entry?: string;
+  /** The values of `--input`, or of a subcommand's flags and arguments, by name. */
+  input?: ReadonlyMap<string, readonly string[]>;
+  /** The executable's name, if the entry was named as its subcommand. */
+  program?: string;
   /** For the file input source. */
   file?: string;
 }
@@ -30,11 +34,10 @@ export async function runOnce(
   cancellation: Cancellation,
   io: Io,
 ): Promise<void> {
-  const { host } = supervisor.agent;
-  const file = readsFile(host)
-    ? await fileSources().readInputSource(host, options.file, cancellation.signal)
-    : undefined;
-  const reply = await runToEnd(supervisor, { ...inputOf(options, file), cancellation });
+  const parameters = options.input && [...options.input].map(([name, values]) => [name, values.at(-1)]);
+  const given = { parameters: parameters && Object.fromEntries(parameters), file: options.file };
+  const start = await targetStart(supervisor.agent.host, given, cancellation);
+  const reply = await runToEnd(supervisor, { ...start, cancellation });
   io.stdout(printed(reply));
   if (!reply.success)
     throw new UserError(
@@ -47,7 +50,7 @@ export async function runToEnd(supervisor: Supervisor, start: RunStart): Promise
   const run = supervisor.start(start);
   if (run === "at capacity") throw new UserError("The agent is at capacity");
   const { reply, error } = await run.result;
-  if (error) throw new UserError(error.describe(), { hint: fieldErrors(error) });
+  if (error) throw new UserError(error.describe(), { hint: fieldErrors(error, start.entry === undefined) });
   return reply;
 }
 
@@ -64,8 +67,16 @@ export function readsFile(host: AgentHost): boolean {
   return host.settings.input?.sources?.includes("file") === true;
 }
 
-function inputOf({ input }: CommandOptions, read: FileInput | undefined): RunStart {
-  if (!input && !read) return {};
+/** What starts a run of the workflow's own target, with its input file read if it takes one. */
+export async function targetStart(
+  host: AgentHost,
+  { parameters, file: path }: { parameters?: ValueMap; file?: string },
+  cancellation: Cancellation,
+): Promise<RunStart> {
+  const read = readsFile(host)
+    ? await fileSources().readInputSource(host, path, cancellation.signal)
+    : undefined;
+  if (!parameters && !read) return {};
   const inputSource = read?.source;
   const file = inputSource && {
     path: inputSource.filePath,
@@ -74,17 +85,18 @@ function inputOf({ input }: CommandOptions, read: FileInput | undefined): RunSta
   };
   const request = standInRequest({
     ...(file && { method: "POST", path: "/file" }),
-    body: { ...Object.fromEntries(input ?? []), ...file },
+    body: { ...parameters, ...file },
     bodyIsForm: true,
     rawBody: read && (() => read.bytes),
   });
   return { request, inputSource, isRouted: file !== undefined };
 }
 
-function fieldErrors({ details }: RunError): string | undefined {
+function fieldErrors({ details }: RunError, takesAnyInput: boolean): string | undefined {
   if (!Array.isArray(details?.errors)) return undefined;
   const lines = details.errors.filter(isMap).map(({ field, type, message = "" }) => {
-    if (type === "required") return `${toText(message)}: pass --input ${toText(field ?? "")}=VALUE`;
+    if (type === "required")
+      return toText(message) + (takesAnyInput ? `: pass --input ${toText(field ?? "")}=VALUE` : "");
     return field === undefined ? toText(message) : `${toText(field)}: ${toText(message)}`;
   });
   return lines.join("\n");

@@ -1,0 +1,101 @@
+// Runs one entry from the command line, as a packaged agent's subcommand or with `--entry`, and prints its result.
+import { callerPaths } from "../../actions/caller-paths.ts";
+import type { Cancellation } from "../../engine/cancellation.ts";
+import { describeFailure, type Reply } from "../../engine/reply.ts";
+import type { RunStart } from "../../engine/run.ts";
+import { didYouMean } from "../../language/suggest.ts";
+import { stringifyJson } from "../../language/values/json.ts";
+import { viewOf } from "../../language/values/result-view.ts";
+import { asBytes, toText } from "../../language/values/text.ts";
+import { getKey, type Value, type ValueMap } from "../../language/values/values.ts";
+import type { Entry, WorkflowPlan } from "../../plan/plan.ts";
+import { UserError } from "../../platform/errors.ts";
+import type { Io } from "../../platform/io.ts";
+import type { Supervisor } from "../door.ts";
+import { readInputs } from "./command-inputs.ts";
+import { type CommandOptions, runToEnd } from "./single-run.ts";
+import { describeEntries, describeUsage, labelOf } from "./usage.ts";
+
+export { readArguments } from "./arguments.ts";
+export { readFileInput } from "./command-inputs.ts";
+export { describeEntries, describeHelp } from "./usage.ts";
+
+export interface EntryCall {
+  entry: Entry;
+  inputs: ValueMap;
+}
+
+/** Throws a `UserError` that lists the entries if there is none of that name. */
+export function findEntry({ name: agent, entries = [] }: WorkflowPlan, name: string): Entry {
+  const entry = entries.find((each) => each.name === name);
+  if (entry) return entry;
+  const guess = didYouMean(
+    name,
+    entries.map((each) => each.name),
+  );
+  throw new UserError(`"${agent}" has no entry ${JSON.stringify(name)}${guess ? `. ${guess}` : ""}`, {
+    hint: describeEntries("Its entries", entries) || "Its manifest declares no entries.",
+  });
+}
+
+/** Reads and checks the inputs. It needs no running agent, so that a mistake is found before anything is done. */
+export async function prepareCall(
+  agent: WorkflowPlan,
+  { entry: name = "", input = new Map(), program }: CommandOptions,
+  signal: AbortSignal,
+  { env }: Io,
+): Promise<EntryCall> {
+  const entry = findEntry(agent, name);
+  const names = entry.inputs.map((each) => each.name);
+  const usage = (): string =>
+    program === undefined
+      ? `The inputs of "${name}" are: ${names.join(", ") || "none"}`
+      : describeUsage(program, entry);
+  const unknown = [...input.keys()].find((each) => !names.includes(each));
+  if (unknown !== undefined)
+    throw new UserError(`The entry "${name}" has no input ${JSON.stringify(unknown)}`, { hint: usage() });
+  const inputs = await readInputs(entry, input, {
+    ...{ env, signal, usage },
+    label: (each) => (program === undefined ? `--input ${each.name}` : labelOf(each, entry)),
+  });
+  return { entry, inputs };
+}
+
+/** What starts a run of the call, in which actions may read what its `path` inputs name. */
+export function startOf({ entry, inputs }: EntryCall, { agent }: Supervisor): RunStart {
+  const paths = entry.inputs.filter(({ type }) => type === "path").map(({ name }) => getKey(inputs, name));
+  callerPaths(agent.host).set(
+    inputs,
+    paths.filter((path) => typeof path === "string"),
+  );
+  return { entry, inputs };
+}
+
+/** A failure is a `UserError`, thrown after any result that came with it is printed. */
+export async function runEntry(
+  supervisor: Supervisor,
+  call: EntryCall,
+  cancellation: Cancellation,
+  io: Io,
+): Promise<void> {
+  const reply = await runToEnd(supervisor, { ...startOf(call, supervisor), cancellation });
+  if (reply.data !== null) io.stdout(printed(reply.data));
+  const failure = failureIn(reply, call.entry);
+  if (failure) throw new UserError(failure);
+}
+
+function failureIn(reply: Reply, { name }: Entry): string | undefined {
+  const { success, error, statusCode = 200 } = reply;
+  if (error) return describeFailure(reply);
+  // A script must be able to tell a 404 from a result, as a client of the route can.
+  if (statusCode >= 400) return `"${name}" ended with the status ${statusCode}`;
+  return success ? undefined : `"${name}" reported a failure`;
+}
+
+function printed(data: Value): string | Buffer {
+  const bytes = asBytes(data);
+  if (bytes) return bytes.buffer;
+  const isText = typeof data === "string" || viewOf(data)?.staysText;
+  const text = isText ? toText(data) : stringifyJson(data, { indent: 2 });
+  return text === "" || text.endsWith("\n") ? text : `${text}\n`;
+}
