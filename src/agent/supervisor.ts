@@ -3,6 +3,7 @@ import type { Run, RunStart } from "../engine/run.ts";
 import type { WorkflowAgent } from "../engine/workflow-agent.ts";
 import type { ListenerSettings } from "../plan/plan.ts";
 import { CountingQuota } from "./quota.ts";
+import { TestTickets } from "./test-tickets.ts";
 
 // How long cancelled runs get to end their child processes, and their last replies to leave.
 const WIND_DOWN_MS = 1000;
@@ -11,6 +12,7 @@ const WIND_DOWN_MS = 1000;
 export class AgentSupervisor implements Supervisor {
   readonly agent: WorkflowAgent;
   readonly quota: CountingQuota;
+  readonly tickets: TestTickets = new TestTickets();
   isStopping = false;
   readonly #runs = new Set<Run>();
   readonly #entrances: Entrance[] = [];
@@ -26,7 +28,7 @@ export class AgentSupervisor implements Supervisor {
   start(start: RunStart): Run | "at capacity" {
     // A door asks the quota first, but others may have started while a request's body was arriving.
     if (this.quota.isFull) return "at capacity";
-    const run = this.agent.start(start);
+    const run = this.agent.start(this.tickets.redeem(start));
     this.#runs.add(run);
     this.quota.running++;
     this.beginWork();

@@ -320,7 +320,14 @@ export interface SelfTest {
   timeout?: number;
   /** They may be checks that were meant, so the test fails. */
   unknownKeys?: string[];
-  request: {
+  entry?: string;
+  /** The entry's, or else the parameters of the workflow's own target. */
+  inputs?: JsonMap;
+  /** The input of a workflow with the file source. */
+  file?: string;
+  /** What stands in for a resource's action, by its `actionId`. */
+  mock?: JsonMap;
+  request?: {
     method: string;
     path: string;
     headers?: Record<string, string>;

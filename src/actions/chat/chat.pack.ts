@@ -2,7 +2,8 @@ import { type ActionContext, defineAction } from "../../engine/action.ts";
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import { boolean, integer, number } from "../../language/fields.ts";
 import { tryParseJson } from "../../language/values/json.ts";
-import { isMap, type JsonMap } from "../../language/values/values.ts";
+import { toText } from "../../language/values/text.ts";
+import { isArray, isMap, type JsonMap, type Value } from "../../language/values/values.ts";
 import type { BlockProblem } from "../../plan/action-definition.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
 import { setting } from "../settings.ts";
@@ -41,9 +42,19 @@ export const action = defineAction({
   mergesItem: true,
   async run(config, context) {
     const { turn, isJson } = await converse(config, context);
-    return isJson ? jsonResult(turn, config.jsonResponseKeys ?? []) : plainResult(turn);
+    return resultOf(turn, isJson, config);
+  },
+  mock(answer, config) {
+    if (isArray(answer))
+      throw new UserError("chat takes the answer's text. For one answer to each item, write {$each: [...]}");
+    const turn = { content: toText(answer), toolCalls: [], native: undefined };
+    return resultOf(turn, jsonModeOf(config) !== false, config);
   },
 });
+
+function resultOf(turn: Turn, isJson: boolean, { jsonResponseKeys = [] }: Config): Value {
+  return isJson ? jsonResult(turn, jsonResponseKeys) : plainResult(turn);
+}
 
 export async function converse(config: Config, context: ActionContext): Promise<Ending> {
   const { host } = context;

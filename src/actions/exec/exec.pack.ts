@@ -1,12 +1,14 @@
 import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { type ActionContext, defineAction } from "../../engine/action.ts";
+import { RunError } from "../../engine/errors.ts";
 import type { AgentHost } from "../../engine/host.ts";
 import type { Evaluated } from "../../language/fields.ts";
 import { findCode, isShell } from "../../language/splice/shell/interpreters.ts";
 import { tryParseJson } from "../../language/values/json.ts";
 import { withView } from "../../language/values/result-view.ts";
-import { Bytes, type ValueMap } from "../../language/values/values.ts";
+import { toText } from "../../language/values/text.ts";
+import { Bytes, isMap, type Value, type ValueMap } from "../../language/values/values.ts";
 import { UserError } from "../../platform/errors.ts";
 import {
   findExecutable,
@@ -28,6 +30,7 @@ export const action = defineAction({
   fields,
   timeout: { defaultMs: 30_000, variable: "KDEPS_EXEC_TIMEOUT" },
   run: execute,
+  mock: mockResult,
 });
 
 async function execute(config: Config, context: ActionContext): Promise<ValueMap> {
@@ -50,6 +53,27 @@ async function execute(config: Config, context: ActionContext): Promise<ValueMap
     prepare,
   };
   const { stdout, stderr } = await runProgram(program, context);
+  return resultOf(command, stdout, stderr);
+}
+
+/** A map of only `stdout`, `stderr` and `exitCode` says how the command ended. Anything else is what it printed. */
+function mockResult(standIn: Value, config: Config): ValueMap {
+  const keys = isMap(standIn) ? Object.keys(standIn) : [];
+  const isEnding = keys.length > 0 && keys.every((key) => ["stdout", "stderr", "exitCode"].includes(key));
+  const ending: ValueMap = isEnding ? (standIn as ValueMap) : { stdout: standIn };
+  const { exitCode = 0 } = ending;
+  if (typeof exitCode !== "number") throw new UserError("exec takes a number as its exitCode");
+  const [printed, stderr] = [toText(ending.stdout ?? ""), toText(ending.stderr ?? "")];
+  const stdout = config.stdout === "bytes" ? new Bytes(Buffer.from(printed)) : printed;
+  const command = [config.command, ...(config.args ?? [])].map(({ shown }) => shown).join(" ");
+  if (exitCode === 0) return resultOf(command, stdout, stderr);
+  const error = `command failed: exit status ${exitCode}\n${stderr.trim()}`.trim();
+  throw new RunError(error, {
+    partial: { success: false, exitCode, stdout, stderr, command, error, timedOut: false },
+  });
+}
+
+function resultOf(command: string, stdout: string | Bytes, stderr: string | Bytes): ValueMap {
   return withView(
     { success: true, exitCode: 0, stdout, stderr, result: stdout, command, timedOut: false },
     stdout instanceof Bytes

@@ -9,6 +9,7 @@ import { ReplyCache } from "./cache.ts";
 import { http, httpOf } from "./client.ts";
 import { checkFailOn, failingOn } from "./fail-on.ts";
 import { type Config, fields, RETRY_ON } from "./fields.ts";
+import { mockResult } from "./mock.ts";
 import { buildRequest } from "./request.ts";
 import { type Result, resultOf } from "./result.ts";
 
@@ -21,6 +22,7 @@ export const action = defineAction({
   fields,
   check: checkFailOn,
   timeout: { defaultMs: 30_000, variable: "KDEPS_HTTP_TIMEOUT" },
+  mock: mockResult,
   async run(config, context) {
     const judge = failingOn(config.failOn ?? [], config.url);
     const send = config.cache && config.cache.enabled !== false ? sendUnlessCached : sendWithRetries;

@@ -22,10 +22,14 @@ export function countsOf({ rowsAffected, lastInsertID }: Outcome): ValueMap {
 }
 
 /** The result of a block with one `query`. */
-export function formatOutcome(outcome: Outcome, { format = "table", csvRaw = false }: Config): Value {
+export function formatOutcome(outcome: Outcome, config: Config): Value {
+  const isWrite = outcome.columns.length === 0 && config.format !== "rows";
+  return isWrite ? { ...countsOf(outcome), success: true } : formatRows(outcome, config);
+}
+
+export function formatRows(outcome: Outcome, { format = "table", csvRaw = false }: Config): Value {
   const rows = rowsOf(outcome);
   if (format === "rows") return rows;
-  if (outcome.columns.length === 0) return { ...countsOf(outcome), success: true };
   if (format === "json") return stringifyJson(rows);
   const columns = [...new Set(outcome.columns)].sort(compareCodePoints);
   if (format === "csv")

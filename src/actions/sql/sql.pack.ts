@@ -14,6 +14,7 @@ import { setting } from "../settings.ts";
 import { addressOf, whyUnsupported } from "./address.ts";
 import { sharedConnections } from "./connections.ts";
 import { type Config, type Entry, fields } from "./fields.ts";
+import { mockResult } from "./mock.ts";
 import { countsOf, formatOutcome, lossesOf, rowsOf } from "./results.ts";
 
 const DEFAULT_MAX_ROWS = 1000;
@@ -30,6 +31,7 @@ export const action = defineAction({
   fields,
   check: checkBlock,
   timeout: { defaultMs: 30_000, variable: "KDEPS_SQL_TIMEOUT" },
+  mock: mockResult,
   async run(config, context) {
     const { query, params, paramsBatch, queries = [] } = config;
     const entries = query ? [{ query, params, paramsBatch }] : queries;

@@ -1,34 +1,29 @@
-// Runs a manifest's `tests:` against its live server.
+// Runs a manifest's `tests:` against an instance that has started.
 
-import type { Address } from "../../doors/http/address.ts";
+import { readsFile } from "../../doors/command/single-run.ts";
 import type { Cancellation } from "../../engine/cancellation.ts";
+import type { AgentHost } from "../../engine/host.ts";
 import { formatMilliseconds } from "../../language/values/convert.ts";
-import { stringifyJson, tryParseJson } from "../../language/values/json.ts";
-import { toText } from "../../language/values/text.ts";
-import { equals, getKey, isMap, type Value } from "../../language/values/values.ts";
-import { fromHeaderBytes, toHeaderBytes } from "../../net/http/header-text.ts";
 import type { Plan, SelfTest } from "../../plan/plan.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
+import { hasServer } from "../front.ts";
 import type { Instance } from "../instance.ts";
-import { askSelf, type OwnReply, reachableHost } from "./ask-self.ts";
+import { mismatches, unsupportedPaths } from "./assertions.ts";
+import { runDirectly } from "./direct-test.ts";
+import { Mocks } from "./mocks.ts";
+import { sendRequest } from "./request-test.ts";
 
 const TIMEOUT_MS = 30_000;
-const PLAIN_PATH = /^(?:\$|[^$.*[\]]+)(?:\.[^.*[\]]+|\[(?:-?\d+|"[^"]*"|'[^']*')\])*$/;
-const SHOWN = 300;
-
-const shown = (value: Value | undefined): string =>
-  value === undefined ? "absent" : stringifyJson(value).slice(0, SHOWN);
 
 /** With `selfTestOnly`, a failure is a `UserError`. */
 export async function runSelfTests(
   plan: Plan,
-  { front: { agent: entry }, address }: Instance,
+  instance: Instance,
   { selfTestOnly, stopping }: { selfTestOnly?: boolean; stopping: Cancellation },
   io: Io,
 ): Promise<void> {
-  const { settings, variable } = entry.host;
-  const tests = [...plan.tests, ...entry.host.plan.tests];
+  const tests = [...plan.tests, ...instance.front.agent.host.plan.tests];
   if (tests.length === 0)
     throw new UserError(`"${plan.name}" has no tests`, {
       hint: "Add a tests: list to its manifest. kdeps new writes an example.",
@@ -38,13 +33,11 @@ export async function runSelfTests(
       `The tests of "${name}" do not run, since it is not the entry agent. Run kdeps test on its own folder.`,
     );
   }
-  const token = (variable("KDEPS_API_AUTH_TOKEN") ?? settings.apiServer?.auth?.token)?.trim();
 
   let failed = 0;
   for (const test of tests) {
     if (stopping.reason) throw new UserError("The tests were interrupted");
-    const mistakes = mistakesIn(test);
-    const problems = mistakes.length > 0 ? mistakes : await problemsOf(test, address as Address, token);
+    const problems = await problemsOf(test, plan, instance, stopping);
     const lines =
       problems.length === 0
         ? [`PASS ${test.name}`]
@@ -56,90 +49,52 @@ export async function runSelfTests(
   if (failed > 0 && selfTestOnly) throw new UserError(`${failed} of ${tests.length} tests failed`);
 }
 
-function mistakesIn({ unknownKeys = [], request, assert }: SelfTest): string[] {
-  const paths = (assert.body?.jsonPath ?? []).filter(({ path }) => !PLAIN_PATH.test(path));
+async function problemsOf(
+  test: SelfTest,
+  plan: Plan,
+  instance: Instance,
+  stopping: Cancellation,
+): Promise<string[]> {
+  const { request, assert, timeout = TIMEOUT_MS } = test;
+  const { intercept, mistakes } = new Mocks(test.mock ?? {}, plan);
+  const written = [...mistakesIn(test, instance.front.agent.host), ...mistakes];
+  if (written.length > 0) return written;
+  const late = AbortSignal.timeout(timeout);
+  const reply = request
+    ? sendRequest(request, instance, { signal: late, intercept: test.mock && intercept })
+    : stopping.within((cancellation) => {
+        late.addEventListener("abort", () => cancellation.cancel("the test timed out"));
+        return runDirectly(test, instance.front, { intercept, cancellation });
+      });
+  const problems = await reply.then(
+    (received) => [...mismatches(assert, received)],
+    (error: unknown) => [reasonOf(error)],
+  );
+  if (late.aborted) return [`there was no reply in ${formatMilliseconds(timeout)}`];
+  return mistakes.size > 0 ? [...mistakes] : problems;
+}
+
+function mistakesIn(test: SelfTest, host: AgentHost): string[] {
   return [
-    ...unknownKeys.map((key) => `the key "${key}" is unknown there, so what it says is not checked`),
-    ...(request.path.startsWith("/") ? [] : ["request.path must start with /"]),
-    ...paths.map(
-      ({ path }) => `${path} is not supported: a path has only names and indexes, as in $.data.items[0].name`,
+    ...(test.unknownKeys ?? []).map(
+      (key) => `the key "${key}" is unknown there, so what it says is not checked`,
     ),
+    ...[mistakeInSubject(test, host) ?? []].flat(),
+    ...unsupportedPaths(test.assert),
   ];
 }
 
-async function problemsOf(
-  { request, assert, timeout = TIMEOUT_MS }: SelfTest,
-  address: Address,
-  token: string | undefined,
-): Promise<string[]> {
-  const { method, path, query = {}, body } = request;
-  const isJson = body !== undefined && typeof body !== "string";
-  const written = Object.fromEntries(
-    Object.entries(request.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]),
-  );
-  const hasCredential = "authorization" in written || "x-api-key" in written;
-  const headers = {
-    ...(isJson && { "content-type": "application/json" }),
-    ...(token && !hasCredential && { authorization: `Bearer ${token}` }),
-    ...written,
-  };
-  const search = String(new URLSearchParams(query));
-  const target =
-    path.replace(/[^!-~]+/g, encodeURIComponent) + (search && (path.includes("?") ? "&" : "?") + search);
-  const signal = AbortSignal.timeout(timeout);
-  try {
-    const options = {
-      method,
-      headers: Object.fromEntries(
-        Object.entries(headers).map(([name, value]) => [name, toHeaderBytes(value)]),
-      ),
-      signal,
-      path: target,
-      host: reachableHost(address.host),
-      port: address.port,
-    };
-    return [
-      ...mismatches(
-        assert,
-        await askSelf(options, address.scheme === "https", isJson ? stringifyJson(body) : body),
-      ),
-    ];
-  } catch (error) {
-    return [signal.aborted ? `there was no reply in ${formatMilliseconds(timeout)}` : reasonOf(error)];
+/** A test sends a request, or runs an entry, or runs the target of a workflow that has no server. */
+function mistakeInSubject({ request, entry, inputs, file }: SelfTest, host: AgentHost): string | undefined {
+  if (file !== undefined && (request || entry !== undefined || !readsFile(host)))
+    return '"file" is only for a workflow with settings.input.sources: [file]';
+  if (request) {
+    if (entry !== undefined || inputs) return 'a test takes "request", or "entry" and "inputs", but not both';
+    if (!hasServer(host))
+      return `"${host.plan.name}" has no server, so give the test "entry" or "inputs" instead of "request"`;
+    return request.path.startsWith("/") ? undefined : "request.path must start with /";
   }
-}
-
-function* mismatches(
-  { status, headers = {}, body = {} }: SelfTest["assert"],
-  reply: OwnReply,
-): Generator<string> {
-  if (status === undefined ? reply.status >= 400 : reply.status !== status) {
-    yield `the status is ${reply.status}, not ${status ?? "a success"}: ${reply.body.slice(0, SHOWN)}`;
-  }
-  for (const [name, wanted] of Object.entries(headers)) {
-    const sent = reply.headers[name.toLowerCase()]?.toString();
-    const value = sent && fromHeaderBytes(sent);
-    if (!value?.includes(wanted)) yield `the header ${name} is ${shown(value)}, which lacks ${shown(wanted)}`;
-  }
-  if (body.contains !== undefined && !reply.body.includes(body.contains))
-    yield `the body is ${shown(reply.body)}, which lacks ${shown(body.contains)}`;
-  if (body.equals !== undefined && reply.body.trimEnd() !== body.equals.trimEnd())
-    yield `the body is ${shown(reply.body)}, not ${shown(body.equals)}`;
-  for (const { path, exists = true, contains, equals: wanted } of body.jsonPath ?? []) {
-    const value = valueAt(tryParseJson(reply.body), path);
-    if (exists !== (value !== undefined)) yield `${path} is ${shown(value)}${exists ? "" : ", not absent"}`;
-    else if (wanted !== undefined && !equals(value ?? null, wanted))
-      yield `${path} is ${shown(value)}, not ${shown(wanted)}`;
-    else if (contains !== undefined && !toText(value ?? "").includes(contains))
-      yield `${path} is ${shown(value)}, which lacks ${shown(contains)}`;
-  }
-}
-
-function valueAt(root: Value | undefined, path: string): Value | undefined {
-  let value = root;
-  for (const [, , quoted, bare = ""] of path.replace(/^\$/, "").matchAll(/\[(["'])(.*?)\1\]|([^.[\]]+)/g)) {
-    if (Array.isArray(value)) value = /^-?\d+$/.test(bare) ? value.at(Number(bare)) : undefined;
-    else value = isMap(value) ? getKey(value, quoted ?? bare) : undefined;
-  }
-  return value;
+  if (entry !== undefined) return undefined;
+  if (hasServer(host)) return 'the test needs the key "request" or "entry"';
+  return host.plan.target === undefined ? 'the test needs the key "entry"' : undefined;
 }

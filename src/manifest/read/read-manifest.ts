@@ -63,13 +63,17 @@ function byKey(node: MapNode, read: JsonMap): JsonMap {
 export function readTests(tests: Static<typeof Workflow>["tests"], node: MapNode): SelfTest[] {
   const nodes = itemsOf(nodeAt(node, "tests"));
   return (tests ?? []).filter(Boolean).map((test, index) => {
-    const { name = "", timeout, request = {}, assert = {} } = test;
+    const { name = "", timeout, request, assert = {}, entry, inputs, file, mock } = test;
     const unknownKeys = keysLost(nodes[index], test);
     return {
       name,
       source: sourceOf((nodes[index] ?? node) as Node),
-      timeout,
-      request: { ...request, method: (request.method ?? "GET").toUpperCase(), path: request.path ?? "" },
+      ...{ timeout, entry, inputs, file, mock },
+      request: request && {
+        ...request,
+        method: (request.method ?? "GET").toUpperCase(),
+        path: request.path ?? "",
+      },
       assert: assert as SelfTest["assert"],
       ...(unknownKeys.length > 0 && { unknownKeys }),
     };

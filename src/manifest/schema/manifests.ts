@@ -19,6 +19,18 @@ const Tests = List(
     {
       name: Text("What it shows."),
       timeout: Milliseconds("30s by default."),
+      entry: Text("The entry to run, instead of sending a request."),
+      inputs: Dictionary(
+        Anything("Its value. A file is a path in the project, or its own text of several lines."),
+        "The entry's inputs, or the parameters of a workflow that has no server.",
+      ),
+      file: Text("The input of a workflow with the file source."),
+      mock: Dictionary(
+        Anything(
+          "Its result. {$error: text} makes it fail, and {$each: [...]} gives each item or call its own.",
+        ),
+        "What stands in for a resource's action, by its actionId.",
+      ),
       request: Block(
         {
           method: Text("GET by default."),
@@ -58,7 +70,7 @@ const Tests = List(
     },
     { required: ["name"] },
   ),
-  "Requests, and what their replies must be. `kdeps test` runs them.",
+  "Requests or runs, and what their replies must be. `kdeps test` runs them.",
 );
 
 const about = <const Kind extends string>(kind: Kind) => ({

@@ -1,0 +1,36 @@
+// Sends a test's request to the agent's own server.
+import type { Address } from "../../doors/http/address.ts";
+import type { Interceptor } from "../../engine/run.ts";
+import { stringifyJson } from "../../language/values/json.ts";
+import { toHeaderBytes } from "../../net/http/header-text.ts";
+import type { SelfTest } from "../../plan/plan.ts";
+import type { Instance } from "../instance.ts";
+import { askSelf, type OwnReply, reachableHost } from "./ask-self.ts";
+
+/** `intercept` sees the run of this one request, and of no other that the server gets meanwhile. */
+export async function sendRequest(
+  request: NonNullable<SelfTest["request"]>,
+  { front, address }: Instance,
+  { signal, intercept }: { signal: AbortSignal; intercept: Interceptor | undefined },
+): Promise<OwnReply> {
+  const { settings, variable } = front.agent.host;
+  const token = (variable("KDEPS_API_AUTH_TOKEN") ?? settings.apiServer?.auth?.token)?.trim();
+  const { method, path, query = {}, body } = request;
+  const isJson = body !== undefined && typeof body !== "string";
+  const written = Object.fromEntries(
+    Object.entries(request.headers ?? {}).map(([name, value]) => [name.toLowerCase(), toHeaderBytes(value)]),
+  );
+  const hasCredential = "authorization" in written || "x-api-key" in written;
+  const headers = {
+    ...(isJson && { "content-type": "application/json" }),
+    ...(token && !hasCredential && { authorization: toHeaderBytes(`Bearer ${token}`) }),
+    ...written,
+    ...(intercept && front.tickets.issue(intercept)),
+  };
+  const search = String(new URLSearchParams(query));
+  const target =
+    path.replace(/[^!-~]+/g, encodeURIComponent) + (search && (path.includes("?") ? "&" : "?") + search);
+  const { host, port, scheme } = address as Address;
+  const options = { method, headers, signal, path: target, host: reachableHost(host), port };
+  return askSelf(options, scheme === "https", isJson ? stringifyJson(body) : body);
+}

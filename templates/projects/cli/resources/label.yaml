@@ -1,0 +1,41 @@
+actionId: label
+requires: [rows]
+
+validations:
+  check:
+    - inputs.column in get('columns') && !('sentiment' in get('columns'))
+  error:
+    code: 400
+    message: >-
+      The file needs a column named {{ inputs.column }}, and none named sentiment.
+      Its columns are: {{ join(get('columns'), ', ') }}. Choose another with --column.
+
+# Each result is the model's answer, together with the row's own cells.
+items:
+  - "{{ get('table') }}"
+concurrency: "{{ inputs.jobs }}"
+
+before:
+  - trim(item()[inputs.column]) != '' || fail('The cell is empty')
+
+chat:
+  model: "{{ inputs.model }}"
+  system: Give the sentiment of the user's text as JSON. It is positive, negative or neutral.
+  prompt: "{{ item()[inputs.column] }}"
+  jsonResponseKeys: [sentiment]
+  jsonSchema:
+    type: object
+    properties:
+      sentiment: { type: string, enum: [positive, negative, neutral] }
+    required: [sentiment]
+
+after:
+  - get('_output').sentiment in ['positive', 'negative', 'neutral'] || fail('The model gave no sentiment')
+
+# A row that fails gets this instead of an answer, and the other rows go on.
+onError:
+  each: true
+  action: continue
+  fallback:
+    sentiment: ""
+    sentiment_error: "{{ error.message }}"
