@@ -94,6 +94,8 @@ function describeAgent(command: Command, plan: () => Plan, version: () => string
         entries().length > 0
           ? `${commands().describeEntries("Commands", entries())}\n\nFor a command's inputs, run: ${command.name()} <command> --help`
           : "",
+      // Wrapping would break the columns of the list of commands.
+      preformatted: (text) => text.startsWith("Commands:"),
       visibleOptions(own) {
         const hidden = flagsWithoutUse(plan());
         return new Help().visibleOptions(own).filter(({ long = "" }) => !hidden.includes(long));

@@ -1,13 +1,21 @@
 import assert from "node:assert/strict";
+import { applyMigrations } from "../../src/actions/sql/migrations.pack.ts";
 import { onEachDatabase } from "../sql/support.ts";
 import { pgbouncer } from "../support/databases.ts";
-import { migrated, refusal } from "./support.ts";
+import { agentOf } from "../support/project.ts";
+import { eventually } from "../support/sandbox.ts";
+import { migrated, project, refusal } from "./support.ts";
 
 const NO_TRANSACTION = "-- kdeps:no-transaction\n";
 const OUTSIDE_TRANSACTIONS = {
   sqlite: "VACUUM",
   postgres: "CREATE INDEX CONCURRENTLY crowd_n ON crowd (n)",
   mariadb: "OPTIMIZE TABLE crowd",
+};
+const ENDLESS = {
+  sqlite: "WITH RECURSIVE c (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c) SELECT count(*) FROM c",
+  postgres: "SELECT pg_sleep(60)",
+  mariadb: "SELECT SLEEP(60)",
 };
 const TRIGGERS = {
   sqlite: {
@@ -118,6 +126,19 @@ onEachDatabase(async (t, kind, { url, client, ...server }) => {
       assert.equal(client("SELECT COUNT(applied_at) FROM kdeps1_migrations"), "1");
     });
   }
+
+  await check("a start that is stopped within a file leaves it to the next start", async (t) => {
+    const files = (last) => ({ ...notes, "2.sql": `INSERT INTO notes VALUES (2); ${last}` });
+    const { agent, io } = agentOf(t, project(url, files(ENDLESS[kind])));
+    const stopping = new AbortController();
+    const applying = applyMigrations([agent.host], stopping.signal);
+    await eventually(() => io.written.includes("Applied"), "the first file");
+    // The outcome must be the same wherever this lands, but most often it is within the endless statement.
+    setTimeout(() => stopping.abort(new Error("it was stopped")), 300);
+    await assert.rejects(applying, /it was stopped/);
+    await migrated(t, url, files("SELECT 1"));
+    assert.equal(client("SELECT n FROM notes ORDER BY n"), "1\n2");
+  });
 
   const pooled = kind === "postgres" && (await pgbouncer(t, server));
   if (pooled) {

@@ -14,7 +14,6 @@ entries:
       - { name: file, type: file, required: true, positional: true, description: A CSV file with a header. }
       - { name: column, default: text, description: The column that the model reads. }
       - { name: out, type: path, default: report.csv, description: Where the report goes. }
-      - { name: model, default: "llama3.2:1b", description: "An Ollama model, or a hosted one such as gpt-4o." }
       - { name: jobs, type: integer, default: 4, description: How many rows are asked about at once. }
 
 # A mock stands in for the model, so these need none. A test's report goes to a temporary folder.

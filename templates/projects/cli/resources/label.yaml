@@ -19,7 +19,8 @@ before:
   - trim(item()[inputs.column]) != '' || fail('The cell is empty')
 
 chat:
-  model: "{{ inputs.model }}"
+  # An Ollama model, a GGUF file such as ./models/small.gguf, or a hosted model such as gpt-4o.
+  model: llama3.2:1b
   system: Give the sentiment of the user's text as JSON. It is positive, negative or neutral.
   prompt: "{{ item()[inputs.column] }}"
   jsonResponseKeys: [sentiment]
