@@ -38,7 +38,7 @@ export function labelOf(input: EntryInput, entry: Command): string {
 }
 
 /** Such as `classify --model <text> [options] <file>`. */
-export function usageOf(entry: Command): string {
+function usageOf(entry: Command): string {
   const flags = entry.inputs.filter(({ positional }) => !positional);
   const positionals = entry.inputs
     .filter(({ positional }) => positional)
