@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { actions } from "../../src/actions/index.ts";
 import { editorSchema } from "../../src/manifest/editor-schema.ts";
 import { asMermaid, asTree, graphOf } from "../../src/summary/graph.ts";
-import { ROOT } from "../support/kdeps.ts";
+import { ROOT, succeeds } from "../support/kdeps.ts";
 import { loadFiles, under, workflow, yaml } from "../support/project.ts";
 import { folder, needs, outputOf, TOOLS } from "../support/sandbox.ts";
 import { ECHO, withEntries } from "./support.ts";
@@ -75,4 +75,11 @@ test("the editor's schema takes entries and named errors, and marks an input of 
   const script = join(ROOT, "test/support/check-schema.py");
   const faults = outputOf(PYTHON, [script, ".", "good/workflow.yaml", "bad/workflow.yaml"], { cwd });
   assert.match(faults, /^bad\/workflow.yaml: .*'list'.*\n$/);
+});
+
+test("new makes the cli template, whose tests pass, and suggests no server for it", async (t) => {
+  const cwd = folder(t);
+  const { stdout } = await succeeds(t, ["new", "tool", "--template", "cli"], { cwd });
+  assert.match(stdout, /kdeps test \.\n {2}kdeps run \. --entry classify --input file=sample\.csv\n/);
+  assert.match((await succeeds(t, ["test", "tool"], { cwd })).stdout, /^[1-9] passed, 0 failed$/m);
 });

@@ -12,11 +12,12 @@ import { hasManifest } from "../../ship/registry/places.ts";
 import { findFiles, load } from "../project.ts";
 import { SCHEMA_FOLDER, schemaText, writeSchemas } from "./schema-command.ts";
 
-/** Each template, with a request that it answers. */
+/** Each template, with a command that tries it: a request to its server, or a run if it has none. */
 const TEMPLATES: Record<string, string> = {
   "api-service": `curl localhost:16395/api/v1/chat -d '{"q": "Why is the sky blue?"}'`,
   "sql-agent": `curl localhost:16395/api/query -d '{"q": "tea"}'`,
   crud: `curl localhost:16395/notes -d '{"title": "Buy tea"}'`,
+  cli: "kdeps run . --entry classify --input file=sample.csv",
   agency: 'curl "localhost:16395/api/v1/greet?name=Ada"',
   component: 'curl "localhost:16395/api/v1/slug?title=Hello+World"',
 };
@@ -70,7 +71,7 @@ async function createProject(
       hint: "Use letters, digits, dots, hyphens and underscores.",
     });
 
-  const request = TEMPLATES[template] as string;
+  const sample = TEMPLATES[template] as string;
   await withScratchBeside(target, async (draft) => {
     for (const source of ["templates/projects/common/", `templates/projects/${template}/`]) {
       for (const asset of assetNames(source)) {
@@ -79,7 +80,7 @@ async function createProject(
         const text = readAsset(asset)
           .toString()
           .replaceAll("PROJECT_NAME", name)
-          .replaceAll("SAMPLE_REQUEST", request);
+          .replaceAll("SAMPLE_REQUEST", sample);
         writeFileSync(withFolder(join(draft, path)), withSchemaLine(path, text));
       }
     }
@@ -91,8 +92,8 @@ async function createProject(
   const steps = [
     `cd ${/^[\w./-]+$/.test(folder) ? folder : JSON.stringify(folder)}`,
     "kdeps test .",
-    "kdeps run . --dev",
-    request,
+    ...(sample.startsWith("curl") ? ["kdeps run . --dev"] : []),
+    sample,
     `kdeps prepackage . --output dist/${name}`,
   ];
   io.stdout(`Created: ${folder}\n\nNext:\n${steps.map((step) => `  ${step}\n`).join("")}`);
