@@ -73,6 +73,16 @@ test("the crud template", async (t) => {
     assert.deepEqual((await ask("GET", `/notes/${note.id}`)).json.data, note);
   });
 
+  await t.test("its entries are subcommands too, on the same database", async () => {
+    const { stdout } = await start(t, [agent, "create", "--title", "Typed"], { home: server.home }).ended;
+    const note = JSON.parse(stdout);
+    assert.deepEqual((await ask("GET", `/notes/${note.id}`)).json.data, { ...note, title: "Typed" });
+  });
+
+  await t.test("inspect lists its routes", async () => {
+    assert.match((await succeeds(t, ["inspect", agent])).stdout, /DELETE \/notes\/:id/);
+  });
+
   const document = join(cwd, "openapi.json");
   writeFileSync(document, (await succeeds(t, ["inspect", agent, "--openapi"])).stdout);
 
