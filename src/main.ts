@@ -1,7 +1,7 @@
 // With a payload in its own bytes, this program is that agent. Without one, it is the `kdeps` command line.
 
 import { frontOf, needsEntry } from "./agent/front.ts";
-import { UNPACK_MODE } from "./agent/home/home.ts";
+import { UNPACK_MODE } from "./agent/home/directories.ts";
 import { startArchive } from "./agent/start.ts";
 import { readOwnPayload } from "./archive/payload/payload.ts";
 import { readSubcommand } from "./cli/run/subcommand.ts";

@@ -5,7 +5,7 @@ import { setTimeout } from "node:timers/promises";
 import type { Plan } from "../plan/plan.ts";
 import { describeError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
-import type { Directories } from "./home/home.ts";
+import type { Directories } from "./home/directories.ts";
 import { GRACE_MS, type Instance, startInstance } from "./instance.ts";
 import type { RunOptions } from "./run-options.ts";
 import { prepareSingleRun, watchSignals } from "./start.ts";

@@ -11,7 +11,7 @@ import { pack } from "../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { checkFlags } from "./flag-checks.ts";
-import type { Directories } from "./home/home.ts";
+import type { Directories } from "./home/directories.ts";
 import type { RunOptions } from "./run-options.ts";
 import { startServers } from "./servers.ts";
 import { prepareAgents } from "./setup/hosts.ts";

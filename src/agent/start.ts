@@ -1,3 +1,4 @@
+// The life of an agent's process: starts a plan, serves or runs it once, and shuts down on a signal.
 import type { ArchiveSource } from "../archive/payload/payload.ts";
 import { runOnce } from "../doors/command/single-run.ts";
 import { Cancellation } from "../engine/cancellation.ts";
@@ -6,7 +7,8 @@ import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { frontOf, hasServer, needsEntry } from "./front.ts";
-import { type Directories, openHome } from "./home/home.ts";
+import type { Directories } from "./home/directories.ts";
+import { openHome } from "./home/home.ts";
 import { GRACE_MS, type Instance, type Shutdown, startInstance } from "./instance.ts";
 import type { RunOptions } from "./run-options.ts";
 

@@ -1,3 +1,5 @@
+// What the `kdeps` command line and a packaged agent's have in common: the global flags, and how a wrong argument is
+// reported.
 import { Command, CommanderError } from "commander";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";

@@ -1,4 +1,4 @@
-// Values on their way to and from any of the drivers.
+// Converts values to the parameters that database drivers take, and the drivers' cells back to values.
 import { tryParseJson } from "../language/values/json.ts";
 import { asBytes, toText } from "../language/values/text.ts";
 import { Bytes, Duration, isArray, isMap, type Value } from "../language/values/values.ts";

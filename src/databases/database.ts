@@ -1,5 +1,4 @@
-// What the action asks of a database, and what it gets back.
-
+// The interface that each SQL database implements for the `sql` action.
 import type { Value } from "../language/values/values.ts";
 import type { Environment } from "../platform/io.ts";
 import type { Logger } from "../platform/log/log.ts";

@@ -2,7 +2,7 @@
 import type { Run, RunStart } from "../engine/run.ts";
 import type { WorkflowAgent } from "../engine/workflow-agent.ts";
 import type { ListenerSettings } from "../plan/plan.ts";
-import type { StateServer } from "../store/shared-state.pack.ts";
+import type { StateServer } from "../store/state-server.ts";
 
 /** Limits on how often one client may call, and on how much runs at once. */
 export interface Quota {

@@ -1,3 +1,4 @@
+// Decides how much of a failed run a caller may see, and logs the rest.
 import { RunError } from "../engine/errors.ts";
 import type { AgentHost } from "../engine/host.ts";
 import { isArray, isMap, type Value, type ValueMap } from "../language/values/values.ts";

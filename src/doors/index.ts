@@ -1,3 +1,4 @@
+// The table of the doors that an agent's API server can have.
 import { pack } from "../platform/bundle/packs.ts";
 import type { DoorSetting } from "./door.ts";
 import type { HttpDoor } from "./http/http-door.ts";

@@ -1,3 +1,4 @@
+// What an action is (`defineAction`), and the context that the engine gives it when it runs.
 import { duration, type Evaluated, type Fields } from "../language/fields.ts";
 import type { ComponentCall, ProcessStreams, Scope } from "../language/scope.ts";
 import type { Value, ValueMap } from "../language/values/values.ts";

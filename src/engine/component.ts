@@ -1,3 +1,4 @@
+// Runs a component's resources for one call, with that call's inputs and variables.
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { setKey, type Value, type ValueMap } from "../language/values/values.ts";

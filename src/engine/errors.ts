@@ -1,3 +1,4 @@
+// The error with which an action, a resource or a run fails.
 import { ExpressionError } from "../language/errors.ts";
 import type { ValueMap } from "../language/values/values.ts";
 import type { Source } from "../plan/plan.ts";

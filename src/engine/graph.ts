@@ -1,3 +1,4 @@
+// Puts resources in the order in which they run: each after those that it requires.
 import type { ResourcePlan } from "../plan/plan.ts";
 import { Resource } from "./resource/resource.ts";
 
@@ -26,7 +27,7 @@ export class ResourceGraph {
     return order;
   }
 
-  // A stack of our own, since a chain may be 50,000 long.
+  // Uses an explicit stack instead of recursion, since a chain may be 50,000 resources long.
   #walk(roots: readonly string[]): Resource[] {
     const order: Resource[] = [];
     const seen = new Set<string>();

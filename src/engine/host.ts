@@ -1,5 +1,5 @@
 import type { ValueMap } from "../language/values/values.ts";
-import type { LocalModels } from "../models/local-models.ts";
+import type { LocalModels } from "../models/model-files.pack.ts";
 import type { Location, Settings, WorkflowPlan } from "../plan/plan.ts";
 import type { Logger } from "../platform/log/log.ts";
 import type { Secrets } from "../platform/log/secrets.ts";

@@ -1,3 +1,5 @@
+// Matches a path against a route's pattern, such as `/items/:id`.
+
 /** Gives a path's captured parameters, as they are spelled in it, or undefined when it does not match. */
 export type RouteMatcher = (path: string) => Map<string, string> | undefined;
 

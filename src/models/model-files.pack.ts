@@ -14,10 +14,18 @@ import { draftBeside } from "../platform/files/output-file.ts";
 import type { Io } from "../platform/io.ts";
 import { startProgress } from "../platform/log/progress.ts";
 import { findModelFile, openModel } from "./gguf.ts";
-import type { LocalModels } from "./local-models.ts";
 
 const libraries = pack("models/library");
 const archives = pack("archive/archive");
+
+/** The files of the models that run within the process. */
+export interface LocalModels {
+  /** Whether the executable carries a model of this name for the agent. */
+  holds(name: string): boolean;
+  file(name: string): Promise<string>;
+  /** The folder of node-llama-cpp. */
+  library(): Promise<string>;
+}
 
 export interface ModelPlaces {
   agent: string;

@@ -17,8 +17,6 @@ import {
 import type { Entries, StateServer } from "./state-server.ts";
 import { fromStored, toStored } from "./stored-value.ts";
 
-export type { StateServer };
-
 const redis = pack("store/redis-state");
 const postgres = pack("store/postgres-state");
 

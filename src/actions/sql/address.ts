@@ -1,5 +1,4 @@
-// Which database a block means.
-
+// Works out which database a `sql` block means, from its connection string or the name of a connection.
 import type { Dialect } from "../../databases/database.ts";
 import type { AgentHost } from "../../engine/host.ts";
 import type { PoolSettings } from "../../plan/plan.ts";

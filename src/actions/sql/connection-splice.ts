@@ -1,5 +1,5 @@
-// Values entering a connection string. One that supplies the address goes in as it is. One within the author's own
-// text is one user, one database or one file, and can add no option and choose no other server.
+// Escapes a template's values inside a connection string. A value that supplies the whole address goes in as it is. Any
+// other is one user, one database or one file, and cannot add an option or choose another server.
 import type { Evaluator } from "../../language/expression/compile.ts";
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import type { Scope } from "../../language/scope.ts";

@@ -1,3 +1,4 @@
+// The keys of a `sql` block, and how a query's template is compiled.
 import type { Dialect } from "../../databases/database.ts";
 import { ExpressionError } from "../../language/errors.ts";
 import { compileString, compileValue, type Evaluator } from "../../language/expression/compile.ts";
@@ -25,7 +26,7 @@ import { compileConnection } from "./connection-splice.ts";
 import { type PreparedQuery, prepareQuery } from "./query.ts";
 import { type PreparedCommand, prepareCommand } from "./redis-command.ts";
 
-/** Which database it is for is known only when it runs. */
+/** A compiled query. It can be prepared for any database, since which one it is for may be known only when it runs. */
 export interface Query {
   values: readonly Value[];
   forSql(dialect: Dialect): PreparedQuery;

@@ -1,3 +1,4 @@
+// Sends a request to the agent's own server, for `--health-check` and `--self-test`.
 import { once } from "node:events";
 import type { IncomingMessage, RequestOptions } from "node:http";
 

@@ -1,3 +1,4 @@
+// `--health-check`: calls `/health` on the running agent, and fails unless it answers 200.
 import { once } from "node:events";
 import { connect } from "node:net";
 import type { WorkflowAgent } from "../../engine/workflow-agent.ts";
@@ -6,7 +7,7 @@ import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import { hasServer } from "../front.ts";
-import type { Directories } from "../home/home.ts";
+import type { Directories } from "../home/directories.ts";
 import type { RunOptions } from "../run-options.ts";
 import { portVariable } from "../servers.ts";
 import { prepareAgents } from "../setup/hosts.ts";
@@ -15,7 +16,9 @@ import { askSelf, reachableHost } from "./ask-self.ts";
 
 const TIMEOUT_MS = 5000;
 
-/** Asks the instance that these same flags and variables would start. Throws a `UserError` unless it is well. */
+/**
+ * Finds the running agent by the same flags and variables that started it. Throws a `UserError` unless it is healthy.
+ */
 export async function checkHealth(plan: Plan, home: Directories, options: RunOptions, io: Io): Promise<void> {
   const entry = prepareAgents(plan, { io, home, shared: new SharedValues(), onEvent: undefined }).get(
     plan.entry,

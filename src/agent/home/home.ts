@@ -18,8 +18,6 @@ import {
 } from "./directories.ts";
 import type { OpenHome } from "./home.pack.ts";
 
-export { type Directories, UNPACK_MODE } from "./directories.ts";
-
 const homes = pack("agent/home/home");
 
 const RECHECK_MS = 1000;

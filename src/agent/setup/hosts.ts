@@ -11,7 +11,7 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { expandHome, withFolder } from "../../platform/files/user-directories.ts";
 import type { Environment, Io } from "../../platform/io.ts";
 import { type StateStores, storesOfOneRun } from "../../store/state.ts";
-import type { Directories } from "../home/home.ts";
+import type { Directories } from "../home/directories.ts";
 import type { AgentConfig } from "./config.pack.ts";
 import { readConfig } from "./config.ts";
 import { applyLateSetting } from "./late-settings.ts";

@@ -7,7 +7,7 @@ import { expandHome, withFolder } from "../../platform/files/user-directories.ts
 import { localState, type StoreFile } from "../../store/local-state.ts";
 import { DEFAULT_LIFETIME, type RunStores, type StateStores } from "../../store/state.ts";
 import type { StateServer } from "../../store/state-server.ts";
-import type { Directories } from "../home/home.ts";
+import type { Directories } from "../home/directories.ts";
 
 const shared = pack("store/shared-state");
 

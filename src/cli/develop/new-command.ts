@@ -1,3 +1,4 @@
+// `kdeps new`, which starts a project from a template, and `kdeps scaffold`, which adds resources to one.
 import { existsSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join, posix, resolve } from "node:path";
 import { Command, Option } from "commander";

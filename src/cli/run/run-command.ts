@@ -1,8 +1,10 @@
+// The commands that start an agent: `kdeps run`, `kdeps exec` and `kdeps test`.
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { Command } from "commander";
 import type { Version } from "../../agent/dev.pack.ts";
-import { type Directories, unpackedDirectories } from "../../agent/home/home.ts";
+import type { Directories } from "../../agent/home/directories.ts";
+import { unpackedDirectories } from "../../agent/home/home.ts";
 import type { RunOptions } from "../../agent/run-options.ts";
 import { startArchive, startPlan } from "../../agent/start.ts";
 import { pack } from "../../platform/bundle/packs.ts";

@@ -1,3 +1,4 @@
+// Runs the `sql` action's statements on MySQL or MariaDB.
 import { connect, type Socket } from "node:net";
 import mysql, {
   type Connection,

@@ -1,5 +1,5 @@
-// In PostgreSQL, `?` is also the operator that asks whether JSON has a key. It is that where it stands between two
-// operands, which a placeholder never does.
+// Tells PostgreSQL's JSON operator `?` from a `?` placeholder. The operator stands between two operands, which a
+// placeholder never does.
 import { isSignificant, type Token } from "../scanner.ts";
 
 const wordsOf = (list: string): Set<string> => new Set(list.split(" "));

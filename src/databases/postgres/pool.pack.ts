@@ -1,3 +1,4 @@
+// A pool of PostgreSQL connections, for both the `sql` action and the shared state store.
 import type { Socket } from "node:net";
 import pg from "pg";
 import type { PoolSettings } from "../../plan/plan.ts";

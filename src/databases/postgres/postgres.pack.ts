@@ -1,3 +1,4 @@
+// Runs the `sql` action's statements on PostgreSQL, and converts its column types to values.
 import type { Client, QueryConfig, QueryResult } from "pg";
 import { textOrBytes } from "../../language/values/bytes.ts";
 import { Decimal, fromBigInt, type Value } from "../../language/values/values.ts";

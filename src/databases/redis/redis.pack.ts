@@ -1,3 +1,4 @@
+// A pool of Redis connections, for both the `sql` action and the shared state store.
 import { createClient, RESP_TYPES } from "@redis/client";
 import { textOrBytes } from "../../language/values/bytes.ts";
 import { fromBigInt } from "../../language/values/values.ts";

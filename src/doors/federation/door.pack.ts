@@ -12,7 +12,7 @@ import { originOf, parseUrn, tryParseUrn, type Urn } from "../../net/federation/
 import { pack } from "../../platform/bundle/packs.ts";
 import { parseOutside } from "../../platform/content/outside-values.pack.ts";
 import { messageOf } from "../../platform/errors.ts";
-import type { StateServer } from "../../store/shared-state.pack.ts";
+import type { StateServer } from "../../store/state-server.ts";
 import type { DoorSetting } from "../door.ts";
 import { type Exchange, JSON_HEADERS } from "../http/exchange.ts";
 import type { HttpDoor, Visit } from "../http/http-door.ts";

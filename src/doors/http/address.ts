@@ -1,3 +1,4 @@
+// Binds a server to its host and port, and explains why when that fails.
 import type { Server } from "node:net";
 import { sea } from "../../platform/bundle/runtime.ts";
 import { codeOf, reasonOf, UserError } from "../../platform/errors.ts";

@@ -1,3 +1,4 @@
+// The JSON wrapper around an API reply: `{"success": …, "data": …}`, with an `error` for a failure.
 import { stringifyJson } from "../../language/values/json.ts";
 import type { Value, ValueMap } from "../../language/values/values.ts";
 import type { RequestTarget } from "./request/request-target.ts";

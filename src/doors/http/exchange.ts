@@ -1,3 +1,4 @@
+// An exchange is one HTTP request with its reply. It adds the headers that every reply carries, and sends the reply.
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { Cancellation } from "../../engine/cancellation.ts";
 import type { ValueMap } from "../../language/values/values.ts";

@@ -1,3 +1,5 @@
+// The replies with which a request is turned away before any run starts, such as 404 and 503.
+
 /** Headers as `[name, value, name, value, …]`, the form that node:http takes most cheaply. */
 export type HeaderList = readonly string[];
 

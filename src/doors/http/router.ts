@@ -1,3 +1,4 @@
+// Finds the route that matches a request's method and path.
 import { compileRoute } from "../../engine/routes.ts";
 import type { ApiRoute, Entry, Settings } from "../../plan/plan.ts";
 import { HEALTH_PATH, RESERVED_PREFIX, segmentsOf } from "../../plan/route-paths.ts";

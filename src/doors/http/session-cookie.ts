@@ -1,3 +1,4 @@
+// Reads and sets the cookie that holds a client's session id.
 import type { IncomingHttpHeaders } from "node:http";
 import type { SessionClient } from "../../store/state.ts";
 import type { Visit } from "./http-door.ts";

@@ -1,3 +1,4 @@
+// Reads and checks the certificate and key with which the server speaks HTTPS.
 import { readFileSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import type { Settings } from "../../plan/plan.ts";

@@ -1,7 +1,6 @@
 // What the proxy changes in the headers that pass between a client and an app.
 import type { IncomingMessage, OutgoingHttpHeaders } from "node:http";
-import { HEADER_NAME } from "../../net/http/header-name.ts";
-import { toHeaderBytes } from "../../net/http/header-text.ts";
+import { HEADER_NAME, toHeaderBytes } from "../../net/http/header-text.ts";
 import type { WebRoute } from "../../plan/plan.ts";
 import { UserError } from "../../platform/errors.ts";
 

@@ -1,3 +1,4 @@
+// Passes requests and WebSockets through to an app behind the web server.
 import {
   type ClientRequest,
   type IncomingMessage,

@@ -1,3 +1,4 @@
+// Serves the files of a folder for the web server.
 import { realpathSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { Readable } from "node:stream";

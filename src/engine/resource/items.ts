@@ -1,3 +1,4 @@
+// A resource's `items` key: runs the resource once for each element, in sequence or several at a time.
 import { convert } from "../../language/compile-fields.ts";
 import { compileValue, type Evaluator } from "../../language/expression/compile.ts";
 import { integer } from "../../language/fields.ts";

@@ -1,3 +1,4 @@
+// A resource's `loop` key: repeats the resource while a condition holds, at an interval, or at given times.
 import { compileCondition, compileText, type Evaluator } from "../../language/expression/compile.ts";
 import { toMilliseconds } from "../../language/values/convert.ts";
 import type { Value } from "../../language/values/values.ts";

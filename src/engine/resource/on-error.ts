@@ -1,3 +1,4 @@
+// A resource's `onError` key: retries the resource, or goes on with a fallback.
 import {
   compileCondition,
   compileString,

@@ -1,3 +1,4 @@
+// Runs one resource: its validations, and then its steps, wrapped in any `items`, `loop` and `onError`.
 import type { Value } from "../../language/values/values.ts";
 import type { ResourcePlan } from "../../plan/plan.ts";
 import { RunError, toRunError } from "../errors.ts";

@@ -1,3 +1,4 @@
+// Evaluates `apiResponse.headers`, so that no value can add a header or an attribute.
 import { compileString, compileValue, type Evaluator } from "../../language/expression/compile.ts";
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import {
@@ -9,7 +10,7 @@ import {
 } from "../../language/splice/splice.ts";
 import { toText } from "../../language/values/text.ts";
 import { isArray, setKey, type Value } from "../../language/values/values.ts";
-import { HEADER_NAME } from "../../net/http/header-name.ts";
+import { HEADER_NAME } from "../../net/http/header-text.ts";
 import type { ApiResponse } from "../../plan/plan.ts";
 import { RunError } from "../errors.ts";
 import type { Reply } from "../reply.ts";

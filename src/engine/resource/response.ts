@@ -1,3 +1,4 @@
+// Evaluates a resource's `apiResponse` block into a reply.
 import { compileString, compileValue } from "../../language/expression/compile.ts";
 import { toBoolean, toNumber } from "../../language/values/convert.ts";
 import { toText } from "../../language/values/text.ts";

@@ -1,3 +1,4 @@
+// A resource's `validations` key, which decides whether it runs, is skipped, or fails the run.
 import { compileCondition, compileText, compileValue } from "../../language/expression/compile.ts";
 import type { RequestData } from "../../language/scope.ts";
 import { toNumber } from "../../language/values/convert.ts";

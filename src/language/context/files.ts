@@ -1,3 +1,4 @@
+// Reads files for the expression functions `file()` and `get()`.
 import { mediaTypeOf } from "../../platform/content/media-types.ts";
 import { ArgumentError } from "../errors.ts";
 import type { Scope } from "../scope.ts";

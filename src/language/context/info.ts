@@ -1,3 +1,4 @@
+// The fields of the expression function `info()`, such as the request's id and the workflow's name.
 import type { Scope } from "../scope.ts";
 import type { Value } from "../values/values.ts";
 import { itemValue } from "./iteration.ts";

@@ -5,8 +5,6 @@ import { checkTextLength, checkValueDepth, MAX_NESTING } from "../limits.ts";
 import { sortedKeys } from "./code-points.ts";
 import { Decimal, Duration, isArray, isMap, type Value } from "./values.ts";
 
-export { JsonError };
-
 const exactReader = pack("language/values/json-reader");
 
 /** Reads JSON, keeping big integers exact. Throws a `JsonError`. */

@@ -1,3 +1,4 @@
+// Loads one workflow: its manifest, its resources, its imports and the components that it calls.
 import { setKey } from "../../language/values/values.ts";
 import type { ComponentPlan, WorkflowPlan } from "../../plan/plan.ts";
 import { checkCalls } from "../check/check-calls.ts";

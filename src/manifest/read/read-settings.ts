@@ -1,3 +1,4 @@
+// Reads and checks a workflow's `settings`.
 import { toBoolean } from "../../language/values/convert.ts";
 import type { LateSetting, Settings } from "../../plan/plan.ts";
 import { quote, type Reporter } from "../reporter.ts";

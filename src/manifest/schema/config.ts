@@ -1,3 +1,4 @@
+// The schema of the user's config.yaml.
 import { Anything, Block, Choice, Dictionary, Flag, List, Port, Real, Text, Whole } from "./builders.ts";
 
 const PROVIDERS =

@@ -1,3 +1,4 @@
+// The schemas of workflow.yaml, agency.yaml and component.yaml.
 import { Anything, Block, Choice, Dictionary, Flag, List, Milliseconds, Text, Whole } from "./builders.ts";
 import { Entries } from "./entries.ts";
 import { ApiVersion } from "./resource.ts";

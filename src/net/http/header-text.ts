@@ -1,4 +1,4 @@
-// Converts header values to and from UTF-8. node:http treats them as one character per byte.
+// Header names and values. node:http treats a value as one character per byte, so it is converted to and from UTF-8.
 
 const NON_ASCII = /[\x80-\uffff]/;
 
@@ -13,3 +13,6 @@ export function fromHeaderBytes(value: string): string {
 export function toHeaderBytes(text: string): string {
   return NON_ASCII.test(text) ? Buffer.from(text).toString("latin1") : text;
 }
+
+/** The characters that HTTP allows in a header's name. */
+export const HEADER_NAME: RegExp = /^[\w!#$%&'*+.^`|~-]+$/;

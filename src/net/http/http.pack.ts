@@ -7,8 +7,7 @@ import { codeOf, messageOf, UserError } from "../../platform/errors.ts";
 import type { Environment } from "../../platform/io.ts";
 import { decompressed } from "./decompress.ts";
 import { Dispatchers, type Route } from "./dispatchers.ts";
-import { HEADER_NAME } from "./header-name.ts";
-import { fromHeaderBytes, toHeaderBytes } from "./header-text.ts";
+import { fromHeaderBytes, HEADER_NAME, toHeaderBytes } from "./header-text.ts";
 
 export { decodeBody } from "./decode-body.ts";
 export type { TlsOptions } from "./dispatchers.ts";

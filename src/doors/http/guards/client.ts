@@ -1,3 +1,4 @@
+// Works out a client's IP address, believing `X-Forwarded-For` only from the trusted proxies.
 import type { IncomingHttpHeaders } from "node:http";
 import type { Socket } from "node:net";
 import { pack } from "../../../platform/bundle/packs.ts";

@@ -1,3 +1,4 @@
+// Recognises a request that a browser sent for another site's page, so that such a page cannot call a local agent.
 import type { IncomingHttpHeaders } from "node:http";
 import { isLoopbackHost } from "../address.ts";
 import { Refusal } from "../refusal.ts";

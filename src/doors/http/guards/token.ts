@@ -1,3 +1,4 @@
+// Checks a request's API token, in constant time.
 import type { IncomingHttpHeaders } from "node:http";
 import { Refusal } from "../refusal.ts";
 

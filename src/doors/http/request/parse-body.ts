@@ -1,7 +1,9 @@
+// Turns a request's body into a value, by its Content-Type.
 import { isUtf8 } from "node:buffer";
+import { JsonError } from "../../../language/errors.ts";
 import type { Upload } from "../../../language/scope.ts";
 import { decodeContent } from "../../../language/values/decode-content.ts";
-import { JsonError, parseJson, tryParseJson } from "../../../language/values/json.ts";
+import { parseJson, tryParseJson } from "../../../language/values/json.ts";
 import { type Bytes, isMap, type Value } from "../../../language/values/values.ts";
 import { decodeText } from "../../../platform/content/decode-text.ts";
 import { badRequest, Refusal, unsupportedMedia } from "../refusal.ts";

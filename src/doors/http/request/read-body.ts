@@ -1,3 +1,4 @@
+// Reads a request's body within the size limit, and decompresses it.
 import { constants } from "node:buffer";
 import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import { codeOf, messageOf } from "../../../platform/errors.ts";

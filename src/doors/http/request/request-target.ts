@@ -1,3 +1,5 @@
+// Splits a request's URL into its path and its query, and normalises the path before it is routed.
+
 export interface RequestTarget {
   /** As sent, without the query. It holds only visible ASCII, and so is safe to log. */
   rawPath: string;
