@@ -2,8 +2,8 @@
 import { compileValue } from "../language/expression/compile.ts";
 import { hasTemplate } from "../language/expression/template-scanner.ts";
 import type { Scope } from "../language/scope.ts";
+import { MARKUP_TYPE } from "../language/splice/escape-html.ts";
 import { compileFilled, type FilledTemplate } from "../language/splice/filled-template.ts";
-import { MARKUP_TYPE } from "../language/splice/markup.ts";
 import { isWholeBlock } from "../language/splice/splice.ts";
 import { tryParseJson } from "../language/values/json.ts";
 import { forResponse, viewOf, withView } from "../language/values/result-view.ts";

@@ -3,7 +3,7 @@ import { connect } from "node:net";
 import { test } from "node:test";
 import { brotliCompressSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
-import { ReplyCache } from "../../src/actions/http/cache.ts";
+import { ReplyCache } from "../../src/platform/sharing/reply-cache.ts";
 import { certificate, standIn } from "../support/http.ts";
 import { agentOf, respond, result, workflow } from "../support/project.ts";
 import { check, troublesomeText } from "../support/properties.ts";

@@ -8,12 +8,12 @@ import type { BlockProblem } from "../../plan/action-definition.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
 import { setting } from "../settings.ts";
 import { jsonResult, plainResult } from "./answer.ts";
+import { askModel } from "./ask-model.ts";
 import { problemWithBackend } from "./backends.ts";
 import type { Conversation, Endpoint, Sampling, Turn } from "./conversation.ts";
 import { ALIASES, type Config, fields, WITHOUT_EFFECT } from "./fields.ts";
 import { openingMessages } from "./messages.ts";
 import { chooseEndpoints } from "./model-choice.ts";
-import { askModel } from "./providers/refusals.ts";
 import { performCall, stepText, type ToolStep, toolsOf } from "./tools.ts";
 
 export { withoutThinking } from "./answer.ts";

@@ -16,8 +16,8 @@ import {
   text,
   value,
 } from "../../language/fields.ts";
+import { MARKUP_TYPE } from "../../language/splice/escape-html.ts";
 import { jsonSplicer } from "../../language/splice/json-splice.ts";
-import { MARKUP_TYPE } from "../../language/splice/markup.ts";
 import { path } from "../../language/splice/path-splice.ts";
 import { compileFormat, compileParts, compileSplice, isWholeBlock } from "../../language/splice/splice.ts";
 import { encodeField } from "../../language/splice/url-splice.ts";

@@ -1,6 +1,7 @@
 // The result of an `httpClient` block for what a test's `mock` gives.
-import { headerMap } from "../../language/expression/reply-headers.ts";
+
 import { tryParseJson } from "../../language/values/json.ts";
+import { headerMap } from "../../language/values/reply-headers.ts";
 import { withView } from "../../language/values/result-view.ts";
 import { toText } from "../../language/values/text.ts";
 import { Bytes, isMap, type Value, type ValueMap } from "../../language/values/values.ts";

@@ -1,9 +1,9 @@
 // From a reply to the result of `httpClient`.
 
-import { headerMap } from "../../language/expression/reply-headers.ts";
 import { Bytes, type Origin } from "../../language/values/bytes.ts";
 import { decodeContent } from "../../language/values/decode-content.ts";
 import { tryParseJson } from "../../language/values/json.ts";
+import { headerMap } from "../../language/values/reply-headers.ts";
 import { withView } from "../../language/values/result-view.ts";
 import type { ValueMap } from "../../language/values/values.ts";
 import type { HttpResponse } from "../../net/http/http.pack.ts";

@@ -1,6 +1,5 @@
 // The `federation` component: discovers or calls an agent of another organisation, and verifies its signed receipt.
 import { randomUUID } from "node:crypto";
-import { ReplyCache } from "../../actions/http/cache.ts";
 import { askService } from "../../actions/http/service.ts";
 import { stringifyJson, tryParseJson } from "../../language/values/json.ts";
 import { isMap, type ValueMap } from "../../language/values/values.ts";
@@ -9,6 +8,7 @@ import { Description, INVOKE, openReceipt, WELL_KNOWN } from "../../net/federati
 import { originOf, parseUrn, tryParseUrn, type Urn } from "../../net/federation/urn.ts";
 import { parseOutside, z } from "../../platform/content/outside-values.pack.ts";
 import { UserError } from "../../platform/errors.ts";
+import { ReplyCache } from "../../platform/sharing/reply-cache.ts";
 import type { CatalogCall, Work } from "../call.ts";
 
 type Found = z.infer<typeof Description>;

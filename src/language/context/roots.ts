@@ -1,9 +1,9 @@
 // The objects that every expression can name.
 
 import { ArgumentError } from "../errors.ts";
-import { headerValuesIn } from "../expression/reply-headers.ts";
 import { type Builtin, type Builtins, byName, contextual, stringOf } from "../functions/builtin.ts";
 import type { Namespace, ProcessStreams, Scope } from "../scope.ts";
+import { headerValuesIn } from "../values/reply-headers.ts";
 import { withView } from "../values/result-view.ts";
 import { getKey, isMap, type Value, type ValueMap } from "../values/values.ts";
 import { environment, output } from "./get.ts";

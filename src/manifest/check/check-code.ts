@@ -7,7 +7,7 @@ import { parse } from "../../language/expression/parser.ts";
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import type { StringKind } from "../../language/fields.ts";
 import { functionNames } from "../../language/functions/index.ts";
-import { MARKUP_TYPE } from "../../language/splice/markup.ts";
+import { MARKUP_TYPE } from "../../language/splice/escape-html.ts";
 import { compileFormat, isWholeBlock } from "../../language/splice/splice.ts";
 import { closest, didYouMean } from "../../language/suggest.ts";
 import { toText } from "../../language/values/text.ts";

@@ -4,7 +4,7 @@ import OpenAI from "openai";
 import type { ActionContext } from "../../../engine/action.ts";
 import { isMap, type Value } from "../../../language/values/values.ts";
 import { UserError } from "../../../platform/errors.ts";
-import { ReplyCache } from "../../http/cache.ts";
+import { ReplyCache } from "../../../platform/sharing/reply-cache.ts";
 import {
   asFunctions,
   type Conversation,

@@ -3,7 +3,7 @@
 import type { Block } from "../../expression/template.ts";
 import { toText } from "../../values/text.ts";
 import type { Value } from "../../values/values.ts";
-import { escapeHtml } from "../markup.ts";
+import { escapeHtml } from "../escape-html.ts";
 import { type Format, HOLE, interleave, outlineOf, renumbering, SpliceError } from "../splice.ts";
 import { cssEncoders } from "./css.ts";
 import {

@@ -1,10 +1,10 @@
 // Asks a model for its next turn. A sampling setting that the model refuses is dropped, and an answer that is empty
 // because it was cut off or declined becomes an error.
-import type { ActionContext } from "../../../engine/action.ts";
-import { messageOf, UserError } from "../../../platform/errors.ts";
-import { ReplyCache } from "../../http/cache.ts";
-import { providerOf } from "../backends.ts";
-import type { Conversation, Endpoint, Sampling, Turn } from "../conversation.ts";
+import type { ActionContext } from "../../engine/action.ts";
+import { messageOf, UserError } from "../../platform/errors.ts";
+import { ReplyCache } from "../../platform/sharing/reply-cache.ts";
+import { providerOf } from "./backends.ts";
+import type { Conversation, Endpoint, Sampling, Turn } from "./conversation.ts";
 
 /** How providers name each key in a refusal. Of `top_p` and `temperature` together, the first goes. */
 const NAMES: [keyof Sampling, RegExp][] = [

@@ -1,7 +1,7 @@
 // The `headers` map of an httpClient result. It shows each name's first value, and keeps the later ones in its view
 // (see result-view.ts).
-import { viewOf, withView } from "../values/result-view.ts";
-import { getKey, isMap, type Value, type ValueMap } from "../values/values.ts";
+import { viewOf, withView } from "./result-view.ts";
+import { getKey, isMap, type Value, type ValueMap } from "./values.ts";
 
 /** The names in `lists` are in lower case. The map shows them as `Content-Type`, and answers to any case. */
 export function headerMap(lists: ReadonlyMap<string, readonly string[]>): ValueMap {
