@@ -9,7 +9,6 @@ import { HOLE, interleave } from "../language/splice/splice.ts";
 import { toText } from "../language/values/text.ts";
 import { UserError } from "../platform/errors.ts";
 import { expandHome } from "../platform/files/user-directories.ts";
-import { callerPaths } from "./caller-paths.ts";
 import { filesWrittenIn } from "./output-path.ts";
 
 const FROM_SETTINGS = /^(?:env\(\s*(["'])\w+\1\s*\)|(?:env|config)\.[\w.]+)$/;
@@ -43,7 +42,7 @@ export function refuseHidden(path: string, ownText: string, { host, scope }: Act
     return;
   const names = absolute.split(sep);
   // A packaged agent itself lives in a hidden folder, and so may temporary files and what a `path` input names.
-  const named = (scope.run.inputs && callerPaths(host).get(scope.run.inputs)) ?? [];
+  const named = scope.run.callerPaths;
   const known = [host.directory(), host.variable("TMPDIR") ?? tmpdir(), ...named].map((folder) =>
     resolve(folder).split(sep),
   );

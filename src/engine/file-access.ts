@@ -15,13 +15,19 @@ export function isWithin(directory: string, path: string): boolean {
   return way !== ".." && !way.startsWith(`..${sep}`) && !isAbsolute(way);
 }
 
-export function fileAccess(directory: () => string, uploads: readonly Upload[]): FileAccess {
+export function fileAccess(
+  directory: () => string,
+  uploads: readonly Upload[],
+  callerPaths: readonly string[],
+): FileAccess {
+  const isCallers = (path: string): boolean =>
+    isAbsolute(path) && callerPaths.some((named) => isWithin(named, path));
   const uploadAt = (path: string): Upload | undefined => uploads.find((upload) => upload.path === path);
   const uploadTexts = new Map<Upload, string>();
 
   /** Undefined when nothing is there. Links are resolved first, since one may point outside. */
   function find(path: string): { real: string; stats: Stats } | undefined {
-    if (uploadAt(path)) {
+    if (uploadAt(path) || isCallers(path)) {
       // A command may have moved it away.
       const stats = statSync(path, { throwIfNoEntry: false });
       return stats && { real: path, stats };
@@ -43,7 +49,7 @@ export function fileAccess(directory: () => string, uploads: readonly Upload[]):
   function children(folder: string, wanted: (name: string) => boolean): string[] {
     const found = find(folder);
     if (!found?.stats.isDirectory()) return [];
-    const root = realpathSync(directory());
+    const root = realpathSync(isCallers(folder) ? folder : directory());
     return readdirSync(found.real)
       .filter((name) => wanted(name) && isWithin(root, realPathOf(resolve(found.real, name)) ?? sep))
       .sort()
@@ -87,7 +93,7 @@ export function fileAccess(directory: () => string, uploads: readonly Upload[]):
       return content;
     },
     hiddenNamesIn: (path) =>
-      uploadAt(path) || !/(?:^|[\\/])\./.test(path)
+      uploadAt(path) || callerPaths.includes(path) || !/(?:^|[\\/])\./.test(path)
         ? []
         : relative(directory(), resolve(directory(), path))
             .split(/[\\/]/)

@@ -77,6 +77,7 @@ export class RunContext implements RunState {
   host: AgentHost;
   readonly target: string | undefined;
   readonly inputs: ValueMap | undefined;
+  readonly callerPaths: readonly string[];
   readonly request: RequestData | undefined;
   /** False when the request's method and path are made up, so that no filter applies to them. */
   readonly isRouted: boolean;
@@ -103,6 +104,7 @@ export class RunContext implements RunState {
     this.host = agent.host;
     this.target = start.entry?.target ?? agent.host.plan.target;
     this.inputs = start.inputs;
+    this.callerPaths = start.callerPaths ?? [];
     this.request = start.request;
     this.isRouted = start.isRouted ?? true;
     this.inputSource = start.inputSource;
@@ -122,7 +124,11 @@ export class RunContext implements RunState {
   }
 
   get files(): FileAccess {
-    this.#files ??= fileAccess(() => this.agent.host.directory(), this.request?.uploads ?? []);
+    this.#files ??= fileAccess(
+      () => this.agent.host.directory(),
+      this.request?.uploads ?? [],
+      this.callerPaths,
+    );
     return this.#files;
   }
 

@@ -14,6 +14,8 @@ export interface RunStart {
   entry?: Entry;
   /** The entry's, as `checkInputs` gave them. */
   inputs?: ValueMap;
+  /** The values of the `path` inputs. Whoever ran the command chose them, so they may be read wherever they are. */
+  callerPaths?: readonly string[];
   request?: RequestData;
   /** False when the request came through no route, so that `methods` and `routes` filters let it pass. */
   isRouted?: boolean;

@@ -30,6 +30,8 @@ export interface RunState {
   readonly request: RequestData | undefined;
   /** The checked inputs of the run's entry, with nil for one that was left out. Undefined in a run of no entry. */
   readonly inputs: ValueMap | undefined;
+  /** The absolute paths that the command line gave for `path` inputs. */
+  readonly callerPaths: readonly string[];
   readonly variables: Map<string, Value>;
   readonly outputs: Map<string, Value>;
   /** The elements that a resource iterated over, for `item.values(id)`. */

@@ -46,7 +46,7 @@ const WRONG_CALLS = {
   "an input of the wrong type": [{ entry: "charge", params: { cents: "a" } }, /cents: expected integer/],
   "an unknown input": [{ entry: "charge", params: { cents: 1, cent: 1 } }, /has no input "cent"/],
   "a path": [{ entry: "save", params: { to: "a" } }, /only the command line may set a path/],
-  "an unknown entry": [{ entry: "chrage" }, /no entry "chrage". Its entries are: charge, refund, save/],
+  "an unknown entry": [{ entry: "{{ 'chrage' }}" }, /no entry "chrage". Its entries are: charge, refund, save/],
   "no entry, to an agent without a target": [{}, /Name one of its entries/],
   "an entry that names a failure": [{ entry: "refund" }, /reported a failure: TOO_LATE: A year has passed/],
 };

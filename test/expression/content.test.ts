@@ -136,3 +136,13 @@ test("a misspelt store is warned of", (t) => {
     /no store "memroy".*Did you mean "memory"/s,
   );
 });
+
+test("fromCSV keeps a bad row on request, with all that it held", async (t) => {
+  assert.deepEqual(
+    await evaluate(t, "fromCSV(get('csv'), {keepBadRows: true})", { csv: "a,b\n1,2,3\n4,5" }),
+    [
+      { a: "1", b: "2", _error: "line 2 has 3 cells, but the header on line 1 names 2: 1,2,3" },
+      { a: "4", b: "5" },
+    ],
+  );
+});

@@ -87,7 +87,7 @@ async function entryStart(
   const inputs = checkInputs(entry, ({ name }) => given.get(name), {
     resolvePath: scratchPaths(host, paths),
   });
-  return startOf({ entry, inputs }, supervisor);
+  return startOf({ entry, inputs });
 }
 
 /**

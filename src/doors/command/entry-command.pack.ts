@@ -1,5 +1,4 @@
 // Runs one entry from the command line, as a packaged agent's subcommand or with `--entry`, and prints its result.
-import { callerPaths } from "../../actions/caller-paths.ts";
 import type { Cancellation } from "../../engine/cancellation.ts";
 import { describeFailure, type Reply } from "../../engine/reply.ts";
 import type { RunStart } from "../../engine/run.ts";
@@ -62,13 +61,9 @@ export async function prepareCall(
 }
 
 /** What starts a run of the call, in which actions may read what its `path` inputs name. */
-export function startOf({ entry, inputs }: EntryCall, { agent }: Supervisor): RunStart {
+export function startOf({ entry, inputs }: EntryCall): RunStart {
   const paths = entry.inputs.filter(({ type }) => type === "path").map(({ name }) => getKey(inputs, name));
-  callerPaths(agent.host).set(
-    inputs,
-    paths.filter((path) => typeof path === "string"),
-  );
-  return { entry, inputs };
+  return { entry, inputs, callerPaths: paths.filter((path) => typeof path === "string") };
 }
 
 /** A failure is a `UserError`, thrown after any result that came with it is printed. */
@@ -78,7 +73,7 @@ export async function runEntry(
   cancellation: Cancellation,
   io: Io,
 ): Promise<void> {
-  const reply = await runToEnd(supervisor, { ...startOf(call, supervisor), cancellation });
+  const reply = await runToEnd(supervisor, { ...startOf(call), cancellation });
   if (reply.data !== null) io.stdout(printed(reply.data));
   const failure = failureIn(reply, call.entry);
   if (failure) throw new UserError(failure);

@@ -144,6 +144,8 @@ class TemplateCompiler {
     const [key, ...rest] = keys;
     return ({ scope }) => {
       const fromRoot = member && key ? walkPath(member(scope, key), rest) : walkPath(value?.(scope), keys);
+      // An entry's input that was left out stays nil, so that SQL gets NULL and not empty text.
+      if (fromRoot === null && name === "inputs" && !scope.component) return null;
       return fromRoot ?? lookUp(scope, path) ?? "";
     };
   }

@@ -9,12 +9,21 @@ interface Line {
   info: { lines: number };
 }
 
+export interface CsvOptions {
+  separator: string | undefined;
+  /** A row of the wrong length gets the key `_error`, and is no failure. */
+  keepBadRows: boolean;
+}
+
 const SEPARATORS = [",", ";", "\t", "|"];
 // Excel reads, and some programs write, a first line that names the separator.
 const SEPARATOR_LINE = /^"?sep=(.)"?(?=[\r\n])/i;
 
 /** The rows below the header, each as a map of text by column name. */
-export function readCsv(content: string, chosenSeparator: string | undefined): ValueMap[] {
+export function readCsv(
+  content: string,
+  { separator: chosenSeparator, keepBadRows }: CsvOptions,
+): ValueMap[] {
   const marked = content.replace(/^\ufeff/, "");
   const text = marked.replace(SEPARATOR_LINE, "");
   const separator = chosenSeparator ?? SEPARATOR_LINE.exec(marked)?.[1] ?? guessSeparator(text);
@@ -25,15 +34,16 @@ export function readCsv(content: string, chosenSeparator: string | undefined): V
   if (!header) return [];
   const columns = columnsOf(header);
   return lines.map(({ record, info }) => {
-    if (record.length < columns.length || record.slice(columns.length).some((cell) => cell !== "")) {
-      throw new ArgumentError(
-        `line ${info.lines} has ${record.length} ${record.length === 1 ? "cell" : "cells"}, but the header on line ${header.info.lines} names ${columns.length}. ` +
-          `The header must come first and name every column, and a cell that holds ${JSON.stringify(separator)} must be in double quotes`,
-      );
-    }
     const row: ValueMap = {};
-    for (const [index, column] of columns.entries()) setKey(row, column, record[index] as string);
-    return row;
+    for (const [index, column] of columns.entries()) setKey(row, column, record[index] ?? "");
+    if (record.length >= columns.length && record.slice(columns.length).every((cell) => cell === ""))
+      return row;
+    const cells = `${record.length} ${record.length === 1 ? "cell" : "cells"}`;
+    const fault = `line ${info.lines} has ${cells}, but the header on line ${header.info.lines} names ${columns.length}`;
+    if (keepBadRows) return { ...row, _error: `${fault}: ${record.join(separator)}` };
+    throw new ArgumentError(
+      `${fault}. The header must come first and name every column, and a cell that holds ${JSON.stringify(separator)} must be in double quotes`,
+    );
   });
 }
 

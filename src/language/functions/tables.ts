@@ -4,12 +4,16 @@ import { decodeText } from "../../platform/content/decode-text.ts";
 import { ArgumentError } from "../errors.ts";
 import { writeCsv } from "../values/csv.ts";
 import { asBytes } from "../values/text.ts";
-import { getKey, isArray, type Value } from "../values/values.ts";
+import { getKey, isArray, isMap, type Value, type ValueMap } from "../values/values.ts";
 import { arrayOf, type Builtins, mapOf, pure, stringOf } from "./builtin.ts";
 
 const reader = pack("language/functions/csv-reader");
 
-function fromCsv(content: Value, separator?: Value): Value {
+function fromCsv(content: Value, options: Value = {}): Value {
+  const { separator, keepBadRows, ...unknown } = isMap(options)
+    ? options
+    : ({ separator: options } as ValueMap);
+  if (Object.keys(unknown).length > 0) throw new ArgumentError("the options are separator and keepBadRows");
   if (content === null)
     throw new ArgumentError("there is no content. Check the name of the upload or parameter");
   const bytes = asBytes(content);
@@ -17,7 +21,10 @@ function fromCsv(content: Value, separator?: Value): Value {
   if (text.includes("\0"))
     throw new ArgumentError("the content is not text. Save a spreadsheet as CSV first");
   if (separator === "") throw new ArgumentError("the separator cannot be empty");
-  return reader().readCsv(text, separator === undefined ? undefined : stringOf(separator));
+  return reader().readCsv(text, {
+    separator: separator === undefined ? undefined : stringOf(separator),
+    keepBadRows: keepBadRows === true,
+  });
 }
 
 function toCsv(table: Value, chosenColumns?: Value): string {

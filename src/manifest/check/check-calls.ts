@@ -8,11 +8,16 @@ import type { LoadedAction, LoadedResource } from "../read/read-resource.ts";
 import { listOf, quote, type Reporter, type Severity } from "../reporter.ts";
 import { itemsOf, nodeAt, type ScalarNode, scalarAt, textAt } from "../source/node.ts";
 
+export interface AgentCall {
+  name: ScalarNode;
+  entry: ScalarNode | undefined;
+}
+
 export interface Calls {
   /** The components that are called or offered to a model, directly or through others. */
   components: Set<LoadedComponent>;
   /** The agents that are called by a fixed name. */
-  agents: ScalarNode[];
+  agents: AgentCall[];
 }
 
 type Visible = ReadonlyMap<string, LoadedComponent>;
@@ -53,7 +58,7 @@ export function checkCalls(
       }
       const name = scalarAt(node, "name");
       if (!name || hasTemplate(name.text)) continue;
-      if (step.key === "agent") calls.agents.push(name);
+      if (step.key === "agent") calls.agents.push({ name, entry: scalarAt(node, "entry") });
       if (step.key !== "component") continue;
       const component = known.get(name.text);
       if (component) {

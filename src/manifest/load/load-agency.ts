@@ -1,10 +1,13 @@
 // Loads an agency: its manifest, and the workflow of each of its agents.
+
 import { posix } from "node:path";
+import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import { didYouMean } from "../../language/suggest.ts";
 import type { Plan } from "../../plan/plan.ts";
+import type { AgentCall } from "../check/check-calls.ts";
 import { MAX_ENTRIES } from "../limits.ts";
 import { readManifest, readTests } from "../read/read-manifest.ts";
-import { listOf, quote } from "../reporter.ts";
+import { listOf, quote, type Reporter } from "../reporter.ts";
 import { Agency } from "../schema/manifests.ts";
 import { itemsOf, nodeAt, type ScalarNode, scalarAt } from "../source/node.ts";
 import type { Folder } from "./folder.ts";
@@ -69,10 +72,10 @@ export function loadAgency(
   }
   const entry = written.targetAgentId ? scalarAt(node, "targetAgentId") : undefined;
   const names = [...agents.keys()];
+  const calls = [...agents.values()].flatMap(({ agentCalls }) => agentCalls);
+  for (const call of calls) checkEntryOfCall(call, agents.get(call.name.text), report);
   // An agent that could not be read may well be the one, and has its own error.
-  const named = loaded.includes(undefined)
-    ? []
-    : [entry ?? [], ...[...agents.values()].map(({ agentCalls }) => agentCalls)].flat();
+  const named = loaded.includes(undefined) ? [] : [entry ?? [], calls.map(({ name }) => name)].flat();
   for (const name of named.filter(({ text }) => names.length > 0 && !agents.has(text))) {
     const hint =
       `${didYouMean(name.text, names) ?? ""} The agents are ${listOf(names.map(quote), "and")}.`.trim();
@@ -85,6 +88,14 @@ export function loadAgency(
     agents: [...agents.values()].map(({ plan }) => plan),
     tests: readTests(written.tests, node),
   };
+}
+
+function checkEntryOfCall({ entry }: AgentCall, callee: LoadedWorkflow | undefined, report: Reporter): void {
+  if (!callee || !entry?.text || hasTemplate(entry.text)) return;
+  const names = (callee.plan.entries ?? []).map(({ name }) => name);
+  if (names.includes(entry.text)) return;
+  const hint = didYouMean(entry.text, names) ?? `Its entries are: ${listOf(names, "and") || "none"}.`;
+  report.error(entry, `The agent ${quote(callee.plan.name)} has no entry ${quote(entry.text)}`, hint);
 }
 
 function openListed(root: Folder, entry: ScalarNode, loading: Loading): AgentFile | undefined {

@@ -1,7 +1,7 @@
 // Loads one workflow: its manifest, its resources, its imports and the components that it calls.
 import { setKey } from "../../language/values/values.ts";
 import type { ComponentPlan, WorkflowPlan } from "../../plan/plan.ts";
-import { checkCalls } from "../check/check-calls.ts";
+import { type AgentCall, checkCalls } from "../check/check-calls.ts";
 import { warnOfMissingScripts } from "../check/check-scripts.ts";
 import { ResourceIndex } from "../check/resource-graph.ts";
 import { checkRouteClaims, readEntries } from "../read/read-entries.ts";
@@ -10,7 +10,7 @@ import type { LoadedResource } from "../read/read-resource.ts";
 import { readSettings } from "../read/read-settings.ts";
 import { quote, type Reporter } from "../reporter.ts";
 import { Workflow } from "../schema/manifests.ts";
-import { itemsOf, type MapNode, nodeAt, type ScalarNode } from "../source/node.ts";
+import { itemsOf, type MapNode, nodeAt } from "../source/node.ts";
 import { Folder } from "./folder.ts";
 import { byName, ComponentFinder, type LoadedComponent, withSubComponents } from "./load-component.ts";
 import { loadImports } from "./load-imports.ts";
@@ -20,7 +20,7 @@ import { joinLists, type Loading } from "./loading.ts";
 export interface LoadedWorkflow {
   plan: WorkflowPlan;
   node: MapNode;
-  agentCalls: ScalarNode[];
+  agentCalls: AgentCall[];
 }
 
 /** Loads the workflows of one project, and gathers the components that they can call. */

@@ -1,5 +1,7 @@
 // Works out from a plan what its image needs, whichever builder makes it: a name, ports, variables and models.
+
 import { backendOfModel } from "../../actions/chat/backends.ts";
+import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import type { AgentSettings, Plan, WorkflowPlan } from "../../plan/plan.ts";
 import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";
 import { UserError } from "../../platform/errors.ts";
@@ -107,7 +109,16 @@ export function exportedVariables({ settings }: Profile, { env, secrets, log }: 
 /** Whoever can pull an image can read every manifest in it. */
 export function refuseSecrets(profile: Profile, io: Io): void {
   const { plan } = profile;
-  for (const { name, settings } of plan.agents) {
+  for (const { name, settings, entries = [] } of plan.agents) {
+    const signed = entries.find(({ webhook }) => webhook && !hasTemplate(webhook.secret));
+    if (signed) {
+      throw new UserError(
+        `Cannot put "${name}" into an image: the webhook of "${signed.name}" has its secret written out`,
+        {
+          hint: `Write secret: "{{ env('HOOK_SECRET') }}", and set that variable where the image runs.`,
+        },
+      );
+    }
     const key = Object.entries(settings.agentSettings?.env ?? {}).find(
       ([variable, value]) => value && isSecretName(variable) && holdsSecret(variable, value),
     )?.[0];

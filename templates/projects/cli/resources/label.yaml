@@ -16,6 +16,7 @@ items:
 concurrency: "{{ inputs.jobs }}"
 
 before:
+  - item()._error == nil || fail('The row has the wrong number of cells')
   - trim(item()[inputs.column]) != '' || fail('The cell is empty')
 
 chat:
