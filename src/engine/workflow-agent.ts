@@ -71,7 +71,11 @@ export class WorkflowAgent implements Agent {
     const start = entry
       ? { entry, inputs: entryInputs().checkCallInputs(entry, params) }
       : asAgentCall(callee.host.settings, { id: lineage.requestId ?? "", body: params });
-    const below = { ...caller, step: caller.step.child("agent", name) };
+    const below = {
+      step: caller.step.child("agent", name),
+      cancellation: caller.cancellation,
+      depth: caller.depth,
+    };
     const { reply, error } = await callee.#perform(start, lineage, below, (run) => {
       const answer = entry ? targetReply(run) : firstReply(run);
       if (answer.success) return answer;

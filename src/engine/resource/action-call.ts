@@ -38,12 +38,19 @@ export function compileAction({ key, config: written }: ActionStep, place: Actio
       place,
       timeoutMs: config.timeout as number | undefined,
     });
-    const perform = async (): Promise<Value> => action.run(config, context);
+    const perform = (): Promise<Value> => Promise.resolve(action.run(config, context));
     const subject = { actionId, action: key };
     const { intercept } = run.lineage;
     if (!intercept) return run.observe(step, "action", subject, perform);
     const mock = (standIn: Value): Value => (action.mock ? action.mock(standIn, config) : standIn);
-    const call = { ...subject, agent: run.workflow.name, path: step.path, isMain, perform, mock };
+    const call = {
+      ...subject,
+      agent: run.workflow.name,
+      path: step.path,
+      isMain,
+      perform: () => Promise.try(perform),
+      mock,
+    };
     return run.observe(step, "action", subject, async () => intercept(call));
   };
 }
