@@ -11,6 +11,7 @@ import { pack } from "../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { checkFlags } from "./flag-checks.ts";
+import { frontOf } from "./front.ts";
 import type { Directories } from "./home/directories.ts";
 import type { RunOptions } from "./run-options.ts";
 import { startServers } from "./servers.ts";
@@ -78,7 +79,7 @@ export async function startInstance(
     // An agency's other agents go first, since the front agent's own start may call them.
     for (const supervisor of supervisors.toReversed())
       await runStartEntries(supervisor, supervisor === front ? options.entry : undefined, stopping);
-    const address = options.entry === undefined ? await startServers(supervisors, options) : undefined;
+    const address = needsServers(plan, options) ? await startServers(supervisors, options) : undefined;
     if (address) io.log.info(`${`${plan.name} ${plan.version}`.trim()} is ready`);
     return { front, supervisors, address, stop };
   } catch (error) {
@@ -128,4 +129,11 @@ function servesWithoutFiles({ templates, agents, entry }: Plan): boolean {
         !settings.webServer && !settings.certFile && (name !== entry || settings.apiServer),
     )
   );
+}
+
+function needsServers(plan: Plan, { entry, selfTestOnly }: RunOptions): boolean {
+  if (entry !== undefined) return false;
+  // Tests that all name an entry need no port and no webhook's secret, unless one agent may call another's port.
+  const tests = [...plan.tests, ...frontOf(plan).tests];
+  return !selfTestOnly || plan.agents.length > 1 || tests.some((test) => !test.entry);
 }

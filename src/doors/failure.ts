@@ -43,10 +43,10 @@ export function reportFailure(thrown: unknown, id: string, host: AgentHost): Pub
 }
 
 function publicError(
-  { code = "PREFLIGHT_FAILED", message, resourceId, details }: RunError,
+  { code = "PREFLIGHT_FAILED", publicCode, message, resourceId, details }: RunError,
   secrets: Secrets,
 ): PublicFailure["error"] {
-  const error: PublicFailure["error"] = { code, message: secrets.redact(message) };
+  const error: PublicFailure["error"] = { code: publicCode ?? code, message: secrets.redact(message) };
   if (code !== "VALIDATION_ERROR") return error;
   // An entry's `value` is the client's own text: masking it would tell the client that it guessed a secret.
   const mask = (entry: Value): Value =>

@@ -8,6 +8,8 @@ export type RunErrorCode = "VALIDATION_ERROR" | "PREFLIGHT_FAILED" | "TIMEOUT" |
 
 export interface RunErrorOptions {
   code?: RunErrorCode;
+  /** What a client is told instead of `code`. */
+  publicCode?: string;
   statusCode?: number;
   details?: ValueMap;
   /** What the action had produced, kept under `onError: continue` when there is no fallback. */
@@ -18,6 +20,7 @@ export interface RunErrorOptions {
 /** A failed action, resource or run. */
 export class RunError extends Error {
   readonly code: RunErrorCode | undefined;
+  readonly publicCode: string | undefined;
   readonly statusCode: number | undefined;
   readonly details: ValueMap | undefined;
   readonly partial: ValueMap | undefined;
@@ -28,6 +31,7 @@ export class RunError extends Error {
   constructor(message: string, options: RunErrorOptions = {}) {
     super(message, { cause: options.cause });
     this.code = options.code;
+    this.publicCode = options.publicCode;
     this.statusCode = options.statusCode;
     this.details = options.details;
     this.partial = options.partial;

@@ -28,25 +28,20 @@ export function emit(
   events.emit({ ...occurrence, runId: id, requestId, agent, path: step.path, parent: step.parentPath });
 }
 
-export function observe<Kind extends keyof Subjects, T>(
+/** Emits a step's `started` event, and gives the two ways to end it. Undefined while nobody listens. */
+export function beginStep<Kind extends keyof Subjects>(
   lineage: Lineage,
   agent: string,
   { step, kind, subject }: Observed<Kind>,
-  work: () => Promise<T>,
-): Promise<T> {
-  if (!lineage.events.isHeard) return work();
+): { ended(): void; failed(error: unknown): void } | undefined {
+  if (!lineage.events.isHeard) return undefined;
   const startedAt = performance.now();
   const report = (phase: string, facts?: object): void =>
     emit(lineage, agent, step, { type: `${kind}.${phase}`, ...subject, ...facts } as unknown as Occurrence);
   report("started");
-  return Promise.try(work).then(
-    (result) => {
-      report("ended", { durationMs: performance.now() - startedAt });
-      return result;
-    },
-    (error: unknown) => {
-      report("failed", { durationMs: performance.now() - startedAt, error: toRunError(error).message });
-      throw error;
-    },
-  );
+  return {
+    ended: () => report("ended", { durationMs: performance.now() - startedAt }),
+    failed: (error) =>
+      report("failed", { durationMs: performance.now() - startedAt, error: toRunError(error).message }),
+  };
 }

@@ -22,7 +22,7 @@ import type { Cancellation } from "./cancellation.ts";
 import type { Occurrence, Subjects } from "./events.ts";
 import { fileAccess } from "./file-access.ts";
 import type { AgentHost } from "./host.ts";
-import { emit, type Lineage, observe } from "./lineage.ts";
+import { beginStep, emit, type Lineage } from "./lineage.ts";
 import type { Reply } from "./reply.ts";
 import type { RunStart } from "./run.ts";
 import type { Step } from "./step.ts";
@@ -200,7 +200,11 @@ export class RunContext implements RunState {
     subject: Subjects[Kind],
     work: () => Promise<T>,
   ): Promise<T> {
-    return observe(this.lineage, this.workflow.name, { step, kind, subject }, work);
+    const report = beginStep(this.lineage, this.workflow.name, { step, kind, subject });
+    if (!report) return work();
+    const result = Promise.try(work);
+    result.then(report.ended, report.failed);
+    return result;
   }
 
   /** Comes before each iteration, so that a long one that never waits leaves room for other requests and for a stop. */

@@ -15,7 +15,7 @@ import { RunError, toRunError } from "./errors.ts";
 import { type EventListener, EventStream } from "./events.ts";
 import { ResourceGraph } from "./graph.ts";
 import type { AgentHost } from "./host.ts";
-import { type Lineage, observe } from "./lineage.ts";
+import { beginStep, type Lineage } from "./lineage.ts";
 import { describeFailure, type Reply } from "./reply.ts";
 import { ResourceScope } from "./resource/resource-scope.ts";
 import type { Outcome, Run, RunStart } from "./run.ts";
@@ -167,34 +167,31 @@ export class WorkflowAgent implements Agent {
     caller: Caller,
     conclude: (run: RunContext) => Reply,
   ): Promise<Outcome> {
+    // Whoever started the run gets this turn to listen to its events.
+    if (caller.depth === 0) await undefined;
+    const observed = { step: caller.step, kind: "run", subject: { entry: start.entry?.name } } as const;
+    const report = beginStep(lineage, this.host.plan.name, observed);
     let stores: RunStores | undefined;
-    const work = async (): Promise<Reply> => {
+    let reply: Reply | undefined;
+    try {
       const opening = this.#parts.state.open(start.client);
       stores = opening instanceof Promise ? await opening : opening;
       const run = new RunContext(this, start, stores, lineage);
-      let reply: Reply;
-      try {
-        await runResources(this.#graph.order(this.#targetOf(run)), run, caller);
-        reply = conclude(run);
-      } catch (error) {
-        // What a run stored counts even if it failed afterwards.
-        await stores.commit?.().catch((failure: unknown) => {
-          this.host.log.error(`What the failed run had stored was not saved: ${messageOf(failure)}`);
-        });
-        throw error;
-      }
+      await runResources(this.#graph.order(this.#targetOf(run)), run, caller);
+      reply = conclude(run);
       if (stores.commit) await stores.commit();
-      return reply;
-    };
-    // Whoever started the run gets this turn to listen to its events.
-    if (caller.depth === 0) await undefined;
-    try {
-      const observed = { step: caller.step, kind: "run", subject: { entry: start.entry?.name } } as const;
-      const reply = await observe(lineage, this.host.plan.name, observed, work);
-      return { reply, sessionId: stores?.session.usedId };
+      report?.ended();
+      return { reply, sessionId: stores.session.usedId };
     } catch (error) {
+      // What a run stored counts even if it failed afterwards.
+      if (!reply) await stores?.commit?.().catch((failure: unknown) => this.#logLostWrites(failure));
+      report?.failed(error);
       return { error: toRunError(error), sessionId: stores?.session.usedId };
     }
+  }
+
+  #logLostWrites(failure: unknown): void {
+    this.host.log.error(`What the failed run had stored was not saved: ${messageOf(failure)}`);
   }
 
   #targetOf({ target }: RunContext): string {

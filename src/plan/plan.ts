@@ -174,7 +174,7 @@ export interface Validations {
   params?: string[];
   skip?: string[];
   check?: string[];
-  error?: { code?: number | string; message?: string };
+  error?: { code?: number | string; name?: string; message?: string };
   required?: string[];
   /** From `properties`, else `fields`, else `rules`. */
   rules?: FieldRule[];

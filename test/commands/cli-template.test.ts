@@ -8,11 +8,11 @@ import { folder } from "../support/sandbox.ts";
 
 const CSV = "\ufeffname;text\r\nAda;Lovely\r\nBob;Odd\r\nCy;\r\nDi;=Awful\r\n";
 const REPORT = [
-  "sentiment,name,text,sentiment_error",
-  "positive,Ada,Lovely,",
-  ",Bob,Odd,The model gave no sentiment",
-  ",Cy,,The cell is empty",
-  "negative,Di,'=Awful,",
+  "name,text,sentiment,sentiment_error",
+  "Ada,Lovely,positive,",
+  "Bob,Odd,,The model gave no sentiment",
+  "Cy,,,The cell is empty",
+  "Di,'=Awful,negative,",
 ];
 
 test("the cli template's executable", async (t) => {

@@ -57,10 +57,10 @@ for (const [form, csv] of Object.entries({
 for (const [fault, csv, message] of [
   ["a row with too many cells", "a,b\n1,2\n1,2,3", /line 3 has 3 cells, but the header on line 1 names 2/],
   ["a name that is used twice", "a,a\n1,2", /line 1 names two columns "a"/],
-  ["an open quote that a later one would close", 'a,b\n1,"x\n2,y\n3,"z"', /not CSV: .*line 4/],
+  ["an open quote that a later one would close", 'a,b\n1,"x\n2,y\n3,"z"', /quote in row 2/],
   ["an open quote beside an inch mark", 'a,b\n0,12" pipe\n1,"x\n2,y\n3,"z"', /before line 5 is not closed/],
   ["a header that has two separators equally often", "id;price, eur\n1;2,5", /could be "," or ";"/],
-  ["an open quote", 'a,b\n"1,2', /not CSV: .*line 2/],
+  ["an open quote", 'a,b\n"1,2', /quote in row 2/],
 ]) {
   test(`fromCSV refuses ${fault}`, (t) =>
     assert.rejects(evaluate(t, "fromCSV(get('csv'))", { csv }), message));

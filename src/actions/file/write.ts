@@ -1,4 +1,5 @@
 // Writes files so that a failure half-way, such as a full disk, leaves the old content unharmed.
+
 import { randomUUID } from "node:crypto";
 import { constants, type Stats } from "node:fs";
 import {
@@ -17,6 +18,7 @@ import {
 import { basename, dirname, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf, isDiskFailure } from "../../platform/errors.ts";
+import { writeAll } from "../../platform/files/file-range.ts";
 
 export interface WriteOptions {
   /** Without it, a file keeps its permissions, and a new one gets the usual ones. */
@@ -27,6 +29,12 @@ export interface WriteOptions {
 const MOST_LINKS = 40;
 const PIPE_POLL_MS = 10;
 /** A name such as `/dev/stdout` may lead to an ordinary file, which another program holds open. */
+const OWN_STREAMS = new Map([
+  ["/dev/stdout", 1],
+  ["/dev/fd/1", 1],
+  ["/dev/stderr", 2],
+  ["/dev/fd/2", 2],
+]);
 const DEVICE_NAME = /^\/(?:dev\/(?:std(?:out|err)$|fd\/)|proc\/|sys\/)/;
 /** The folder is closed to us, the file is another user's, or it is mounted by itself, as in a container. */
 const CANNOT_REPLACE = /^(?:EACCES|EPERM|EROFS|EBUSY|EXDEV|EINVAL)$/;
@@ -183,7 +191,11 @@ function isStream(path: string, stats: Stats | undefined): boolean {
 
 /** A pipe may have no reader yet, or be full. Waiting within the system call could never be cancelled. */
 async function writeToStream(path: string, content: Uint8Array, signal: AbortSignal): Promise<void> {
-  const isPipe = (await stat(path)).isFIFO();
+  const stats = await stat(path);
+  // Opened anew, a redirected stream would have a position of its own, and the run's result would overwrite this.
+  const descriptor = stats.isFile() && OWN_STREAMS.get(path);
+  if (descriptor) return writeAll(descriptor, Buffer.from(content));
+  const isPipe = stats.isFIFO();
   const patiently = async <T>(work: () => Promise<T>): Promise<T> => {
     for (;;) {
       try {

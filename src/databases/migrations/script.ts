@@ -33,6 +33,7 @@ export const NO_TRANSACTION = "-- kdeps:no-transaction";
 
 // In files of dbmate, goose and sql-migrate, what follows this line undoes the migration.
 const DOWN_SECTION = /^--[ \t]*(?:migrate:|\+goose +|\+migrate +)down\b/im;
+const UP_SECTION = /^--[ \t]*(?:migrate:|\+goose +|\+migrate +)up\b/im;
 const BEGIN_OR_COMMIT = /^(?:BEGIN(?! NOT ATOMIC)|START TRANSACTION|COMMIT|END)\b/;
 const ROLLBACK = /^(?:ROLLBACK|ABORT)\b(?!.* TO )/;
 const JOURNAL_MODE = /^PRAGMA (?:\w+ \. )?JOURNAL_MODE [=(]/;
@@ -46,6 +47,15 @@ export function readMigrationFile(name: string, label: string, bytes: Uint8Array
     throw new UserError(`${label}:${1 + countLineEnds(whole.slice(0, unreadable))} is not UTF-8 text`, {
       hint: "Save the file as UTF-8. Guessing its encoding could put wrong text into the database.",
     });
+  }
+  const up = whole.search(UP_SECTION);
+  if (up > 0 && DOWN_SECTION.test(whole.slice(0, up))) {
+    throw new UserError(
+      `${label}:${1 + countLineEnds(whole.slice(0, up))} has its up section after its down section`,
+      {
+        hint: "Put the up section first. Nothing below the down marker is run.",
+      },
+    );
   }
   // DOS tools end a file with Ctrl-Z.
   const text = (whole.split(DOWN_SECTION, 1)[0] as string).replace(/\cZ\n?$/, "").trimEnd();

@@ -160,7 +160,7 @@ function describeOutcome({ reply, error }: Outcome, id: string, { log, secrets }
     log.error(error.describe(), { id });
     // A receipt is signed and kept, so it never holds a cause, even under DEBUG.
     const shown = error.isPublic
-      ? { code: error.code ?? "", message: secrets.redact(error.message) }
+      ? { code: error.publicCode ?? error.code ?? "", message: secrets.redact(error.message) }
       : { code: "INTERNAL_ERROR", message: "Internal server error" };
     return { status: error.code === "TIMEOUT" ? "timeout" : "error", error: shown };
   }

@@ -134,7 +134,7 @@ export class Gate {
     if (refusal) return refusal;
     exchange.inviteBody();
     const { maxBodyBytes } = this.#apiLimits;
-    const answer = (body: Buffer | Body | Refusal): Promise<void> =>
+    const answer = (body: Buffer | Body | Refusal): Promise<void> | void =>
       this.#answer(exchange, arrival, claim, body);
     if (claim.reads === "raw" || !isMultipart(request.headers))
       return void readBody(request, maxBodyBytes, answer);
@@ -145,12 +145,12 @@ export class Gate {
   }
 
   /** Never rejects. */
-  async #answer(
+  #answer(
     exchange: Exchange,
     { method, path, client }: Arrival,
     claim: Claim,
     received: Buffer | Body | Refusal,
-  ): Promise<void> {
+  ): Promise<void> | void {
     if (exchange.cancellation.reason) return;
     try {
       const body = !Buffer.isBuffer(received)
@@ -159,7 +159,10 @@ export class Gate {
           ? { value: undefined, raw: () => received }
           : bodyOf(method, received, exchange.request.headers["content-type"]);
       if (body instanceof Refusal) exchange.refuse(body);
-      else await claim.answer({ exchange, method, path, client, body });
+      else
+        return claim
+          .answer({ exchange, method, path, client, body })
+          ?.catch((error: unknown) => this.#fail(exchange, error));
     } catch (error) {
       this.#fail(exchange, error);
     }

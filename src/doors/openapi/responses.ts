@@ -102,7 +102,9 @@ function failedChecks({
     (step) => typeof step === "object" && "key" in step && /^(?:component|agent)$/.test(step.key),
   );
   if (callsOthers) statuses.push("default");
-  return statuses.map((status) => failure(status, "PREFLIGHT_FAILED"));
+  return statuses.map((status) =>
+    failure(status, (status !== "default" && error?.name) || "PREFLIGHT_FAILED"),
+  );
 }
 
 function repliesOfTarget({ apiResponse, items, loop, onError }: ResourcePlan): Reply[] {

@@ -12,7 +12,7 @@ import type { Subjects } from "../events.ts";
 import type { AgentHost } from "../host.ts";
 import type { Agent, Caller } from "../run-context.ts";
 import type { Step } from "../step.ts";
-import type { ResourceScope, Work } from "./resource-scope.ts";
+import type { ResourceScope } from "./resource-scope.ts";
 
 const DEEPEST_CALL = 32;
 
@@ -20,7 +20,11 @@ const DEEPEST_CALL = 32;
 export type ActionPlace = { kind: "action"; index?: undefined } | { kind: "before" | "after"; index: number };
 
 /** The function that it gives is the one place through which every action call of every run passes. */
-export function compileAction({ key, config: written }: ActionStep, place: ActionPlace, agent: Agent): Work {
+export function compileAction(
+  { key, config: written }: ActionStep,
+  place: ActionPlace,
+  agent: Agent,
+): (scope: ResourceScope) => Promise<Value> {
   const action = agent.actions.get(key);
   if (!action) throw new RunError(`The action "${key}" is not supported`);
   const evaluate = compileFields(action.fields, written);

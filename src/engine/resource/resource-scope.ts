@@ -7,7 +7,7 @@ import type { Caller, RunContext } from "../run-context.ts";
 import type { Step } from "../step.ts";
 
 /** A part of a resource. */
-export type Work = (scope: ResourceScope) => Promise<Value>;
+export type Work = (scope: ResourceScope) => Value | Promise<Value>;
 
 export interface BuiltResponse {
   /** What `output()` gives for the resource. */

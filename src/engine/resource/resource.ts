@@ -41,7 +41,8 @@ export class Resource implements Runnable {
       if (isHeard)
         run.emit(step, { type: isSkipped ? "resource.skipped" : "resource.started", actionId, source });
       if (isSkipped) return undefined;
-      const result = keepResult(await this.#phases.work(scope), scope, caller);
+      const working = this.#phases.work(scope);
+      const result = keepResult(working instanceof Promise ? await working : working, scope, caller);
       if (isHeard)
         run.emit(step, {
           type: "resource.ended",

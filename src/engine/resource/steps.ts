@@ -20,6 +20,20 @@ export function compileSteps(plan: ResourcePlan, agent: Agent): Work {
   ];
   const respond = apiResponse && compileResponse(apiResponse);
 
+  function finish(scope: ResourceScope): Value {
+    if (!respond) return action ? (scope.ownOutput?.value ?? null) : { status: "expressions_executed" };
+    scope.response = respond(scope);
+    return scope.response.stored;
+  }
+
+  // The engine's one fast path: a resource with no action makes no promise. With plain async here too, greetings
+  // fell to about 0.75 times the rate of node:http.
+  if ([...before, action, ...after].every((step) => typeof step !== "object" || !("key" in step))) {
+    return (scope) => {
+      for (const step of steps) step(scope);
+      return finish(scope);
+    };
+  }
   return async (scope) => {
     for (const step of steps) {
       const call = step(scope);
@@ -28,9 +42,7 @@ export function compileSteps(plan: ResourcePlan, agent: Agent): Work {
       if (step === main) scope.ownOutput = { id: scope.actionId, value: scope.lastOutput };
       scope.cancellation.throwIfCancelled();
     }
-    if (!respond) return action ? (scope.ownOutput?.value ?? null) : { status: "expressions_executed" };
-    scope.response = respond(scope);
-    return scope.response.stored;
+    return finish(scope);
   };
 }
 

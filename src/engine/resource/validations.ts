@@ -50,6 +50,7 @@ function compileCheck(source: string, error: Validations["error"]): Guard {
     const code = Math.trunc(toNumber(status(scope)) ?? 500);
     throw new RunError(expandOrKeep(message, scope), {
       code: "PREFLIGHT_FAILED",
+      publicCode: error.name,
       // An informational status cannot end a reply: the client would wait on.
       statusCode: code >= 200 && code <= 599 ? code : 500,
     });

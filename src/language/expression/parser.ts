@@ -299,7 +299,9 @@ class Parser {
     this.#expect("(");
     return this.#list(")", (index) => {
       const isWrapped = index + given === 1 && takesPredicate(name) && this.#next.text === "{";
-      return isWrapped ? this.#braced() : this.#expression();
+      // `{name: …}` is a map, though any other braces here only wrap the predicate.
+      const isMap = isWrapped && this.#peek(2).text === ":";
+      return isWrapped && !isMap ? this.#braced() : this.#expression();
     });
   }
 

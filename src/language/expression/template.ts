@@ -145,7 +145,7 @@ class TemplateCompiler {
     return ({ scope }) => {
       const fromRoot = member && key ? walkPath(member(scope, key), rest) : walkPath(value?.(scope), keys);
       // An entry's input that was left out stays nil, so that SQL gets NULL and not empty text.
-      if (fromRoot === null && name === "inputs" && !scope.component) return null;
+      if (name === "inputs" && scope.run.inputs && !scope.component) return fromRoot ?? null;
       return fromRoot ?? lookUp(scope, path) ?? "";
     };
   }

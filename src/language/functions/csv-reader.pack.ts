@@ -72,7 +72,12 @@ function linesOf(text: string, delimiter: string, allowsStrayQuotes = false): Li
   } catch (error) {
     // An inch mark, as in 12" pipe, is ordinary in a cell without quotes.
     if (codeOf(error) === "INVALID_OPENING_QUOTE") return linesOf(text, delimiter, true);
-    throw new ArgumentError(`the text is not CSV: ${messageOf(error)}`);
+    const { records } = error as { records?: number };
+    if (!/QUOTE/.test(codeOf(error) ?? "") || records === undefined)
+      throw new ArgumentError(`the text is not CSV: ${messageOf(error)}`);
+    throw new ArgumentError(
+      `a quote in row ${records + 1}, counting the header, is not closed. Within quotes, write " twice`,
+    );
   }
   // Allowing those also lets a quote that was never closed swallow the rows up to the next one.
   const swallowing =

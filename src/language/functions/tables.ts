@@ -27,16 +27,30 @@ function fromCsv(content: Value, options: Value = {}): Value {
   });
 }
 
-function toCsv(table: Value, chosenColumns?: Value): string {
+function toCsv(table: Value, options: Value = {}): string {
+  const {
+    columns: chosenColumns,
+    raw,
+    ...unknown
+  } = isMap(options) ? options : ({ columns: options } as ValueMap);
+  if (Object.keys(unknown).length > 0) throw new ArgumentError("the options are columns and raw");
   const rows = arrayOf(table);
   const chosen = chosenColumns === undefined ? undefined : arrayOf(chosenColumns).map(stringOf);
-  if (rows.every(isArray)) return writeCsv(chosen ? [chosen, ...rows] : rows, false);
+  if (rows.every(isArray)) return writeCsv(chosen ? [chosen, ...rows] : rows, raw === true);
   const maps = rows.map(mapOf);
-  const columns = chosen ?? [...new Set(maps.flatMap(Object.keys))];
-  return writeCsv([columns, ...maps.map((row) => columns.map((name) => getKey(row, name) ?? null))], false);
+  const columns = chosen ?? columnsOf(maps);
+  return writeCsv(
+    [columns, ...maps.map((row) => columns.map((name) => getKey(row, name) ?? null))],
+    raw === true,
+  );
+}
+
+function columnsOf(rows: readonly ValueMap[]): string[] {
+  return [...new Set(rows.flatMap(Object.keys))];
 }
 
 export const TABLE_FUNCTIONS: Builtins = {
   fromCSV: pure(1, 2, fromCsv),
+  columns: pure(1, 1, (rows) => columnsOf(arrayOf(rows).map(mapOf))),
   toCSV: pure(1, 2, toCsv),
 };

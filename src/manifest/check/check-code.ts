@@ -27,6 +27,7 @@ import {
 const formats = pack("language/splice/formats/formats");
 
 const STORES = ["memory", "session", "item", "loop", ""];
+const INPUT_MEMBER = /(?<![\w.'"])inputs\.([A-Za-z_]\w*)\b(?!\()/g;
 const WHOLE_CALL = /^([A-Za-z_]\w{2,})\((?:['"].*)?\)$/s;
 
 /** Runs `compile`, and reports an `ExpressionError` at its place below `node`. True if there was none. */
@@ -75,6 +76,22 @@ export function stringsIn(node: Node): ScalarNode[] {
   if (node.kind === "scalar") return typeof node.value === "string" ? [node] : [];
   const children = node.kind === "list" ? node.items : [...node.entries.values()].map(({ value }) => value);
   return children.flatMap(stringsIn);
+}
+
+/** Warns of an `inputs.x` that no entry declares, since it would be nil in every run. */
+export function warnOfUnknownInputs(node: Node, declared: readonly string[], report: Reporter): void {
+  for (const scalar of stringsIn(node)) {
+    for (const { 0: whole, 1: name = "", index } of scalar.text.matchAll(INPUT_MEMBER)) {
+      const before = scalar.text.slice(0, index);
+      const isInBlock = before.lastIndexOf("{{") > before.lastIndexOf("}}");
+      if (declared.includes(name) || !isInBlock) continue;
+      report.warn(
+        spanWithin(scalar, index, whole.length),
+        `No entry has an input ${quote(name)}, so this is nil`,
+        () => didYouMean(name, declared),
+      );
+    }
+  }
 }
 
 // Without `{{ }}`, a call of an unknown function is read as plain text, so a typo would go unnoticed.

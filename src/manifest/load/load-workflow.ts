@@ -1,7 +1,9 @@
 // Loads one workflow: its manifest, its resources, its imports and the components that it calls.
+
 import { setKey } from "../../language/values/values.ts";
 import type { ComponentPlan, WorkflowPlan } from "../../plan/plan.ts";
 import { type AgentCall, checkCalls } from "../check/check-calls.ts";
+import { warnOfUnknownInputs } from "../check/check-code.ts";
 import { warnOfMissingScripts } from "../check/check-scripts.ts";
 import { ResourceIndex } from "../check/resource-graph.ts";
 import { checkRouteClaims, readEntries } from "../read/read-entries.ts";
@@ -104,6 +106,8 @@ export class WorkflowLoader {
       );
     }
     warnOfStatusAsName(own.resources, report);
+    const inputs = entries.flatMap(({ plan }) => plan.inputs.map(({ name }) => name));
+    if (entries.length > 0) for (const { node } of own.resources) warnOfUnknownInputs(node, inputs, report);
     warnOfMissingScripts(own.resources, folder, report);
     this.outside.push(...imported.outside);
     for (const component of calls.components) this.#use(component, folder);

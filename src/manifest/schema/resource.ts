@@ -45,6 +45,7 @@ export const Validations = Block(
     error: Block(
       {
         code: { ...Whole("The HTTP status."), evaluates: "text" },
+        name: Text("The code in the reply, such as NOT_FOUND; PREFLIGHT_FAILED by default."),
         message: Code("text", "What the client is told.", { isForgiving: true }),
       },
       { description: "The reply to a failed check." },

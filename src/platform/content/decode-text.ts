@@ -6,6 +6,9 @@ export type TextEncoding = "utf-8" | "utf-16le" | "utf-16be" | "utf-32le" | "utf
 // Bytes 0x80 to 0x9F, where Windows-1252 differs from Latin-1. Some runtimes' TextDecoder confuses the two.
 const WINDOWS_1252 = "€\x81‚ƒ„…\u2020‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
 
+const SEQUENCE_OR_STRAY =
+  /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
+
 /** Goes by the byte-order mark, else by the zero bytes of an ASCII first character. Windows-1252 is a guess. */
 export function detectEncoding(bytes: Uint8Array): TextEncoding {
   const [a, b, c, d] = bytes;
@@ -36,10 +39,7 @@ function decodeAs(bytes: Buffer, encoding: TextEncoding): string {
         .swap16()
         .toString("utf16le");
     case "windows-1252":
-      return bytes
-        .toString("latin1")
-        .replace(/^\xef\xbb\xbf/, "")
-        .replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252.charAt(byte.charCodeAt(0) - 0x80));
+      return decodeLegacy(bytes.toString("latin1").replace(/^\xef\xbb\xbf/, ""));
     default: {
       let text = "";
       for (let at = 0; at + 4 <= bytes.length; at += 4) {
@@ -49,4 +49,16 @@ function decodeAs(bytes: Buffer, encoding: TextEncoding): string {
       return text;
     }
   }
+}
+
+/** In a file that is mostly UTF-8, only the stray bytes are Windows-1252: one of them must not garble every accent. */
+function decodeLegacy(latin1: string): string {
+  const asWindows = (text: string): string =>
+    text.replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252.charAt(byte.charCodeAt(0) - 0x80));
+  let lead = 0;
+  for (const [found] of latin1.matchAll(SEQUENCE_OR_STRAY)) lead += found.length > 1 ? 1 : -1;
+  if (lead < 0) return asWindows(latin1);
+  return latin1.replace(SEQUENCE_OR_STRAY, (found) =>
+    found.length > 1 ? Buffer.from(found, "latin1").toString() : asWindows(found),
+  );
 }

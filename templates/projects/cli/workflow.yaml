@@ -60,4 +60,4 @@ tests:
     assert:
       status: 400
       body:
-        contains: comment, id
+        contains: id, comment

@@ -42,7 +42,7 @@ entries:
     description: Replaces a note's title and text.
     route: PUT /notes/:id
     target: updateNote
-    inputs: [*id, *title, *text]
+    inputs: [*id, *title, { name: text, required: true, description: The new text. }]
 
   - name: delete
     description: Deletes a note, and gives what it held.
@@ -131,7 +131,7 @@ tests:
           - { path: $.error.code, equals: NOT_FOUND }
 
   - name: updates no note that does not exist
-    request: { method: PUT, path: /notes/0, body: { title: Buy coffee } }
+    request: { method: PUT, path: /notes/0, body: { title: Buy coffee, text: Two bags. } }
     assert: *notFound
 
   - name: deletes no note that does not exist

@@ -6,7 +6,7 @@ import { tryParseJson } from "../../../language/values/json.ts";
 import { isMap } from "../../../language/values/values.ts";
 import type { Entry } from "../../../plan/plan.ts";
 import type { Visit } from "../../http/http-door.ts";
-import { Refusal } from "../../http/refusal.ts";
+import { badRequest, Refusal } from "../../http/refusal.ts";
 import { type Body, bodyOf } from "../../http/request/parse-body.ts";
 import { SCHEMES, type Scheme } from "./schemes.ts";
 import { signingKey } from "./signing-key.ts";
@@ -37,7 +37,8 @@ export function receiverOf(
     const challenge = webhook.type === "slack" ? slackChallenge(body) : undefined;
     if (challenge !== undefined)
       return void exchange.send(200, ["Content-Type", "text/plain; charset=utf-8"], challenge);
-    return scheme.wrapsInForm ? unwrapped(body) : body;
+    const event = scheme.wrapsInForm ? unwrapped(body) : body;
+    return event instanceof Refusal ? void exchange.refuse(event) : event;
   };
 }
 
@@ -73,8 +74,11 @@ function slackChallenge({ value }: Body): string | undefined {
 }
 
 /** The event in a form's `payload`, so that a workflow reads it alike in whichever way it was sent. */
-function unwrapped(body: Body): Body {
+function unwrapped(body: Body): Body | Refusal {
   const [[name, text] = [], other] = body.fields ?? [];
-  const event = name === "payload" && typeof text === "string" && !other ? tryParseJson(text) : undefined;
-  return isMap(event) ? { value: event, raw: body.raw } : body;
+  if (name !== "payload" || typeof text !== "string" || other) return body;
+  const event = tryParseJson(text);
+  return isMap(event)
+    ? { value: event, raw: body.raw }
+    : badRequest("the form's payload is not a JSON object");
 }

@@ -16,7 +16,7 @@ items:
 concurrency: "{{ inputs.jobs }}"
 
 before:
-  - item()._error == nil || fail('The row has the wrong number of cells')
+  - default(item()._error, '') == '' || fail(item()._error)
   - trim(item()[inputs.column]) != '' || fail('The cell is empty')
 
 chat:

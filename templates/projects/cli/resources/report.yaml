@@ -12,4 +12,4 @@ validations:
 file:
   operation: write
   path: "{{ inputs.out }}"
-  content: "{{ toCSV(output('label')) }}"
+  content: "{{ toCSV(output('label'), concat(get('columns'), ['sentiment', 'sentiment_error'])) }}"
