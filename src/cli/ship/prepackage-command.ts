@@ -151,21 +151,21 @@ async function available(
   shipment: Shipment,
   io: Io,
 ): Promise<Target[]> {
-  const ready: Target[] = [];
-  for (const target of targets) {
-    try {
-      await shipment.runtime(target);
-      ready.push(target);
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-      if (!maySkip || isDiskFailure(error))
-        throw new UserError(`Cannot make the runtime for ${target.name}: ${error.message}`, {
-          hint: error.hint,
-          cause: error,
-        });
-      io.log.warn(`Skipped ${target.name}: ${error.message}`);
-    }
-  }
+  // All are awaited before any failure is reported, so that none is still at work when the command ends.
+  const outcomes = await Promise.allSettled(targets.map((target) => shipment.runtime(target)));
+  const ready = targets.filter((target, index) => {
+    const outcome = outcomes[index];
+    if (outcome?.status !== "rejected") return true;
+    const error: unknown = outcome.reason;
+    if (!(error instanceof UserError)) throw error;
+    if (!maySkip || isDiskFailure(error))
+      throw new UserError(`Cannot make the runtime for ${target.name}: ${error.message}`, {
+        hint: error.hint,
+        cause: error,
+      });
+    io.log.warn(`Skipped ${target.name}: ${error.message}`);
+    return false;
+  });
   if (ready.length === 0) throw new UserError("No target could be built");
   return ready;
 }
