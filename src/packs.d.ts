@@ -95,6 +95,8 @@ interface Packs {
   "ship/image/tight-gzip": typeof import("./ship/image/tight-gzip.pack.ts");
   "ship/registry/registry": typeof import("./ship/registry/registry.pack.ts");
   "ship/registry/replies": typeof import("./ship/registry/replies.pack.ts");
+  "ship/secrets/containers": typeof import("./ship/secrets/containers.pack.ts");
+  "ship/secrets/find-secrets": typeof import("./ship/secrets/find-secrets.pack.ts");
   "store/postgres-state": typeof import("./store/postgres-state.pack.ts");
   "store/redis-state": typeof import("./store/redis-state.pack.ts");
   "store/shared-state": typeof import("./store/shared-state.pack.ts");

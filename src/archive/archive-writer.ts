@@ -81,7 +81,12 @@ function headersOf({ path, content, link, mode, size, owner = 0 }: TarMember, mt
   return header.encode(block) || isLong ? [new Pax(fields).encode(), block] : [block];
 }
 
-function* contentOf(entry: PackedEntry, file: string, warn: (message: string) => void): Generator<Buffer> {
+/** The content of a file that is to be packed, in pieces that share one buffer. */
+export function* contentOf(
+  entry: PackedEntry,
+  file: string,
+  warn: (message: string) => void,
+): Generator<Buffer> {
   let fd: number | undefined;
   try {
     fd = openSync(file, "r");

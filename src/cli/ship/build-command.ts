@@ -10,7 +10,7 @@ import { layersOf } from "../../ship/image/root.ts";
 import { dockerAnswers } from "../../ship/image/tools.ts";
 import { refuseFlag } from "../run/run-flags.ts";
 import { type ImageFlags, openForImage, refuseWith, targetOf, withImageFlags } from "./image-flags.ts";
-import { withShipment } from "./shipment.ts";
+import { withReviewedShipment } from "./review.ts";
 
 interface Flags extends ImageFlags {
   tag?: string[];
@@ -65,7 +65,7 @@ async function build(path: string, flags: Flags, io: Io): Promise<void> {
   if (builder === "direct") {
     refuseWith(builder, { "--gpu": gpu, "--show-dockerfile": showDockerfile });
     const time = entryTime(io.env.SOURCE_DATE_EPOCH);
-    await withShipment(opened, options, io, (shipment) =>
+    await withReviewedShipment(opened, options, io, (shipment) =>
       withScratchBeside(output, async (scratch) => {
         const layers = await layersOf({ profile, shipment, target, rootfs, scratch }, io);
         await writeOutput(output, (draft) =>
@@ -84,7 +84,7 @@ async function build(path: string, flags: Flags, io: Io): Promise<void> {
     return;
   }
   const engine = findEngine(io);
-  await withShipment(opened, options, io, (shipment) =>
+  await withReviewedShipment(opened, options, io, (shipment) =>
     withScratchBeside(output, (context) =>
       buildWithEngine(engine, { recipe, shipment, target, tags, context, useCache: flags.cache }, io),
     ),

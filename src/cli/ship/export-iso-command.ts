@@ -25,7 +25,7 @@ import { layersOf } from "../../ship/image/root.ts";
 import { dockerAnswers, runTool } from "../../ship/image/tools.ts";
 import type { Shipment } from "../../ship/shipment.ts";
 import { type ImageFlags, openForImage, refuseWith, targetOf, withImageFlags } from "./image-flags.ts";
-import { withShipment } from "./shipment.ts";
+import { withReviewedShipment } from "./review.ts";
 
 interface Flags extends ImageFlags {
   output?: string;
@@ -114,8 +114,12 @@ async function exportIso(path: string, flags: Flags, io: Io): Promise<void> {
     builder === "direct"
       ? directBuilder(profile, boot, flags, io)
       : await linuxkitBuilder(profile, boot, flags, io);
-  await withShipment(opened, { ...flags, output: { path: output, isDirectory: false } }, io, (shipment) =>
-    withScratchBeside(output, (scratch) => writeOutput(output, (draft) => write(shipment, scratch, draft))),
+  await withReviewedShipment(
+    opened,
+    { ...flags, output: { path: output, isDirectory: false } },
+    io,
+    (shipment) =>
+      withScratchBeside(output, (scratch) => writeOutput(output, (draft) => write(shipment, scratch, draft))),
   );
   io.stdout(`Created: ${output}\n`);
 }

@@ -5,12 +5,14 @@ import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import { GPUS } from "../../ship/image/dockerfile.ts";
 import { type Profile, profileOf } from "../../ship/image/profile.ts";
+import type { ReviewOptions } from "../../ship/package/review-archive.ts";
 import { summarise } from "../../summary/summary.pack.ts";
 import { openProject, planOf } from "../project.ts";
 import { maxUnpackedOption, refuseFlag } from "../run/run-flags.ts";
+import { withReviewFlags } from "./review.ts";
 import { modelsFor, type Shippable } from "./shipment.ts";
 
-export interface ImageFlags {
+export interface ImageFlags extends ReviewOptions {
   arch: string;
   gpu?: string;
   cache: boolean;
@@ -26,7 +28,7 @@ export const PROJECT_ARGUMENT = [
 
 export function withImageFlags(command: Command): Command {
   refuseFlag(command, "--cloud", "is not supported: images are built on this machine");
-  return command
+  return withReviewFlags(command)
     .argument(...PROJECT_ARGUMENT)
     .addOption(
       new Option("--arch <name>", "the processor")

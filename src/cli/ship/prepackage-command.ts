@@ -10,13 +10,15 @@ import type { Io } from "../../platform/io.ts";
 import { copyRuntime } from "../../ship/executable/writer.ts";
 import { describeFile, writeChecksums } from "../../ship/outputs.ts";
 import { baseName } from "../../ship/package/package-project.ts";
+import type { ReviewOptions } from "../../ship/package/review-archive.ts";
 import type { Shipment } from "../../ship/shipment.ts";
 import { describeNeeds, summarise } from "../../summary/summary.pack.ts";
 import { openProject } from "../project.ts";
 import { maxUnpackedOption, repeated } from "../run/run-flags.ts";
-import { modelsFor, withShipment } from "./shipment.ts";
+import { withReviewedShipment, withReviewFlags } from "./review.ts";
+import { modelsFor } from "./shipment.ts";
 
-interface Flags {
+interface Flags extends ReviewOptions {
   output: string;
   arch?: string[];
   target?: string[];
@@ -29,7 +31,7 @@ interface Flags {
 }
 
 export function prepackageCommand(io: Io): Command {
-  return (
+  return withReviewFlags(
     new Command("prepackage")
       .alias("compile")
       .description("Turn a project into one executable that needs nothing installed")
@@ -57,7 +59,7 @@ export function prepackageCommand(io: Io): Command {
         "after",
         "\nExamples:\n  kdeps prepackage my-agent/ --output my-agent.bin\n  kdeps prepackage my-agent-1.0.0.kdeps --output dist/",
       )
-      .action((path: string, flags: Flags) => prepackage(path, flags, io))
+      .action((path: string, flags: Flags) => prepackage(path, flags, io)),
   );
 }
 
@@ -113,7 +115,7 @@ async function build(
       ? join(output, `${baseName(project, "Name the file with --output.")}-${name}${extension}`)
       : output;
   const models = modelsFor(project, flags, io);
-  await withShipment(
+  await withReviewedShipment(
     { project, models },
     { ...flags, output: { path: output, isDirectory } },
     io,

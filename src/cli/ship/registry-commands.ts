@@ -7,6 +7,7 @@ import type { Io } from "../../platform/io.ts";
 import type { Registry } from "../../ship/registry/registry.pack.ts";
 import { openProject } from "../project.ts";
 import { refusedCommand } from "../refused-commands.ts";
+import { allowSecretOption } from "./review.ts";
 
 const registries = pack("ship/registry/registry");
 
@@ -76,9 +77,11 @@ function commandsOf(group: Group, description: string, io: Io): Command {
     .addOption(new Option("--type <type>", "only this kind").choices(["component", "workflow", "agency"]))
     .option("--limit <count>", "the most results", parseCount, 10)
     .action((query: string, flags: { type?: string; limit: number }) => open().search(query, flags));
-  command("verify <directory>", "Look for secrets that are written into YAML files", ".").action(
-    (directory: string) => open().verify(directory),
-  );
+  command("verify <directory>", "Look for secrets in the files that would be published", ".")
+    .addOption(allowSecretOption())
+    .action((directory: string, flags: { allowSecret?: string[] }) =>
+      open().verify(directory, flags.allowSecret),
+    );
   return parent;
 }
 

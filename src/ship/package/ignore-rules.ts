@@ -11,8 +11,13 @@ const IGNORE_FILE = ".kdepsignore";
 export type IgnoreRules = readonly { prefix: string; patterns: Ignore }[];
 
 /** The rules within the folder `absolute`, which is `path` in the archive, given those around it. */
-export function rulesWithin(absolute: string, path: string, outer: IgnoreRules): IgnoreRules {
-  const file = join(absolute, IGNORE_FILE);
+export function rulesWithin(
+  absolute: string,
+  path: string,
+  outer: IgnoreRules,
+  fileName = IGNORE_FILE,
+): IgnoreRules {
+  const file = join(absolute, fileName);
   let text: string;
   try {
     text = decodeText(readFileSync(file)).replace(/\r\n?/g, "\n");
@@ -24,12 +29,20 @@ export function rulesWithin(absolute: string, path: string, outer: IgnoreRules):
   return [{ prefix: path === "" ? "" : `${path}/`, patterns }, ...outer];
 }
 
-/** As in git, the innermost file that has a matching pattern decides. */
 export function isIgnored(rules: IgnoreRules, path: string, isDirectory: boolean): boolean {
+  return verdictOf(rules, path, isDirectory) === "ignored";
+}
+
+/** As in git, the innermost file that has a matching pattern decides. A path is "kept" by a pattern with `!`. */
+export function verdictOf(
+  rules: IgnoreRules,
+  path: string,
+  isDirectory: boolean,
+): "ignored" | "kept" | undefined {
   const name = isDirectory ? `${path}/` : path;
   for (const [index, { prefix, patterns }] of rules.entries()) {
     const { ignored, unignored } = patterns.test(name.slice(prefix.length));
-    if (ignored) return true;
+    if (ignored) return "ignored";
     if (!unignored) continue;
     // The outer files would go on ignoring everything below a folder that they name.
     if (isDirectory) {
@@ -37,7 +50,7 @@ export function isIgnored(rules: IgnoreRules, path: string, isDirectory: boolean
         outer.patterns.add(`!/${name.slice(outer.prefix.length).replace(/[\\*?[\] ]/g, "\\$&")}`);
       }
     }
-    return false;
+    return "kept";
   }
-  return false;
+  return undefined;
 }

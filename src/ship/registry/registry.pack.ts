@@ -22,7 +22,7 @@ import {
 } from "./places.ts";
 import { BRANCHES, githubUrl, parseRepository, Remote } from "./remote.ts";
 import { type Fetched, Sources } from "./sources.ts";
-import { findSecrets } from "./verify.ts";
+import { verifyFolder } from "./verify.ts";
 
 export interface RegistryOptions {
   io: Io;
@@ -190,15 +190,13 @@ export class Registry {
     );
   }
 
-  verify(directory: string): void {
-    const findings = findSecrets(directory);
-    for (const { level, file, key, message } of findings)
-      this.#io.stdout(`[${level}] ${file} (${key}): ${message}\n`);
-    const count = findings.filter(({ level }) => level === "ERROR").length;
-    if (count > 0)
-      throw new UserError(
-        `${directory} has ${count === 1 ? "a secret" : `${count} secrets`} written into its YAML`,
-      );
+  async verify(directory: string, allowed?: readonly string[]): Promise<void> {
+    const remarks = await verifyFolder(directory, allowed);
+    for (const { level, place, message } of remarks) this.#io.stdout(`[${level}] ${place}: ${message}\n`);
+    if (remarks.some(({ level }) => level === "ERROR"))
+      throw new UserError(`${directory} has what may be a secret written into its files`, {
+        hint: "Remove it, or allow its file with --allow-secret.",
+      });
     this.#io.stdout("No secrets found.\n");
   }
 
