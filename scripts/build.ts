@@ -17,7 +17,7 @@ import { writeCodeCaches } from "./build/code-caches.ts";
 import { cachedCompression } from "./build/compression.ts";
 import { makeExecutable } from "./build/executable.ts";
 import { licencesOf } from "./build/licences.ts";
-import { DIST, EXECUTABLE, filesUnder, LICENCES, ROOT } from "./build/paths.ts";
+import { DIST, EXECUTABLE, filesUnder, ROOT } from "./build/paths.ts";
 import { unlessUpToDate } from "./build/stamp.ts";
 
 function currentCommit(): string {
@@ -49,7 +49,7 @@ async function buildProgram(info: BuildInfo): Promise<void> {
     PINS,
     JSON.stringify(pins(sha256Of(written.map((name) => readFileSync(join(DIST, name)))).slice(0, 12))),
   );
-  write(LICENCES, licencesOf([...inputs, ...Object.values(packagedFiles())]));
+  for (const [name, text] of licencesOf([...inputs, ...Object.values(packagedFiles())])) write(name, text);
   write("kdeps.cjs", `#!/usr/bin/env node\n${main}(require, __filename, __dirname);\n`);
   writeCodeCaches();
 

@@ -95,6 +95,7 @@ interface Packs {
   "ship/image/tight-gzip": typeof import("./ship/image/tight-gzip.pack.ts");
   "ship/registry/registry": typeof import("./ship/registry/registry.pack.ts");
   "ship/registry/replies": typeof import("./ship/registry/replies.pack.ts");
+  "ship/release/release": typeof import("./ship/release/release.pack.ts");
   "ship/secrets/containers": typeof import("./ship/secrets/containers.pack.ts");
   "ship/secrets/find-secrets": typeof import("./ship/secrets/find-secrets.pack.ts");
   "store/postgres-state": typeof import("./store/postgres-state.pack.ts");

@@ -1,21 +1,38 @@
 // Collects the licence notices that ship with the program.
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { ROOT } from "./paths.ts";
+import {
+  noticesOf,
+  type Package,
+  packageOf,
+  SOFTWARE_ASSET,
+  type Software,
+  withoutRepeats,
+} from "../../src/ship/release/notices.ts";
+import { LICENCES, ROOT } from "./paths.ts";
 
 const PACKAGE = /^.*node_modules\/(?:@[^/]+\/)?[^/]+/;
 
-/** The notices of Node, and of each package that one of `files` belongs to. */
-export function licencesOf(files: readonly string[]): string {
-  const packages = new Set(
-    files.flatMap((file) => PACKAGE.exec(file) ?? []).map((folder) => join(ROOT, folder)),
+/**
+ * The files to write to the build's folder, by name: the notices of Node and of each package that one of `inputs`
+ * belongs to, once as text and once as the asset from which `prepackage` makes archives and SBOMs.
+ */
+export function licencesOf(inputs: readonly string[]): Map<string, string> {
+  const folders = new Set(inputs.flatMap((file) => PACKAGE.exec(file) ?? []));
+  const software: Software = {
+    node: { ...packageIn(dirname(dirname(process.execPath))), name: "node" },
+    packages: withoutRepeats([...folders].map((folder) => packageIn(join(ROOT, folder)))),
+  };
+  return new Map([
+    [LICENCES, noticesOf("kdeps", software)],
+    [SOFTWARE_ASSET, JSON.stringify(software)],
+  ]);
+}
+
+function packageIn(folder: string): Package {
+  const files = readdirSync(folder, { withFileTypes: true }).filter((entry) => entry.isFile());
+  return packageOf(
+    files.map(({ name }) => name),
+    (name) => readFileSync(join(folder, name), "utf8"),
   );
-  const notices = [dirname(dirname(process.execPath)), ...[...packages].sort()].map((folder) => {
-    const { name, version, license } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
-    const texts = readdirSync(folder, { withFileTypes: true })
-      .filter((entry) => entry.isFile() && /^(?:licen[cs]e|notice|copying|thirdparty)/i.test(entry.name))
-      .map((entry) => readFileSync(join(folder, entry.name), "utf8").trim());
-    return [`${name} ${version} (${license})`, ...texts].join("\n\n");
-  });
-  return `kdeps holds the following software.\n\n${notices.map((notice) => `${"=".repeat(80)}\n${notice}\n\n`).join("")}`;
 }

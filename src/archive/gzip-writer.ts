@@ -16,24 +16,33 @@ const deflate = promisify(deflateRaw);
 
 /** Writes `chunks` to `fd` as gzip. Each chunk is copied before the next is asked for. */
 export async function writeGzip(fd: number, chunks: Iterable<Buffer>): Promise<void> {
+  writeAll(fd, HEADER);
+  const { checksum, size } = await deflateInParallel(chunks, (bytes) => writeAll(fd, bytes));
+  const end = Buffer.alloc(8);
+  end.writeUInt32LE(checksum);
+  end.writeUInt32LE(size % 2 ** 32, 4);
+  writeAll(fd, end);
+}
+
+/** Passes one whole deflate stream to `write`, in pieces. Gives the CRC-32 and the size of what went in. */
+export async function deflateInParallel(
+  chunks: Iterable<Buffer>,
+  write: (bytes: Buffer) => void,
+): Promise<{ checksum: number; size: number }> {
   const inFlight: Promise<Buffer>[] = [];
   let checksum = 0;
   let size = 0;
-  writeAll(fd, HEADER);
   for (const block of blocksOf(chunks)) {
     checksum = crc32(block, checksum);
     size += block.length;
     const level = isCompressible(block) ? constants.Z_DEFAULT_COMPRESSION : constants.Z_NO_COMPRESSION;
     inFlight.push(deflate(block, { level, finishFlush: constants.Z_SYNC_FLUSH, chunkSize: BLOCK_SIZE / 4 }));
     const oldest = inFlight.length === BLOCKS_IN_FLIGHT ? inFlight.shift() : undefined;
-    if (oldest) writeAll(fd, await oldest);
+    if (oldest) write(await oldest);
   }
-  for (const block of inFlight) writeAll(fd, await block);
-
-  const end = Buffer.from([...EMPTY_FINAL_BLOCK, ...Buffer.alloc(8)]);
-  end.writeUInt32LE(checksum, 2);
-  end.writeUInt32LE(size % 2 ** 32, 6);
-  writeAll(fd, end);
+  for (const block of inFlight) write(await block);
+  write(Buffer.from(EMPTY_FINAL_BLOCK));
+  return { checksum, size };
 }
 
 function* blocksOf(chunks: Iterable<Buffer>): Generator<Buffer> {

@@ -136,6 +136,7 @@ test("placeholders, samples and public keys are not secrets", async () => {
     }),
     "README.md": `ghp_${"x".repeat(36)} AKIA${noise(9).toUpperCase()}EXAMPLE\n${header}\n...\n`,
     "parse.js": `if (text.startsWith("${header}")) return "task-${noise(40)}";`,
+    "service-accounts.ts": "type Account = { api_key: AccountKey };",
     "env.py": "DEBUG=True\n",
     "roots.pem": rootCertificates.join("\n"),
     "ca.yaml": `certificate-authority-data: ${Buffer.from(rootCertificates[0]).toString("base64")}`,

@@ -1,24 +1,32 @@
 import { existsSync, lstatSync, renameSync, statSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { Command, Option } from "commander";
-import { buildInfo } from "../../platform/bundle/packs.ts";
+import { buildInfo, pack } from "../../platform/bundle/packs.ts";
 import { sea } from "../../platform/bundle/runtime.ts";
 import { hostTarget, parseTarget, TARGETS, type Target } from "../../platform/bundle/targets.ts";
 import { isDiskFailure, UserError } from "../../platform/errors.ts";
 import { withScratchBeside, writeOutput } from "../../platform/files/output-file.ts";
 import type { Io } from "../../platform/io.ts";
 import { copyRuntime } from "../../ship/executable/writer.ts";
-import { describeFile, writeChecksums } from "../../ship/outputs.ts";
+import { describeFile, type FileFacts, writeChecksums } from "../../ship/outputs.ts";
 import { baseName } from "../../ship/package/package-project.ts";
 import type { ReviewOptions } from "../../ship/package/review-archive.ts";
+import { archiveNameFor, sbomNameFor, stemOf } from "../../ship/release/companion-names.ts";
+import type { Companions, ReleaseOptions } from "../../ship/release/release.pack.ts";
 import type { Shipment } from "../../ship/shipment.ts";
 import { describeNeeds, summarise } from "../../summary/summary.pack.ts";
 import { openProject } from "../project.ts";
 import { maxUnpackedOption, repeated } from "../run/run-flags.ts";
+import { checkOutput } from "./check-output.ts";
 import { withReviewedShipment, withReviewFlags } from "./review.ts";
 import { modelsFor } from "./shipment.ts";
 
-interface Flags extends ReviewOptions {
+const release = pack("ship/release/release");
+
+/** One target's files, as `--json` lists them. */
+type Output = { target: string } & FileFacts & Companions;
+
+interface Flags extends ReviewOptions, ReleaseOptions {
   output: string;
   arch?: string[];
   target?: string[];
@@ -26,8 +34,8 @@ interface Flags extends ReviewOptions {
   includeModels?: boolean;
   include?: string[];
   exclude?: string[];
+  selfTest?: boolean;
   json?: boolean;
-  maxUnpacked?: number;
 }
 
 export function prepackageCommand(io: Io): Command {
@@ -50,6 +58,12 @@ export function prepackageCommand(io: Io): Command {
       .option("--include-models", "put the models that the project names, and their library, into the file")
       .option("--include <path>", "add a file or folder that would be left out (repeatable)", repeated)
       .option("--exclude <path>", "leave a file or folder out (repeatable)", repeated)
+      .option("--archive", "also make a .tar.gz of each executable and the licences (.zip for Windows)")
+      .option("--sbom", "also list what each executable is made of, in CycloneDX")
+      .option(
+        "--self-test",
+        "run the project's tests on this machine's executable, and make nothing if one fails",
+      )
       .option("--json", "list the outputs as JSON")
       .option("--kdeps-version <version>", "fail unless this kdeps has that version")
       .addOption(maxUnpackedOption())
@@ -57,7 +71,7 @@ export function prepackageCommand(io: Io): Command {
       .addOption(new Option("-A, --allow-all").hideHelp())
       .addHelpText(
         "after",
-        "\nExamples:\n  kdeps prepackage my-agent/ --output my-agent.bin\n  kdeps prepackage my-agent-1.0.0.kdeps --output dist/",
+        "\nExamples:\n  kdeps prepackage my-agent/ --output my-agent.bin\n  kdeps prepackage my-agent-1.0.0.kdeps --output dist/\n  kdeps prepackage . --output dist/ --strict --self-test --archive --sbom",
       )
       .action((path: string, flags: Flags) => prepackage(path, flags, io)),
   );
@@ -114,36 +128,50 @@ async function build(
     isDirectory
       ? join(output, `${baseName(project, "Name the file with --output.")}-${name}${extension}`)
       : output;
+  const otherOutputs = targets.flatMap((target) => [
+    ...(flags.archive ? [archiveNameFor(fileFor(target), target)] : []),
+    ...(flags.sbom ? [sbomNameFor(fileFor(target))] : []),
+  ]);
+  for (const file of otherOutputs) checkOutput(file, project);
+  const hasChecksums = targets.length > 1 || otherOutputs.length > 0;
+  const created = (file: string | undefined): void => {
+    if (file && !json) io.stdout(`Created: ${file}\n`);
+  };
+
   const models = modelsFor(project, flags, io);
-  await withReviewedShipment(
-    { project, models },
-    { ...flags, output: { path: output, isDirectory } },
-    io,
-    async (shipment) => {
-      const made: Target[] = [];
-      for (const target of await available(targets, named.length === 0 && isDirectory, shipment, io)) {
-        await writeOutput(fileFor(target), async (draft) => {
-          const copy = await headStart;
-          if (copy) renameSync(copy, draft);
-          await shipment.write(target, draft, copy !== undefined);
-        });
-        made.push(target);
-        if (!json) io.stdout(`Created: ${fileFor(target)}\n`);
-      }
-      const outputs =
-        json || targets.length > 1
-          ? made.map((target) => ({ target: target.name, ...describeFile(fileFor(target)) }))
-          : [];
-      const checksums = targets.length > 1 ? await writeChecksums(output, outputs) : null;
-      const { name, version } = shipment.plan;
-      const summary = summarise(shipment.plan, models?.names);
-      if (json)
-        io.stdout(
-          `${JSON.stringify({ name, version, outputs, checksums, needs: summary.needs }, null, 2)}\n`,
-        );
-      else io.stdout((checksums ? `Created: ${checksums}\n` : "") + describeNeeds(summary));
-    },
-  );
+  const options = { ...flags, output: { path: output, isDirectory }, otherOutputs };
+  await withReviewedShipment({ project, models }, options, io, async (shipment) => {
+    const command = isDirectory ? project.name : stemOf(basename(output));
+    const writeCompanions =
+      otherOutputs.length > 0 ? release().prepareCompanions(shipment, command, flags, io) : undefined;
+    if (flags.selfTest) await release().selfTest(shipment, fileFor(hostTarget()), maxUnpacked, io);
+
+    const outputs: Output[] = [];
+    for (const target of await available(targets, named.length === 0 && isDirectory, shipment, io)) {
+      await writeOutput(fileFor(target), async (draft) => {
+        const copy = await headStart;
+        if (copy) renameSync(copy, draft);
+        await shipment.write(target, draft, copy !== undefined);
+      });
+      created(fileFor(target));
+      // Hashing an executable takes longer than making it.
+      if (!json && !hasChecksums) continue;
+      const executable = describeFile(fileFor(target));
+      const companions = await writeCompanions?.(executable, target);
+      created(companions?.archive?.path);
+      created(companions?.sbom?.path);
+      outputs.push({ target: target.name, ...executable, ...companions });
+    }
+    const files = outputs.flatMap((each) => [each, each.archive ?? [], each.sbom ?? []].flat());
+    const checksums = hasChecksums
+      ? await writeChecksums(isDirectory ? output : dirname(output), files)
+      : null;
+    created(checksums ?? undefined);
+    const { name, version } = shipment.plan;
+    const summary = summarise(shipment.plan, models?.names);
+    const report = { name, version, outputs, checksums, needs: summary.needs };
+    io.stdout(json ? `${JSON.stringify(report, null, 2)}\n` : describeNeeds(summary));
+  });
 }
 
 /** Makes the runtimes before any output, so that a target that was asked for and fails leaves nothing behind. */

@@ -39,6 +39,8 @@ export interface PackOptions {
   actions: ActionTable;
   /** Where the result goes, so that it is not packed: a folder of outputs, or one file. */
   output: { path: string; isDirectory: boolean };
+  /** Files that the command writes beside it, which are not packed either. */
+  otherOutputs?: string[];
   include?: string[];
   exclude?: string[];
   includeModels?: boolean;
@@ -83,6 +85,7 @@ function entriesOf(project: FolderProject, options: PackOptions): PackedEntry[] 
     root,
     name: project.name,
     output: output ? { path: output, isDirectory } : undefined,
+    otherOutputs: options.otherOutputs?.flatMap((file) => pathBelow(root, withRealFolders(file)) ?? []),
     needed: new Set(project.plan?.agents.flatMap(({ directory }) => directory.archives.slice(0, 1))),
     included,
     brought: placeOutsideUses(project.outside),

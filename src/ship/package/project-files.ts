@@ -17,6 +17,9 @@ import { type IgnoreRules, isIgnored, rulesWithin } from "./ignore-rules.ts";
 
 const ARCHIVE = /\.(?:kdeps|kagency|komponent)$/;
 const IMAGE = /\.(?:tar|iso|raw|qcow2)$/;
+/** What follows the project's name in the name of a file from `--archive` or `--sbom`. */
+const COMPANION =
+  /^(?:-v?\d.*)?-(?:linux|darwin|windows)-(?:amd|arm)64(?:-musl)?\.(?:tar\.gz|zip|cdx\.json)$/;
 
 const LARGE = 20e6;
 
@@ -33,6 +36,8 @@ export interface Selection {
   name: string;
   /** The output, if it goes below the root: a file, or a folder that is left out whole. */
   output?: { path: string; isDirectory: boolean };
+  /** The files that are about to be written beside it. */
+  otherOutputs?: string[];
   /** Archives that the project loads, which stay even among earlier outputs. */
   needed: ReadonlySet<string>;
   /** Packed whatever the rules say. */
@@ -72,6 +77,7 @@ export function selectFiles(selection: Selection): PackedEntry[] {
       if (stats.isDirectory()) warnOfStrays(source, path);
       return true;
     }
+    if (stats.isFile() && selection.otherOutputs?.includes(path)) return true;
     if (stats.isFile() && /\.gguf$/i.test(path)) {
       if (!selection.carriesModels)
         warn(`Left out ${path}: a model goes into an executable, with prepackage --include-models`);
@@ -146,7 +152,8 @@ function isOutput(file: string, projectName: string): boolean {
   const name = basename(file);
   if (ARCHIVE.test(name) || name === "SHA256SUMS") return true;
   const afterName = name.startsWith(projectName) ? name.slice(projectName.length) : "";
-  return (IMAGE.test(name) && /^(?:-v?\d.*)?\.\w+$/.test(afterName)) || hasPayload(file);
+  const isImage = IMAGE.test(name) && /^(?:-v?\d.*)?\.\w+$/.test(afterName);
+  return isImage || COMPANION.test(afterName) || hasPayload(file);
 }
 
 function visibleNames(folder: string): string[] {

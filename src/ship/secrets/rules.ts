@@ -111,7 +111,7 @@ const CLUES = new RegExp(ANYWHERE.map(({ clue }) => clue).join("|"));
 const DOTENV_NAME =
   /(?:^|\.)env(?:rc)?$|(?:^|\.)env\.(?:local|dev|development|test|staging|prod|production)$|^\.env\./i;
 const CREDENTIALS_NAME =
-  /^(?:[\w.-]*[-_.])?(?:credentials?|secrets?|client_secret[\w.-]*|service[-_]?account[\w.-]*|kubeconfig|accessKeys)(?:\.(?:json|ya?ml|ini|toml|txt|cfg|conf))?$|^\.(?:npmrc|pypirc|s3cfg|boto|dockercfg)$|\.tfvars$/i;
+  /^(?:[\w.-]*[-_.])?(?:credentials?|secrets?|client_secret[\w-]*(?:\.apps\.googleusercontent\.com)?|service[-_]?account[\w-]*|kubeconfig|accessKeys)(?:\.(?:json|ya?ml|ini|toml|txt|cfg|conf))?$|^\.(?:npmrc|pypirc|s3cfg|boto|dockercfg)$|\.tfvars$/i;
 const CREDENTIALS_PATH = /(?:^|\/)\.(?:docker\/config\.json|kube\/config|azure\/[^/]+\.json)$/;
 const SAMPLE_NAME = /(?:^|[-_.])(?:example|sample|template|tmpl|tpl|dist|j2)(?:[-_.]|$)/i;
 
