@@ -1,7 +1,16 @@
 // `npm start`, `npm run build` and `npm test` begin here, on any Node from 20 up and with nothing
 // installed. It installs what is missing, then hands over to the pinned Node, which runs TypeScript.
 
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  unlinkSync,
+} from "node:fs";
 import { availableParallelism } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -26,6 +35,28 @@ function isInstalled() {
   });
 }
 
+/**
+ * To install from Git, npm runs a second npm in a temporary clone. That one inherits `--global`, so it moves aside the
+ * folder that the first is filling, and puts a link to the clone in its place. Both would then write to the clone's
+ * node_modules at once, and what is installed would be a link to a clone that has been deleted. This puts the folder back.
+ */
+function undoLinkToClone() {
+  const { _PACOTE_NO_PREPARE_: isInClone, npm_config_global_prefix: prefix } = process.env;
+  if (!isInClone || !prefix) return;
+  const packages = join(prefix, process.platform === "win32" ? "" : "lib", "node_modules");
+  const target = join(packages, "kdeps");
+  if (
+    !existsSync(target) ||
+    !lstatSync(target).isSymbolicLink() ||
+    realpathSync(target) !== realpathSync(ROOT)
+  )
+    return;
+  const movedAside = readdirSync(packages).find((name) => /^\.kdeps-\w{8}$/.test(name));
+  unlinkSync(target);
+  if (movedAside) renameSync(join(packages, movedAside), target);
+  else mkdirSync(target);
+}
+
 /** @returns {Promise<string>} the pinned Node's path */
 async function install() {
   if (!pinnedNode() || !isInstalled()) {
@@ -37,6 +68,10 @@ async function install() {
       "--include=optional",
       "--ignore-scripts",
       "--dry-run=false",
+      // npm compares each package's `engines` with the Node that npm runs on, but the packages run only on the pinned
+      // one. So it prints errors only, unless the user has asked for a level.
+      "--engine-strict=false",
+      ...(process.env.npm_config_loglevel ? [] : ["--loglevel=error"]),
     ];
     const npm = process.env.npm_execpath;
     await (npm?.endsWith("npm-cli.js")
@@ -46,7 +81,7 @@ async function install() {
   return (
     pinnedNode() ??
     fail(
-      "npm did not install the pinned Node. Check that your registry serves package.json's optionalDependencies.",
+      "npm left out the pinned Node, which is among package.json's optionalDependencies. To see why, run this again with --loglevel=verbose.",
     )
   );
 }
@@ -85,6 +120,7 @@ const TASKS = {
 
 const command = TASKS[task];
 if (!command) fail(`Unknown task "${task}". The tasks are ${Object.keys(TASKS).join(", ")}.`);
+undoLinkToClone();
 const node = await install();
 if (!["check-imports", "pack-types"].includes(task)) await run(node, ["scripts/build.ts"], ROOT);
 // Each test file is a process of its own, which would otherwise compile the source again.

@@ -30,7 +30,7 @@ test("installed with npm on Node 20", async (t) => {
   };
   async function install(t, source, { withPrepackage = true } = {}) {
     const prefix = folder(t);
-    await run([NODE_20, npm, "install", "--global", "--install-links", "--prefix", prefix, source]);
+    await run([NODE_20, npm, "install", "--global", "--prefix", prefix, source]);
     const kdeps = join(prefix, "bin/kdeps");
 
     if (withPrepackage) {
