@@ -37,6 +37,11 @@ export function connectionNames(host: AgentHost, kind: ConnectionKind, fields: r
   return [...new Set([...Object.keys(isMap(configured) ? configured : {}), ...fromVariables])];
 }
 
+/** The variable that gives one field of a named connection, such as `KDEPS_SMTP_CONNECTIONS_MAIN_HOST`. */
+export function connectionVariable(kind: ConnectionKind, name: string, field: string): string {
+  return `KDEPS_${kind}_CONNECTIONS_${name}_`.toUpperCase().replace(/\W/g, "_") + upperSnake(field);
+}
+
 /** A named connection's fields as text; undefined if there is no such connection. */
 export function findConnection<F extends string>(
   host: AgentHost,
@@ -45,9 +50,9 @@ export function findConnection<F extends string>(
   fields: readonly F[],
 ): Partial<Record<F, string>> | undefined {
   const configured = walkPath(host.config, [`${kind}_connections`, name]);
-  const prefix = `KDEPS_${kind}_CONNECTIONS_${name}_`.toUpperCase().replace(/\W/g, "_");
   const entries = fields.flatMap((field) => {
-    const value = host.variable(prefix + upperSnake(field)) ?? walkPath(configured, field.split("."));
+    const value =
+      host.variable(connectionVariable(kind, name, field)) ?? walkPath(configured, field.split("."));
     return value === undefined ? [] : [[field, toText(value)]];
   });
   return configured === undefined && entries.length === 0 ? undefined : Object.fromEntries(entries);

@@ -1,6 +1,6 @@
 // Sends one email over SMTP, for the `email` action and the `email` component.
 import { Socket } from "node:net";
-import { createTransport } from "nodemailer";
+import { createTransport, type Transporter } from "nodemailer";
 import addressparser from "nodemailer/lib/addressparser";
 import { encodeWord } from "nodemailer/lib/mime-funcs";
 import { messageOf, UserError } from "../platform/errors.ts";
@@ -49,21 +49,8 @@ export async function sendMail(
       contentDisposition: "attachment" as const,
     })),
   );
-  const { host, port, username: user, password: pass, isTls, insecureSkipVerify } = server;
-  const socket = new Socket();
-  signal.addEventListener("abort", () => socket.destroy(new Error("aborted")));
-  const transport = createTransport({
-    host,
-    port,
-    socket: socket.on("error", () => {}),
-    secure: isTls,
-    auth: user ? { user, pass: pass ?? "" } : undefined,
-    // A password travels unencrypted only within this machine.
-    requireTLS: Boolean(user) && !/^(?:localhost|127\.[\d.]+|::1)$/.test(host),
-    tls: { rejectUnauthorized: !insecureSkipVerify, ca: trustedAuthorities(env) },
-    disableFileAccess: true,
-    disableUrlAccess: true,
-  });
+  const { host, port } = server;
+  const transport = transportTo(server, env, signal);
   try {
     const { rejected = [] } = await transport.sendMail({
       ...mail,
@@ -80,6 +67,43 @@ export async function sendMail(
   } finally {
     transport.close();
   }
+}
+
+/** Connects and logs in as `sendMail` does, and sends nothing. */
+export async function tryLogin(
+  server: MailServer,
+  env: Readonly<Environment>,
+  signal: AbortSignal,
+): Promise<void> {
+  const transport = transportTo(server, env, signal);
+  try {
+    await transport.verify();
+  } catch (cause) {
+    throw new UserError(`Cannot use ${server.host}:${server.port}: ${messageOf(cause)}`, { cause });
+  } finally {
+    transport.close();
+  }
+}
+
+function transportTo(
+  { host, port, username: user, password: pass, isTls, insecureSkipVerify }: MailServer,
+  env: Readonly<Environment>,
+  signal: AbortSignal,
+): Transporter {
+  const socket = new Socket();
+  signal.addEventListener("abort", () => socket.destroy(new Error("aborted")));
+  return createTransport({
+    host,
+    port,
+    socket: socket.on("error", () => {}),
+    secure: isTls,
+    auth: user ? { user, pass: pass ?? "" } : undefined,
+    // A password travels unencrypted only within this machine.
+    requireTLS: Boolean(user) && !/^(?:localhost|127\.[\d.]+|::1)$/.test(host),
+    tls: { rejectUnauthorized: !insecureSkipVerify, ca: trustedAuthorities(env) },
+    disableFileAccess: true,
+    disableUrlAccess: true,
+  });
 }
 
 /** The library would leave out a recipient that is no address, and say nothing. */

@@ -145,7 +145,7 @@ async function browserFor(
   { engine = "chromium", headless = true, stealthMode = false }: PageOptions,
   host: AgentHost,
 ): Promise<Browser> {
-  const playwright = host.shared("playwright", () => loadPlaywright(host));
+  const playwright = playwrightOf(host);
   const running = host.shared(
     "running browsers",
     () => new Set<Browser>(),
@@ -154,19 +154,7 @@ async function browserFor(
   const launches = host.shared("browser launches", () => new Once<Browser>());
   const key = JSON.stringify([engine, headless, stealthMode]);
   return launches.run(key, async () => {
-    const own = playwright[engine].executablePath();
-    const names =
-      engine === "chromium" ? [host.variable("KDEPS_CHROMIUM_PATH") ?? [], CHROMIUM_NAMES].flat() : [];
-    const executablePath =
-      names.map((name) => findExecutable(name, host.environment)).find(Boolean) ??
-      (own && existsSync(own) ? own : undefined);
-    if (!executablePath) {
-      const hint =
-        engine === "chromium"
-          ? "Install the package chromium, or name the program in KDEPS_CHROMIUM_PATH."
-          : `Run: npx playwright install ${engine}`;
-      throw new UserError(`The browser ${engine} is not installed`, { hint });
-    }
+    const executablePath = findBrowser(engine, host);
     const launch = (chromiumSandbox: boolean): Promise<Browser> =>
       playwright[engine].launch({
         executablePath,
@@ -184,6 +172,28 @@ async function browserFor(
     running.add(browser);
     return browser.on("disconnected", () => running.delete(browser) && launches.forget(key));
   });
+}
+
+/** The browser's program. Throws a `UserError` if it is not installed. */
+export function findBrowser(engine: NonNullable<PageOptions["engine"]>, host: AgentHost): string {
+  const own = playwrightOf(host)[engine].executablePath();
+  const names =
+    engine === "chromium" ? [host.variable("KDEPS_CHROMIUM_PATH") ?? [], CHROMIUM_NAMES].flat() : [];
+  const executablePath =
+    names.map((name) => findExecutable(name, host.environment)).find(Boolean) ??
+    (own && existsSync(own) ? own : undefined);
+  if (!executablePath) {
+    const hint =
+      engine === "chromium"
+        ? "Install the package chromium, or name the program in KDEPS_CHROMIUM_PATH."
+        : `Run: npx playwright install ${engine}`;
+    throw new UserError(`The browser ${engine} is not installed`, { hint });
+  }
+  return executablePath;
+}
+
+function playwrightOf(host: AgentHost): typeof import("playwright-core") {
+  return host.shared("playwright", () => loadPlaywright(host));
 }
 
 // Playwright finds its own files by their paths, so it cannot be bundled.

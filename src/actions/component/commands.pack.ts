@@ -77,25 +77,32 @@ async function runCommand(
   await runStep(what, { ...shellCommand(text), cwd, env: variables }, host.secrets);
 }
 
-async function installOsPackages(
+async function installOsPackages(packages: readonly string[], host: AgentHost): Promise<void> {
+  const { manager, missing } = await missingPackages(packages, host);
+  if (missing.length === 0) return;
+  for (const args of manager.install)
+    await runManager([manager.program, ...args, ...(args === manager.install.at(-1) ? missing : [])], host);
+}
+
+/** Asks the system's package manager, and changes nothing. */
+export async function missingPackages(
   packages: readonly string[],
-  { environment, secrets }: AgentHost,
-): Promise<void> {
-  const manager = MANAGERS.find(({ program }) => findExecutable(program, environment));
+  host: AgentHost,
+): Promise<{ manager: PackageManager; missing: string[] }> {
+  const manager = MANAGERS.find(({ program }) => findExecutable(program, host.environment));
   if (!manager)
     throw new UserError(`there is no apk, apt-get or brew to install ${packages.join(", ")} with`);
   const odd = packages.find((name) => !OS_PACKAGE.test(name));
   if (odd !== undefined) throw new UserError(`${JSON.stringify(odd)} is not the name of a package`);
-  const env = { ...environment, DEBIAN_FRONTEND: "noninteractive" };
-  const run = ([name = "", ...args]: string[]): Promise<string> =>
-    runStep(name, { program: findExecutable(name, env) ?? name, args, cwd: "/", env }, secrets);
-
   const missing: string[] = [];
   for (const name of packages) {
-    const answer = await run([...manager.query, name]).catch(() => undefined);
+    const answer = await runManager([...manager.query, name], host).catch(() => undefined);
     if (answer === undefined || (manager.installed && answer !== manager.installed)) missing.push(name);
   }
-  if (missing.length === 0) return;
-  for (const args of manager.install)
-    await run([manager.program, ...args, ...(args === manager.install.at(-1) ? missing : [])]);
+  return { manager, missing };
+}
+
+function runManager([name = "", ...args]: string[], { environment, secrets }: AgentHost): Promise<string> {
+  const env = { ...environment, DEBIAN_FRONTEND: "noninteractive" };
+  return runStep(name, { program: findExecutable(name, env) ?? name, args, cwd: "/", env }, secrets);
 }

@@ -3,18 +3,14 @@ import { defineAction } from "../../engine/action.ts";
 import { boolean, choice, list, text } from "../../language/fields.ts";
 import { type Unjoined, unjoined } from "../../language/splice/filled-template.ts";
 import { addresses } from "../../language/splice/formats/mail-address.ts";
-import { toBoolean } from "../../language/values/convert.ts";
-import { walkPath } from "../../language/values/members.ts";
-import { toText } from "../../language/values/text.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
-import { namedConnection } from "../settings.ts";
 import { attachments, findAttachments } from "./attachments.ts";
+import { mailServerOf, senderOf } from "./connection.ts";
 
 const smtp = pack("net/smtp");
 const formats = pack("language/splice/formats/formats");
 
-const CONNECTION_FIELDS = ["host", "port", "username", "password", "tls", "insecureSkipVerify"] as const;
 const IMAP = 'is not supported: email can only "send", since there is no IMAP client';
 
 export const action = defineAction({
@@ -58,18 +54,8 @@ export const action = defineAction({
   ) {
     const { host } = context;
     if (action !== "send") throw new UserError(`The email action "${action}" ${IMAP}`);
-    const connection = namedConnection(host, "smtp", smtpConnection, CONNECTION_FIELDS);
-    const from = config.from || toText(walkPath(host.config, ["identity", "email"]) ?? "");
-    if (!from) throw new UserError('email needs the key "from", or identity.email in config.yaml');
-    if (!connection.host) throw new UserError(`The smtp connection "${smtpConnection}" has no host`);
-    const isTls = toBoolean(connection.tls ?? "") === true;
-    const server = {
-      ...connection,
-      host: connection.host,
-      port: Number(connection.port ?? (isTls ? 465 : 587)),
-      isTls,
-      insecureSkipVerify: toBoolean(connection.insecureSkipVerify ?? ""),
-    };
+    const server = mailServerOf(smtpConnection, host);
+    const from = senderOf(config.from, host);
     const files = findAttachments(attachments, context);
     await context.withDeadline((signal) =>
       smtp().sendMail(

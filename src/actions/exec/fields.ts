@@ -22,7 +22,7 @@ type Warn = CustomSite["warn"];
 
 const plain = (value: string): Spliced => ({ text: value, shown: value });
 
-function hasArguments({ args = null }: JsonMap): boolean {
+export function hasArguments({ args = null }: JsonMap): boolean {
   return args !== null && !(Array.isArray(args) && args.length === 0);
 }
 
@@ -77,7 +77,7 @@ function compileWord(source: string, code: CodeWord | undefined, warn: Warn): Ev
   );
 }
 
-function withHoles(source: string): string {
+export function withHoles(source: string): string {
   if (!hasTemplate(source)) return source;
   return scanTemplate(source)
     .map((part) => (typeof part === "string" ? part : HOLE))

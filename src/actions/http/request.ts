@@ -22,10 +22,7 @@ const AUTH_KEYS = ["type", "username", "password", "token", "key", "value"] as c
 const CONNECTION_FIELDS = ["proxy", ...AUTH_KEYS.map((key) => `auth.${key}`)];
 
 export function buildRequest(config: Config, { host, scope }: ActionContext): Omit<HttpRequest, "signal"> {
-  const connection = config.connectionName
-    ? namedConnection(host, "http", config.connectionName, CONNECTION_FIELDS)
-    : undefined;
-  const auth = config.auth ?? (connection && authOf(connection)) ?? accountOf(config.accountName, host);
+  const { auth, proxy } = credentialsOf(config, host);
   const headers = Object.fromEntries(
     Object.entries(config.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]),
   );
@@ -42,11 +39,23 @@ export function buildRequest(config: Config, { host, scope }: ActionContext): Om
     headers,
     body: encoded?.body,
     credentialHeader: auth?.key,
-    proxy: config.proxy || connection?.proxy || host.variable("KDEPS_HTTP_PROXY"),
+    proxy: config.proxy || proxy || host.variable("KDEPS_HTTP_PROXY"),
     followRedirects: config.followRedirects ?? setting(host, "KDEPS_HTTP_FOLLOW_REDIRECTS", boolean()),
     tls: config.tls && readTls(config.tls, host),
     limit: outputLimit(host, "KDEPS_HTTP_MAX_RESPONSE_BYTES"),
   };
+}
+
+/** A block's own `auth`, or else that of its connection or its account; and its connection's proxy. */
+export function credentialsOf(
+  config: Pick<Config, "auth" | "connectionName" | "accountName">,
+  host: AgentHost,
+): { auth: Auth | undefined; proxy: string | undefined } {
+  const connection = config.connectionName
+    ? namedConnection(host, "http", config.connectionName, CONNECTION_FIELDS)
+    : undefined;
+  const auth = config.auth ?? (connection && authOf(connection)) ?? accountOf(config.accountName, host);
+  return { auth, proxy: connection?.proxy };
 }
 
 function authOf(connection: Partial<Record<string, string>>): Auth | undefined {
@@ -84,7 +93,7 @@ function authHeader({
   return { [key.toLowerCase()]: value };
 }
 
-function readTls(
+export function readTls(
   { insecureSkipVerify, caFile, certFile, keyFile }: NonNullable<Config["tls"]>,
   host: AgentHost,
 ): TlsOptions {

@@ -108,7 +108,7 @@ function warnOfLateSettings(entry: Entry, wanted: PoolSettings, { log }: AgentHo
   }
 }
 
-function sqliteOptionsOf(text: string): ReturnType<typeof readSqliteOptions> {
+export function sqliteOptionsOf(text: string): ReturnType<typeof readSqliteOptions> {
   return readSqliteOptions(text.replace(SQLITE_SCHEME, ""));
 }
 

@@ -63,7 +63,7 @@ export const work: Work = async (call): Promise<ValueMap> => {
 };
 
 /** Undefined when there is nothing to make vectors with. */
-function endpointOf(call: CatalogCall, isNeeded: boolean): Endpoint | undefined {
+export function endpointOf(call: CatalogCall, isNeeded: boolean): Endpoint | undefined {
   const backend = call.choice("backend", ["openai", "ollama"]);
   const model = call.text("model") || (backend === "ollama" ? "nomic-embed-text" : "text-embedding-ada-002");
   // KDEPS_LLM_BASE_URL is where chat goes, which may be another provider.
