@@ -1,7 +1,7 @@
 // A plan as a graph: each node leads to what it requires or calls.
 import { isMap, type Json, type JsonMap } from "../language/values/values.ts";
 import type { ComponentPlan, Entry, Plan, ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
-import { actionsOf, literal } from "./summary.pack.ts";
+import { actionsOf, literal } from "./uses.ts";
 
 export interface GraphNode {
   label: string;

@@ -1,0 +1,164 @@
+// What each action needs from its host.
+import { keyVariableOf } from "../../actions/chat/backends.ts";
+import { hasArguments } from "../../actions/exec/fields.ts";
+import { kindOf } from "../../actions/sql/address.ts";
+import { toText } from "../../language/values/text.ts";
+import type { Json, JsonMap } from "../../language/values/values.ts";
+import type { Source, WorkflowPlan } from "../../plan/plan.ts";
+import { blockOf, literal, modelOf, type Use } from "../uses.ts";
+import { connectionNeed, type Need } from "./need.ts";
+import { commandNeeds, programNeed, SHELL } from "./programs.ts";
+
+export const PYTHON: Need = {
+  kind: "python",
+  name: "python3",
+  text: "Python: uv, or python3",
+  trial: { type: "python" },
+};
+
+const SERVERS = { postgres: "PostgreSQL", mysql: "MySQL", redis: "Redis", sqlite: "SQLite" };
+
+/** `embedded` are the models that the executable holds. `installs` is true where a setup may bring programs. */
+export function needsOfAction(use: Use, embedded: readonly string[], installs: boolean): Need[] {
+  const { key, config, agent } = use;
+  const place = placeOf(use.source);
+  switch (key) {
+    case "exec": {
+      const where = { path: blockOf(config.env).PATH, workingDir: config.workingDir };
+      if (hasArguments(config)) return [programNeed(config.command ?? "", place, where)];
+      return [SHELL, ...(installs || where.path ? [] : commandNeeds(config.command))];
+    }
+    case "python":
+      return [PYTHON];
+    case "browser":
+      return [browserNeed(config.engine)];
+    case "sql":
+      return [sqlNeed(config, place, agent)];
+    case "httpClient":
+      return httpNeeds(config, place);
+    case "searchWeb":
+      return searchNeeds(config, place);
+    case "email":
+      return emailNeeds(config, place);
+    default:
+      return [...mcpNeeds(config, place), ...modelNeeds(use, embedded)];
+  }
+}
+
+export function placeOf({ file, line }: Source): string {
+  return `${file}:${line}`;
+}
+
+export function browserNeed(engine?: Json): Need {
+  const name = literal(engine)?.toLowerCase() || "chromium";
+  const text = `a browser: ${name === "chromium" ? "Chromium" : `Playwright's ${name}`}`;
+  return { kind: "browser", name, text, trial: { type: "browser", engine } };
+}
+
+export function sqlNeed(
+  { connectionName, connection }: JsonMap,
+  place: string,
+  { settings }: WorkflowPlan,
+): Need {
+  const written = toText(connection ?? "");
+  if (!connectionName && /[:={]/.test(written)) {
+    const kind = kindOf(written);
+    const text = `the ${kind ? `${SERVERS[kind]} ` : ""}database of ${place}`;
+    return {
+      kind: "connection",
+      name: "",
+      text,
+      trial: { type: "sql", connection },
+      isUnlisted: kind === "sqlite",
+    };
+  }
+  const own = settings.sqlConnections ?? {};
+  const [only, second] = Object.keys(own);
+  const wanted = connectionName || connection;
+  const name = wanted ? literal(wanted) : (second === undefined && only) || "default";
+  return {
+    ...connectionNeed("sql", name, place, { type: "sql", connectionName: wanted }),
+    isUnlisted: kindOf(own[name ?? ""]?.connection ?? "") === "sqlite",
+  };
+}
+
+function httpNeeds({ connectionName, accountName, auth, tls }: JsonMap, place: string): Need[] {
+  const needs: Need[] = [];
+  const trial = { type: "http", connectionName, accountName: auth ? undefined : accountName } as const;
+  if (connectionName) needs.push(connectionNeed("http", literal(connectionName), place, trial));
+  else if (trial.accountName) {
+    const name = literal(accountName);
+    const text = `the account ${name ? `"${name}"` : `that ${place} names`}, under identity.accounts`;
+    needs.push({ kind: "connection", name: name ?? "", text, trial });
+  }
+  const { caFile, certFile, keyFile } = blockOf(tls);
+  if (caFile || certFile || keyFile) {
+    const text = `the certificate files of ${place}`;
+    needs.push({ kind: "file", name: "tls", text, trial: { type: "clientTls", caFile, certFile, keyFile } });
+  }
+  return needs;
+}
+
+function searchNeeds({ provider, connectionName, apiKey }: JsonMap, place: string): Need[] {
+  const name = literal(provider)?.toLowerCase();
+  const trial = { type: "search", provider, connectionName, apiKey } as const;
+  const needs: Need[] = name === "bing" ? [variableNeed("KDEPS_BING_URL", false)] : [];
+  if (connectionName && !apiKey)
+    return [...needs, connectionNeed("search", literal(connectionName), place, trial)];
+  if (name === "" || name === "ddg") return [];
+  const text = `a key for the search at ${place}`;
+  return [...needs, { kind: "key", name: name ?? "", text, trial, isUnlisted: Boolean(apiKey) }];
+}
+
+function emailNeeds({ smtpConnection: connectionName, from }: JsonMap, place: string): Need[] {
+  const server = connectionNeed("smtp", literal(connectionName), place, { type: "smtp", connectionName });
+  const text = "a sender for mail: identity.email in config.yaml";
+  return from
+    ? [server]
+    : [server, { kind: "connection", name: "identity.email", text, trial: { type: "sender" } }];
+}
+
+function mcpNeeds({ tools }: JsonMap, place: string): Need[] {
+  return (Array.isArray(tools) ? tools : []).flatMap((tool) => {
+    const { server, env } = blockOf(blockOf(tool).mcp);
+    return server ? programNeed(server, place, { path: blockOf(env).PATH }) : [];
+  });
+}
+
+function modelNeeds(use: Use, embedded: readonly string[]): Need[] {
+  const chosen = modelOf(use);
+  if (!chosen) return [];
+  const { model: name = "", backend = "", isElsewhere } = chosen;
+  const {
+    model,
+    backend: named,
+    baseUrl,
+    apiKey,
+  } = use.key === "chat" ? use.config : blockOf(use.config.with);
+  const need = (kind: Need["kind"], text: string, more?: Partial<Need>): Need[] => [
+    { kind, name, text, trial: { type: "chat", model, backend: named, baseUrl, apiKey }, ...more },
+  ];
+  const place = placeOf(use.source);
+  if (isElsewhere) return need("service", `the model server that ${place} names`);
+  if (embedded.includes(name)) return need("model", `the model ${name}`, { isUnlisted: true });
+  if (backend === "") return need("service", `a model for ${place}, with its server or its key`);
+  if (backend === "local")
+    return need("model", `the model file ${name}, and the npm registry on first use (or --include-models)`);
+  const withModel = name ? `, with the model ${name}` : "";
+  if (backend === "ollama") return need("ollama", `a model server: Ollama${withModel}`);
+  const variable = keyVariableOf(backend);
+  if (!variable) return need("model server", `a model server: llama.cpp${withModel}`);
+  const text = `${apiKey ? "a key" : `the key ${variable}`}, for ${name ? `the model ${name}` : backend}`;
+  return need("key", text, { name: variable, isUnlisted: Boolean(apiKey) });
+}
+
+export function variableNeed(name: string, isOptional: boolean, unless?: string): Need {
+  const text = `the variable ${name}`;
+  return {
+    kind: "variable",
+    name,
+    text,
+    trial: { type: "variable", isOptional, unless },
+    isUnlisted: isOptional,
+  };
+}
