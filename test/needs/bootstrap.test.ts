@@ -12,6 +12,7 @@ function projectWithNewerEngine(t) {
     "project/package.json": JSON.stringify({ devDependencies: { newer: "file:newer.tgz" } }),
     "project/scripts/bootstrap.mjs": ours("scripts/bootstrap.mjs"),
     "project/bin/pinned-node.mjs": ours("bin/pinned-node.mjs"),
+    "project/test/.keep": "",
     "project/scripts/build.ts": "console.log('built')",
     "package/package.json": JSON.stringify({ name: "newer", version: "1.0.0", engines: { node: ">=999" } }),
   });
