@@ -28,6 +28,7 @@ interface Packs {
   "actions/sql/migrations": typeof import("./actions/sql/migrations.pack.ts");
   "actions/sql/sql": typeof import("./actions/sql/sql.pack.ts");
   "agent/checks/health-check": typeof import("./agent/checks/health-check.pack.ts");
+  "agent/checks/needs/check-needs": typeof import("./agent/checks/needs/check-needs.pack.ts");
   "agent/checks/self-test": typeof import("./agent/checks/self-test.pack.ts");
   "agent/dev": typeof import("./agent/dev.pack.ts");
   "agent/home/home-work": typeof import("./agent/home/home-work.pack.ts");

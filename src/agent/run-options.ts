@@ -13,6 +13,7 @@ export interface RunOptions extends CommandOptions {
   selfTest?: boolean;
   selfTestOnly?: boolean;
   healthCheck?: boolean;
+  check?: boolean;
   events?: boolean;
   verbose?: boolean;
   /** No flag: `--dev` sets it when it goes back to the last version that worked, since a migration may be the fault. */

@@ -14,12 +14,14 @@ import type { RunOptions } from "./run-options.ts";
 
 const selfTests = pack("agent/checks/self-test");
 const health = pack("agent/checks/health-check");
+const needs = pack("agent/checks/needs/check-needs");
 const commands = pack("doors/command/entry-command");
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
 /** Runs an archive's plan, with a lasting home as its directory. */
 export function startArchive(plan: Plan, archive: ArchiveSource, options: RunOptions, io: Io): Promise<void> {
+  if (options.check) return needs().checkArchive(plan, archive, options, io);
   // A check must not touch the data of an instance that is in service.
   const isCheck = options.healthCheck || (onlyTests(plan, options) && options.dataDir === undefined);
   const { dataDir, ephemeral, maxUnpacked } = isCheck
@@ -32,6 +34,7 @@ export function startArchive(plan: Plan, archive: ArchiveSource, options: RunOpt
 
 /** Runs a plan to its end: its servers until a signal stops them, or else its one run. Closes `home`. */
 export async function startPlan(plan: Plan, home: Directories, options: RunOptions, io: Io): Promise<void> {
+  if (options.check) return needs().checkNeeds(plan, home, io);
   if (options.healthCheck) return health().checkHealth(plan, home, options, io);
   let instance: Instance | undefined;
   const shutdown = watchSignals(() => instance);

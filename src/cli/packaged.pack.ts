@@ -18,7 +18,7 @@ const descriptions = pack("summary/summary");
 const commands = pack("doors/command/entry-command");
 
 /** Each of these flags asks for something else than a subcommand does. */
-const NOT_FOR_SUBCOMMANDS = ["entry", "input", "file", "selfTest", "selfTestOnly", "healthCheck"];
+const NOT_FOR_SUBCOMMANDS = ["entry", "input", "file", "selfTest", "selfTestOnly", "healthCheck", "check"];
 
 /** `stored` is the executable's plan, unless the project has to be loaded in this process's environment. */
 export async function runPackaged(

@@ -60,7 +60,13 @@ export function prepareAgents(plan: Plan, surroundings: Surroundings): Map<strin
   return agents;
 }
 
-function evaluateSettings({ settings, environment, plan }: NewHost, scope: Scope, io: Io): void {
+/** `apply` evaluates one setting. The usual one throws for a setting that has no usable value. */
+export function evaluateSettings(
+  { settings, environment, plan }: NewHost,
+  scope: Scope,
+  io: Io,
+  apply: typeof applyLateSetting = applyLateSetting,
+): void {
   const addVariables = (): void => {
     const variables = settings.agentSettings?.env ?? {};
     io.secrets.addVariables(variables);
@@ -69,20 +75,20 @@ function evaluateSettings({ settings, environment, plan }: NewHost, scope: Scope
   addVariables();
   // Variables come first, because any other setting may read them.
   for (const late of plan.lateSettings.filter(isVariable)) {
-    applyLateSetting(settings, late, scope);
+    apply(settings, late, scope);
     addVariables();
   }
-  for (const late of plan.lateSettings) if (!isVariable(late)) applyLateSetting(settings, late, scope);
+  for (const late of plan.lateSettings) if (!isVariable(late)) apply(settings, late, scope);
 }
 
 function isVariable({ path }: LateSetting): boolean {
   return path[0] === "agentSettings" && path[1] === "env";
 }
 
-function createHost(
+export function createHost(
   plan: WorkflowPlan,
   { config, variables }: AgentConfig,
-  { io, home, shared }: Surroundings,
+  { io, home, shared }: Omit<Surroundings, "onEvent">,
 ): NewHost {
   const environment = { ...io.env };
   for (const name in variables) environment[name] ||= variables[name];

@@ -31,6 +31,12 @@ export function withRunFlags(command: Command): Command {
     .option("--self-test", "run the manifest's tests, and go on serving")
     .option("--self-test-only", "run the manifest's tests, and exit 0 or 1")
     .option("--health-check", "ask a running instance whether it is well, and exit 0 or 1")
+    .addOption(
+      new Option(
+        "--check",
+        "try what the agent needs from this machine, change nothing, and exit 0 or 1",
+      ).conflicts([...CHECKS, "dev", "entry", "input", "file"]),
+    )
     .option("--events", "print execution events on stderr, as JSON lines");
   for (const flags of UNSUPPORTED) refuseFlag(command, flags, "is not supported");
   return command;
