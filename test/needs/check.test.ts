@@ -242,6 +242,11 @@ describe("--check", { concurrency: true }, () => {
     assert.match(await check(t, files, { EARLY: "x" }), /\[PASS\] the variable EARLY/);
   });
 
+  test("fails for a component that is not installed", async (t) => {
+    const said = await check(t, workflow({ component: { name: "pdf" } }));
+    assert.match(said, /\[FAIL\] the component "pdf".*kdeps component install pdf/);
+  });
+
   test("finds a component's key under its own prefix, or in its .env", async (t) => {
     const files = {
       ...workflow({ component: { name: "search", with: { query: "x" } } }),

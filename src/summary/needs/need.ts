@@ -6,7 +6,7 @@ import type { WorkflowPlan } from "../../plan/plan.ts";
 export interface HostNeed {
   kind:
     | ("shell" | "program" | "python" | "browser" | "packages" | "ollama" | "model server" | "model")
-    | ("connection" | "key" | "variable" | "secret" | "file" | "service" | "command");
+    | ("connection" | "key" | "variable" | "secret" | "file" | "service" | "command" | "component");
   /** A program's, a package's, a model's, a connection's or a variable's. */
   name: string;
   /** For people. It holds no value that could be a secret. */
@@ -42,6 +42,7 @@ export type Trial =
   | { type: "shell" }
   | { type: "program"; program: Json; path?: Json; workingDir?: Json }
   | { type: "package" }
+  | { type: "absentComponent" }
   | { type: "python"; hasPackages?: boolean }
   | { type: "browser"; engine?: Json }
   | { type: "chat"; model?: Json; backend?: Json; baseUrl?: Json; apiKey?: Json }

@@ -1,6 +1,6 @@
 // All that a plan needs from its host. The list that people read and `--check` both start here.
 import type { ComponentPlan, Plan, WorkflowPlan } from "../../plan/plan.ts";
-import { resourcesOf, usesIn } from "../uses.ts";
+import { literal, resourcesOf, type Use, usesIn } from "../uses.ts";
 import type { Need, PlacedNeed } from "./need.ts";
 import { needsOfAction, PYTHON, variableNeed } from "./of-actions.ts";
 import { needsOfCatalog } from "./of-catalog.ts";
@@ -31,6 +31,7 @@ function needsOfAgent(agent: WorkflowPlan, plan: Plan, embedded: readonly string
     Object.values(plan.components[component ?? -1]?.setup ?? {}).some((steps) => steps.length > 0);
   return [
     ...uses.flatMap((use) => placed(needsOfAction(use, embedded, installs(use.component)), use.component)),
+    ...uses.flatMap((use) => placed(absentComponents(use, plan))),
     ...needsOfCatalog(uses, plan),
     ...agent.uses.flatMap((index) => placed(needsOfSetup(plan.components[index] as ComponentPlan), index)),
     ...placed(needsOfSettings(agent)),
@@ -42,6 +43,16 @@ function needsOfAgent(agent: WorkflowPlan, plan: Plan, embedded: readonly string
       key === "sql" ? placed(variablesOfConnection(config.connection), component) : [],
     ),
   ];
+}
+
+/** Loading only warns of these, but each call of one fails. */
+function absentComponents({ key, config, agent, component = -1 }: Use, plan: Plan): Need[] {
+  const visible = { ...agent.components, ...plan.components[component]?.components };
+  return (key === "component" ? [literal(config.name)] : []).flatMap((name): Need[] =>
+    !name || Object.hasOwn(visible, name)
+      ? []
+      : [{ kind: "component", name, text: `the component "${name}"`, trial: { type: "absentComponent" } }],
+  );
 }
 
 function needsOfSetup({ setup, teardown }: ComponentPlan): Need[] {

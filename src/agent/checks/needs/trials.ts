@@ -48,6 +48,10 @@ export function tryNeed(need: Need, attempt: Attempt): Verdict | Promise<Verdict
       return tryProgram(trial, need, attempt);
     case "package":
       return tryPackage(name, attempt.host);
+    case "absentComponent":
+      throw new UserError("It is not installed", {
+        hint: `In the project, run: kdeps component install ${name}`,
+      });
     case "python":
       return tryPython(trial, attempt);
     case "browser":
