@@ -6,7 +6,7 @@ import { join, relative } from "node:path";
 import manifest from "../package.json" with { type: "json" };
 import { PINS, packagedFiles } from "../src/platform/bundle/packaged-files.ts";
 import type { BuildInfo } from "../src/platform/bundle/runtime.ts";
-import { HOST_PLATFORM, TARGETS } from "../src/platform/bundle/targets.ts";
+import { HOST_PLATFORM } from "../src/platform/bundle/targets.ts";
 import { sha256Of } from "../src/platform/files/checksums.ts";
 import { listFiles } from "../src/platform/files/list-files.ts";
 import { withFolder } from "../src/platform/files/user-directories.ts";
@@ -18,6 +18,7 @@ import { cachedCompression } from "./build/compression.ts";
 import { makeExecutable } from "./build/executable.ts";
 import { licencesOf } from "./build/licences.ts";
 import { DIST, EXECUTABLE, filesUnder, ROOT } from "./build/paths.ts";
+import { checkRuntimePatches, pinnedPackages } from "./build/runtime-pins.ts";
 import { unlessUpToDate } from "./build/stamp.ts";
 
 function currentCommit(): string {
@@ -30,12 +31,7 @@ function write(name: string, content: string | Buffer): void {
 }
 
 function pins(program: string): Pins {
-  const locked = JSON.parse(readFileSync(join(ROOT, "package-lock.json"), "utf8")).packages;
-  const packages = ["better-sqlite3", ...TARGETS.map(({ nodePackage }) => nodePackage)].map((name) => {
-    const { version, integrity } = locked[`node_modules/${name}`];
-    return [name, { name, version, integrity }];
-  });
-  return { program, cachedFor: HOST_PLATFORM, packages: Object.fromEntries(packages) };
+  return { program, cachedFor: HOST_PLATFORM, packages: pinnedPackages() };
 }
 
 async function buildProgram(info: BuildInfo): Promise<void> {
@@ -53,7 +49,9 @@ async function buildProgram(info: BuildInfo): Promise<void> {
   write("kdeps.cjs", `#!/usr/bin/env node\n${main}(require, __filename, __dirname);\n`);
   writeCodeCaches();
 
-  await makeExecutable(join(DIST, "build/sea"), assetsIn(DIST, cachedCompression), EXECUTABLE);
+  const assets = assetsIn(DIST, cachedCompression);
+  checkRuntimePatches(assets);
+  await makeExecutable(join(DIST, "build/sea"), assets, EXECUTABLE);
   const megabytes = (statSync(EXECUTABLE).size / 1e6).toFixed(1);
   console.error(`Built ${relative(process.cwd(), EXECUTABLE)} (${megabytes} MB)`);
 }

@@ -37,6 +37,8 @@ interface Packs {
   "agent/setup/config": typeof import("./agent/setup/config.pack.ts");
   "archive/archive": typeof import("./archive/archive.pack.ts");
   "archive/npm-packages": typeof import("./archive/npm-packages.pack.ts");
+  "archive/package-cache": typeof import("./archive/package-cache.pack.ts");
+  "archive/wheels": typeof import("./archive/wheels.pack.ts");
   "catalog/builtin": typeof import("./catalog/builtin.pack.ts");
   "catalog/components/autopilot": typeof import("./catalog/components/autopilot.pack.ts");
   "catalog/components/browser": typeof import("./catalog/components/browser.pack.ts");
@@ -92,7 +94,6 @@ interface Packs {
   "net/smtp": typeof import("./net/smtp.pack.ts");
   "platform/content/outside-values": typeof import("./platform/content/outside-values.pack.ts");
   "platform/files/temporary-folder": typeof import("./platform/files/temporary-folder.pack.ts");
-  "ship/executable/inject": typeof import("./ship/executable/inject.pack.ts");
   "ship/image/tight-gzip": typeof import("./ship/image/tight-gzip.pack.ts");
   "ship/registry/registry": typeof import("./ship/registry/registry.pack.ts");
   "ship/registry/replies": typeof import("./ship/registry/replies.pack.ts");

@@ -1,13 +1,13 @@
 // Turns assets into a single executable, on the Node that runs this.
 
 import { execFileSync } from "node:child_process";
-import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import config from "../../sea-config.json" with { type: "json" };
 import { withFolder } from "../../src/platform/files/user-directories.ts";
 import type { Assets } from "../../src/ship/executable/assets.ts";
-import { inject } from "../../src/ship/executable/inject.pack.ts";
-import { copyOwnNode } from "../../src/ship/executable/runtimes.ts";
+import { signIfMachO } from "../../src/ship/executable/signatures.ts";
+import { editFile, inject, strip } from "./inject.ts";
 
 /** Has Node make the blob that sea-config.json describes, in the scratch folder `work`. */
 export function blobByNode(work: string, assets: Assets): Buffer {
@@ -27,8 +27,12 @@ export function blobByNode(work: string, assets: Assets): Buffer {
 export async function makeExecutable(work: string, assets: Assets, output: string): Promise<void> {
   const blob = blobByNode(work, assets);
   const draft = join(work, "executable");
-  copyOwnNode(draft);
+  copyFileSync(process.execPath, draft);
+  chmodSync(draft, 0o755);
+  // Without binutils the executable is merely larger.
+  if (process.platform === "linux") strip(draft);
   await inject(draft, blob);
+  editFile(draft, signIfMachO);
   renameSync(draft, output);
   rmSync(work, { recursive: true });
 }

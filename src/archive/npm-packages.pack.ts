@@ -1,37 +1,32 @@
 // Packages from the npm registry, each checked against a pinned hash and kept for the next time.
-import { createHash } from "node:crypto";
-import { closeSync, existsSync, readFileSync, renameSync, rmSync } from "node:fs";
+import { closeSync, createReadStream, existsSync } from "node:fs";
 import { join, resolve } from "node:path";
-import type { Fetcher } from "../net/http/download.pack.ts";
+import { pipeline } from "node:stream/promises";
+import { createGunzip } from "node:zlib";
+import { Parser } from "tar/parse";
 import type { HttpRequest } from "../net/http/http.pack.ts";
-import { pack } from "../platform/bundle/packs.ts";
-import { decodeText } from "../platform/content/decode-text.ts";
-import { reasonOf, UserError } from "../platform/errors.ts";
+import { UserError } from "../platform/errors.ts";
 import { chunksOf } from "../platform/files/file-range.ts";
-import { expandHome, kdepsPath, userHome, withFolder } from "../platform/files/user-directories.ts";
+import { expandHome, userHome } from "../platform/files/user-directories.ts";
 import type { Environment, Io } from "../platform/io.ts";
+import { type FileReceivers, PackageCache, type Pin, readSetting } from "./package-cache.pack.ts";
 import { archiveFile } from "./payload/payload.ts";
 import { readTar, type TarEntry } from "./tar-reader.ts";
 
-const downloads = pack("net/http/download");
+export { type Pin, runtimeFolder } from "./package-cache.pack.ts";
 
-export interface Pin {
-  name: string;
-  version: string;
-  /** As in package-lock.json: `sha512-` and base64. */
-  integrity: string;
-}
+const PIECE_SIZE = 256 * 1024;
 
-export function runtimeFolder(env: Readonly<Environment>): string {
-  return kdepsPath(env, "KDEPS_RUNTIME_DIR", "runtimes");
-}
+/** A tarball holds one folder, usually `package`. */
+const withinPackage = (path: string): string => path.replace(/^[^/]*\//, "");
 
 export class NpmPackages {
   readonly #io: Io;
-  #fetcher: Fetcher | undefined;
+  readonly #cache: PackageCache;
 
   constructor(io: Io) {
     this.#io = io;
+    this.#cache = new PackageCache(io);
   }
 
   /** Gives each file of a package to `onFile`, with its path within the package. */
@@ -39,35 +34,38 @@ export class NpmPackages {
     const source = archiveFile(await this.fetch(pin));
     try {
       for (const entry of readTar(chunksOf(source), source))
-        if (entry.kind === "file") onFile(entry.path.replace(/^[^/]*\//, ""), entry);
+        if (entry.kind === "file") onFile(withinPackage(entry.path), entry);
     } finally {
       closeSync(source.fd);
     }
   }
 
-  /** The path of its tarball, downloaded unless it is cached. */
-  async fetch(pin: Pin): Promise<string> {
-    const { name, version, integrity } = pin;
-    const file = join(runtimeFolder(this.#io.env), "packages", `${name.replace("/", "+")}-${version}.tgz`);
-    const isRight = (digest: Buffer): boolean => `sha512-${digest.toString("base64")}` === integrity;
-    if (existsSync(file) && isRight(createHash("sha512").update(readFileSync(file)).digest())) return file;
+  /** Streams some of a package's files. It inflates on Node's worker threads, so several packages use several cores. */
+  async extract(pin: Pin, receivers: FileReceivers): Promise<void> {
+    const missing = new Map(receivers);
+    const parser = new Parser({
+      strict: true,
+      filter: (path) => missing.has(withinPackage(path)),
+      onReadEntry(entry) {
+        const path = withinPackage(entry.path);
+        entry.on("end", () => missing.delete(path)).on("data", (piece) => receivers.get(path)?.(piece));
+      },
+    });
+    await pipeline(
+      createReadStream(await this.fetch(pin), { highWaterMark: PIECE_SIZE }),
+      createGunzip({ chunkSize: PIECE_SIZE }),
+      async (pieces: AsyncIterable<Buffer>) => {
+        for await (const piece of pieces) parser.write(piece);
+      },
+    );
+    if (missing.size > 0)
+      throw new UserError(`The package ${pin.name} has no ${[...missing.keys()].join(", ")}`);
+  }
 
-    const draft = `${withFolder(file)}.${process.pid}`;
-    const request = requestFor(pin, this.#io.env);
-    const origin = URL.parse(request.url)?.origin;
-    this.#fetcher ??= new (downloads().Fetcher)(this.#io);
-    try {
-      const digest = await this.#fetcher.download(request, draft, `${name}@${version}`, "sha512");
-      if (!digest) throw new UserError(`The npm registry at ${origin} has no ${name}@${version}`);
-      if (!isRight(digest))
-        throw new UserError(
-          `${name}@${version} from ${origin} does not have its pinned hash, and is not used`,
-        );
-      renameSync(draft, file);
-      return file;
-    } finally {
-      rmSync(draft, { force: true });
-    }
+  /** The path of its tarball, downloaded unless it is cached. */
+  fetch(pin: Pin): Promise<string> {
+    const file = `${pin.name.replace("/", "+")}-${pin.version}.tgz`;
+    return this.#cache.fetch(pin, file, "npm registry", () => requestFor(pin, this.#io.env));
   }
 }
 
@@ -95,7 +93,7 @@ function requestFor({ name, version }: Pin, env: Readonly<Environment>): Omit<Ht
     proxy: settings.get("https-proxy") ?? settings.get("proxy"),
     tls:
       caFile || isLax
-        ? { ca: caFile && readSetting(expandHome(caFile, env)), insecureSkipVerify: isLax }
+        ? { ca: caFile && readSetting(expandHome(caFile, env), "npm"), insecureSkipVerify: isLax }
         : undefined,
   };
 }
@@ -119,7 +117,7 @@ function npmSettings(env: Readonly<Environment>): Map<string, string> {
   const fromFiles = [userFile, resolve(".npmrc")]
     .filter(existsSync)
     .flatMap((file) =>
-      [...readSetting(file).matchAll(/^[ \t]*([^\s;#=]+)[ \t]*=[ \t]*(["']?)(.*?)\2[ \t\r]*$/gm)].map(
+      [...readSetting(file, "npm").matchAll(/^[ \t]*([^\s;#=]+)[ \t]*=[ \t]*(["']?)(.*?)\2[ \t\r]*$/gm)].map(
         ([, key = "", , value = ""]): [string, string] => [
           key.toLowerCase(),
           value.replace(/\$\{(\w+)\??\}/g, (_, name: string) => env[name] ?? ""),
@@ -127,14 +125,4 @@ function npmSettings(env: Readonly<Environment>): Map<string, string> {
       ),
     );
   return new Map([...fromFiles, ...fromVariables].filter(([, value]) => value !== "" && value !== "null"));
-}
-
-function readSetting(file: string): string {
-  try {
-    return decodeText(readFileSync(file));
-  } catch (error) {
-    throw new UserError(`Cannot read ${file}, which npm's settings name: ${reasonOf(error)}`, {
-      cause: error,
-    });
-  }
 }

@@ -7,7 +7,7 @@ import { assetsIn } from "../../src/ship/executable/assets.ts";
 import { seaBlob } from "../../src/ship/executable/sea-blob.ts";
 import { certificate, send, standIn } from "../support/http.ts";
 import { DIST, EXECUTABLE, failure, launch, ROOT, start, succeeds } from "../support/kdeps.ts";
-import { api, respond, workflow } from "../support/project.ts";
+import { respond, workflow } from "../support/project.ts";
 import {
   folder,
   hasProgram,
@@ -17,16 +17,9 @@ import {
   TOOLS,
   writeFiles,
 } from "../support/sandbox.ts";
+import { SQLITE_PROJECT } from "./sqlite-project.ts";
 
 const PYTHON = join(TOOLS, "python/bin/python");
-const connection = "sqlite3://./db.sqlite";
-const PROJECT = workflow(
-  {
-    before: [{ sql: { connection, query: "CREATE TABLE IF NOT EXISTS t AS SELECT 42 AS n" } }],
-    sql: { connection, query: "SELECT n FROM t" },
-  },
-  api(),
-);
 
 test("a lone executable builds all five targets", async (t) => {
   if (
@@ -39,7 +32,7 @@ test("a lone executable builds all five targets", async (t) => {
     return;
   const cwd = folder(t);
   copyFileSync(EXECUTABLE, join(cwd, "kdeps"));
-  await succeeds(t, ["package", folder(t, PROJECT)], { cwd });
+  await succeeds(t, ["package", folder(t, SQLITE_PROJECT)], { cwd });
   const env = { ...runtimeSettings(t), PATH: "" };
   const build = async (args, more) => {
     const result = await start(t, [join(cwd, "kdeps"), ...args], { cwd, env: { ...env, ...more } }).ended;
@@ -140,7 +133,7 @@ test("a runtime from a registry", async (t) => {
   const home = folder(t, {
     ".npmrc": `registry=${registry.url}/npm\ncafile=${tls.certFile}\n//127.0.0.1:${registry.port}/npm/:_authToken=\${TOKEN}\n`,
   });
-  const args = ["prepackage", folder(t, PROJECT), "--target", "windows-amd64", "-o", "out/a.exe"];
+  const args = ["prepackage", folder(t, SQLITE_PROJECT), "--target", "windows-amd64", "-o", "out/a.exe"];
 
   await t.test("is refused without its pinned hash", async (t) => {
     assert.match(await failure(t, args, { home, env: { TOKEN: "abc" } }), /pinned hash/);

@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import { Command, Option } from "commander";
 import { unpackArchive } from "../../archive/archive.pack.ts";
 import { formatSize } from "../../archive/archive-limits.ts";
+import { targetOfExecutable } from "../../archive/payload/executable-target.ts";
 import { modelsIn } from "../../archive/payload/model-sections.ts";
 import type { ArchiveSource } from "../../archive/payload/payload.ts";
 import { stringifyJson } from "../../language/values/json.ts";
@@ -11,11 +12,10 @@ import type { FileTree } from "../../plan/file-tree.ts";
 import type { WorkflowPlan } from "../../plan/plan.ts";
 import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";
 import { pack } from "../../platform/bundle/packs.ts";
-import { targetOfHeader } from "../../platform/bundle/targets.ts";
 import { codeOf, reasonOf, UserError } from "../../platform/errors.ts";
 import { sha256Of } from "../../platform/files/checksums.ts";
 import { childOf } from "../../platform/files/entry-path.ts";
-import { chunksOf, readRange } from "../../platform/files/file-range.ts";
+import { chunksOf } from "../../platform/files/file-range.ts";
 import { withFolder } from "../../platform/files/user-directories.ts";
 import type { Io } from "../../platform/io.ts";
 import { describeFile } from "../../ship/outputs.ts";
@@ -84,10 +84,7 @@ function inspect(path: string, { json, extract, maxUnpacked }: Flags, io: Io): v
     );
   const facts = {
     ...{ kind, name, version },
-    target:
-      archive.container === "executable"
-        ? (targetOfHeader(readRange({ ...archive, offset: 0, size: 32 }))?.name ?? "unknown")
-        : null,
+    target: archive.container === "executable" ? (targetOfExecutable(archive.fd)?.name ?? "unknown") : null,
     sha256: describeFile(path).sha256,
     archiveSha256: archive.sha256 ?? sha256Of(chunksOf(archive)),
     agents: summary?.agents ?? [],

@@ -13,7 +13,7 @@ import { findModelFile, openModel } from "../../models/gguf.ts";
 import { libraryArchive } from "../../models/library.pack.ts";
 import { findInOllamaStore } from "../../models/ollama-store.ts";
 import type { Plan, WorkflowPlan } from "../../plan/plan.ts";
-import type { Target } from "../../platform/bundle/targets.ts";
+import { isMusl, type Target } from "../../platform/bundle/targets.ts";
 import { UserError } from "../../platform/errors.ts";
 import { sha256Of } from "../../platform/files/checksums.ts";
 import { chunksOf, type FileRange } from "../../platform/files/file-range.ts";
@@ -25,6 +25,8 @@ import type { Project } from "../project.ts";
 
 export interface FoundModels {
   names: string[];
+  /** Throws a `UserError` for a target on which the models could not run. */
+  checkTarget(target: Target): void;
   sectionsFor(target: Target): Promise<SectionSource[]>;
 }
 
@@ -42,6 +44,12 @@ export function findModels(plan: Plan, project: Project, io: Io): FoundModels {
 
   return {
     names: found.map(({ name }) => name),
+    checkTarget(target) {
+      if (found.length > 0 && isMusl(target))
+        throw new UserError("--include-models needs llama.cpp, which has no build for musl", {
+          hint: `Use --target ${target.name.replace("-musl", "")}, or leave the flag out and serve the model with Ollama.`,
+        });
+    },
     async sectionsFor({ platform }) {
       if (found.length === 0) return [];
       const distinct = new Map(found.map((model) => [model.sha256, model]));

@@ -47,6 +47,10 @@ export async function withShipment<T>(
   const loaded = planOf(project);
   checkOutput(options.output.path, project);
   const runtimes = new Runtimes(io);
+  async function runtime(target: Target): Promise<string> {
+    models?.checkTarget(target);
+    return runtimes.pathOf(target);
+  }
   function ship(plan: Plan, archive: ArchiveSource): Promise<T> {
     const sectionsFor = async (target: Target): Promise<SectionSource[]> => [
       ...((await models?.sectionsFor(target)) ?? []),
@@ -55,9 +59,9 @@ export async function withShipment<T>(
     return use({
       plan,
       archive,
-      runtime: (target) => runtimes.pathOf(target),
+      runtime,
       async write(target, file, isCopied) {
-        if (!isCopied) await copyRuntime(await runtimes.pathOf(target), file);
+        if (!isCopied) await copyRuntime(await runtime(target), file);
         await completeExecutable(file, archive, await sectionsFor(target));
       },
       writePayload: async (target, file) => writeLonePayload(file, archive, await sectionsFor(target)),

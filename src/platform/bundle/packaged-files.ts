@@ -1,8 +1,9 @@
 // The files of npm packages that ship unbundled, as assets: SQLite's addon, Playwright and the PDF fonts.
+import { SQLITE_ADDONS } from "./runtime.ts";
+import { HOST_PLATFORM } from "./targets.ts";
 
 /** `platform` is as in `linux-x64`. */
-export const sqliteAddon = (platform = `${process.platform}-${process.arch}`): string =>
-  `files/sqlite-${platform}.node`;
+export const sqliteAddon = (platform = HOST_PLATFORM): string => `${SQLITE_ADDONS}${platform}.node`;
 export const PLAYWRIGHT = "files/playwright-core/";
 /** The version and hash of each package that is fetched to make another target's runtime. */
 export const PINS = "files/pins.json";
@@ -21,7 +22,7 @@ const PLAYWRIGHT_FILES = [
 /** Each asset's name, with its path in the checkout. */
 export function packagedFiles(): Record<string, string> {
   return Object.fromEntries([
-    [sqliteAddon(), `node_modules/better-sqlite3/prebuilds/${process.platform}-${process.arch}.node`],
+    [sqliteAddon(), `node_modules/better-sqlite3/prebuilds/${HOST_PLATFORM}.node`],
     ...Object.values(FONTS).map((name) => [name, name.replace("files", "node_modules/dejavu-fonts-ttf/ttf")]),
     ...PLAYWRIGHT_FILES.map((name) => [PLAYWRIGHT + name, `node_modules/playwright-core/${name}`]),
   ]);

@@ -11,6 +11,9 @@ export const SQLITE_MODE = "--internal-sqlite";
 /** In the executable, all but the small assets are stored under this ending, compressed. */
 export const COMPRESSED = ".zst";
 
+/** How the name of the asset that is SQLite's addon begins. Its platform follows. */
+export const SQLITE_ADDONS = "files/sqlite-";
+
 /** What the build stamps into the program. */
 export interface BuildInfo {
   version: string;

@@ -1,19 +1,20 @@
 // A runtime is a kdeps executable without a payload. The one for another target is made from that target's Node.
-import { chmodSync, closeSync, copyFileSync, existsSync, openSync } from "node:fs";
+import { closeSync, createReadStream, existsSync, ftruncateSync, openSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { NpmPackages, type Pin, runtimeFolder } from "../../archive/npm-packages.pack.ts";
 import { PINS, sqliteAddon } from "../../platform/bundle/packaged-files.ts";
-import { buildInfo, pack, programFolder, readAsset } from "../../platform/bundle/packs.ts";
-import { COMPRESSED, sea } from "../../platform/bundle/runtime.ts";
-import { HOST_PLATFORM, type Target } from "../../platform/bundle/targets.ts";
+import { buildInfo, programFolder, readAsset } from "../../platform/bundle/packs.ts";
+import { COMPRESSED, SQLITE_ADDONS, sea } from "../../platform/bundle/runtime.ts";
+import { ALL_TARGETS, HOST_PLATFORM, type Target } from "../../platform/bundle/targets.ts";
 import { UserError } from "../../platform/errors.ts";
-import { writeAll } from "../../platform/files/file-range.ts";
-import { writeOutput } from "../../platform/files/output-file.ts";
+import { withScratchBeside } from "../../platform/files/output-file.ts";
 import type { Io } from "../../platform/io.ts";
+import { Once } from "../../platform/sharing/once.ts";
 import { type Assets, ownAssets } from "./assets.ts";
+import { packagedNode } from "./node-packages.ts";
+import { type Original, parsePatch, patchAsset, writePatchedNode } from "./node-patch.ts";
 import { seaBlob } from "./sea-blob.ts";
-
-const injector = pack("ship/executable/inject");
+import { signIfMachO } from "./signatures.ts";
 
 /** What the build records beside the program. */
 export interface Pins {
@@ -24,15 +25,29 @@ export interface Pins {
   packages: Record<string, Pin>;
 }
 
+/** Those of a program's assets that go into a target's runtime. SQLite's addon is missing unless the program has it. */
+export function assetsFor({ platform }: Target, assets: Assets): Assets {
+  const { cachedFor }: Pins = JSON.parse(String(assets.get(PINS)));
+  // A code cache suits only the Node that made it, and an addon only its own platform.
+  const suits = (name: string): boolean =>
+    name.includes(".cache")
+      ? platform === cachedFor
+      : !name.startsWith(SQLITE_ADDONS) || name === sqliteAddon(platform) + COMPRESSED;
+  return new Map([...assets].filter(([name]) => suits(name)));
+}
+
+/** Any number of targets may be asked for at once. */
 export class Runtimes {
   readonly #io: Io;
-  readonly #packages: NpmPackages;
+  readonly #npm: NpmPackages;
+  readonly #made = new Once<void>();
   #assets: Assets | undefined;
+  #addons: Promise<Map<string, Uint8Array[]>> | undefined;
 
   /** `assets` are those of the running program by default. */
   constructor(io: Io, assets?: Assets) {
     this.#io = io;
-    this.#packages = new NpmPackages(io);
+    this.#npm = new NpmPackages(io);
     this.#assets = assets;
   }
 
@@ -41,64 +56,77 @@ export class Runtimes {
     const own = sea ? process.execPath : join(programFolder, `kdeps${target.extension}`);
     if (target.platform === HOST_PLATFORM && existsSync(own)) return own;
 
-    const { program }: Pins = JSON.parse(String(this.#assets?.get(PINS) ?? readAsset(PINS)));
     const file = join(
       runtimeFolder(this.#io.env),
-      `kdeps-${buildInfo.version}-${program}-${target.name}${target.extension}`,
+      `kdeps-${buildInfo.version}-${this.#pins().program}-${target.name}${target.extension}`,
     );
-    if (!existsSync(file)) await this.make(target, file);
+    if (!existsSync(file)) await this.#made.run(file, () => this.make(target, file));
     return file;
   }
 
   async make(target: Target, output: string): Promise<void> {
-    this.#assets ??= ownAssets();
-    const { cachedFor, packages }: Pins = JSON.parse(String(this.#assets.get(PINS)));
-    const addon = sqliteAddon(target.platform);
-    // A code cache suits only the Node that made it, and an addon only its own platform.
-    const suits = (name: string): boolean =>
-      name.includes(".cache")
-        ? target.platform === cachedFor
-        : !name.startsWith("files/sqlite-") || name === addon + COMPRESSED;
-    const assets = new Map([...this.#assets].filter(([name]) => suits(name)));
     this.#io.log.info(`Making the runtime for ${target.name}`);
-    if (!assets.has(addon + COMPRESSED)) {
-      await this.#take(packages["better-sqlite3"], `prebuilds/${target.platform}.node`, (body) =>
-        assets.set(addon, Buffer.concat([...body])),
-      );
-    }
-    await writeOutput(output, async (draft) => {
-      const pin = packages[target.nodePackage];
-      const isRunning =
-        !sea &&
-        !("Deno" in globalThis) &&
-        target.platform === HOST_PLATFORM &&
-        process.versions.node === pin?.version;
-      await (isRunning ? copyOwnNode(draft) : this.#writeNode(pin, target, draft));
-      await injector().inject(draft, seaBlob(assets));
+    this.#assets ??= ownAssets();
+    const assets = assetsFor(target, this.#assets);
+    const addon = sqliteAddon(target.platform);
+    if (!assets.has(addon + COMPRESSED)) assets.set(addon, await this.#addonFor(target));
+    const patch = parsePatch(readAsset(patchAsset(target.name)));
+    const blob = seaBlob(assets);
+    const pin = this.#pins().packages[target.nodePackage] as Pin;
+
+    // `writeOutput` has one draft for each folder, so it cannot make several files at once.
+    await withScratchBeside(output, async (draft) => {
+      const fd = openSync(draft, "wx+", 0o755);
+      try {
+        const patchNode = (node: Original): Promise<void> => writePatchedNode(fd, patch, node, blob);
+        const download = (): Promise<void> => patchNode(packagedNode(target, pin, this.#npm, this.#io));
+        if (!mayBeRunning(target, pin)) await download();
+        else {
+          await patchNode(runningNode).catch((error) => {
+            // The hash shows that this Node is another build of the pinned version.
+            if (!(error instanceof UserError)) throw error;
+            ftruncateSync(fd);
+            return download();
+          });
+        }
+        signIfMachO(fd);
+      } finally {
+        closeSync(fd);
+      }
+      renameSync(draft, output);
     });
   }
 
-  async #writeNode(pin: Pin | undefined, { extension }: Target, file: string): Promise<void> {
-    const fd = openSync(file, "wx", 0o755);
-    await this.#take(pin, `bin/node${extension}`, (body) => {
-      for (const chunk of body) writeAll(fd, chunk);
-    }).finally(() => closeSync(fd));
+  #pins(): Pins {
+    return JSON.parse(String(this.#assets?.get(PINS) ?? readAsset(PINS)));
   }
 
-  async #take(pin: Pin | undefined, wanted: string, use: (body: Iterable<Buffer>) => void): Promise<void> {
-    let isFound = false;
-    await this.#packages.read(pin as Pin, (path, { body }) => {
-      if (path !== wanted) return;
-      isFound = true;
-      use(body);
-    });
-    if (!isFound) throw new UserError(`The package ${pin?.name} has no ${wanted}`);
+  async #addonFor({ platform }: Target): Promise<Buffer> {
+    this.#addons ??= this.#readAddons();
+    return Buffer.concat((await this.#addons).get(platform) as Uint8Array[]);
+  }
+
+  /** One package holds every target's addon, so it is read once for all of them. */
+  async #readAddons(): Promise<Map<string, Uint8Array[]>> {
+    const addons = new Map(ALL_TARGETS.map(({ platform }): [string, Uint8Array[]] => [platform, []]));
+    await this.#npm.extract(
+      this.#pins().packages["better-sqlite3"] as Pin,
+      new Map(
+        Array.from(addons, ([platform, pieces]) => [
+          `prebuilds/${platform}.node`,
+          (piece) => pieces.push(piece),
+        ]),
+      ),
+    );
+    return addons;
   }
 }
 
-export function copyOwnNode(file: string): void {
-  copyFileSync(process.execPath, file);
-  chmodSync(file, 0o755);
-  // Symbols are a seventh of the file. Without binutils it is merely larger.
-  if (process.platform === "linux") process.getBuiltinModule("node:child_process").spawnSync("strip", [file]);
+/** A kdeps that npm installed runs on the pinned Node, which then need not be downloaded. */
+function mayBeRunning({ platform }: Target, { version }: Pin): boolean {
+  return !sea && !("Deno" in globalThis) && platform === HOST_PLATFORM && process.versions.node === version;
 }
+
+const runningNode: Original = async (receive) => {
+  for await (const piece of createReadStream(process.execPath, { highWaterMark: 256 * 1024 })) receive(piece);
+};

@@ -30,6 +30,6 @@ function size(count: number): Buffer {
 }
 
 function sized(content: string | Buffer): Buffer[] {
-  const bytes = Buffer.from(content);
+  const bytes = typeof content === "string" ? Buffer.from(content) : content;
   return [size(bytes.length), bytes];
 }

@@ -1,7 +1,7 @@
 // Repairs a macOS executable after postject has added a segment to it.
 import { fstatSync } from "node:fs";
-import { LC_SEGMENT_64, readMachO } from "../../archive/payload/executable-headers.ts";
-import { readRange, writeAll } from "../../platform/files/file-range.ts";
+import { LC_SEGMENT_64, readMachO } from "../../src/archive/payload/executable-headers.ts";
+import { readRange, writeAll } from "../../src/platform/files/file-range.ts";
 
 const LC_DYLD_CHAINED_FIXUPS = 0x80000034;
 const HEADER_SIZE = 28;
