@@ -42,7 +42,7 @@ export function parsePatch(stored: Buffer): NodePatch {
 export type Original = (receive: (piece: Uint8Array) => void) => Promise<void>;
 
 /** Writes the result into an empty file, holding only one piece of the original at a time. */
-export async function applyDifference(
+async function applyDifference(
   fd: number,
   { size, moves, edits, addends }: Difference,
   original: Original,
