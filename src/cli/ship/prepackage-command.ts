@@ -3,7 +3,7 @@ import { basename, dirname, join } from "node:path";
 import { Command, Option } from "commander";
 import { buildInfo, pack } from "../../platform/bundle/packs.ts";
 import { sea } from "../../platform/bundle/runtime.ts";
-import { hostTarget, parseTarget, TARGETS, type Target } from "../../platform/bundle/targets.ts";
+import { ALL_TARGETS, hostTarget, parseTarget, TARGETS, type Target } from "../../platform/bundle/targets.ts";
 import { isDiskFailure, UserError } from "../../platform/errors.ts";
 import { withScratchBeside, writeOutput } from "../../platform/files/output-file.ts";
 import type { Io } from "../../platform/io.ts";
@@ -46,12 +46,12 @@ export function prepackageCommand(io: Io): Command {
       .argument("<path>", "an archive, a folder or a packaged executable")
       .option(
         "-o, --output <path>",
-        "a file for this machine's target, or a folder (with its /) for all five",
+        "a file for this machine's target, or a folder (with its /) for the default five",
         ".",
       )
       .option(
         "--target <target>",
-        `${TARGETS.map(({ name }) => name).join(", ")}, or its name in deno compile (repeatable)`,
+        `${ALL_TARGETS.map(({ name }) => name).join(", ")}, or its name in deno compile (repeatable)`,
         repeated,
       )
       .option("--arch <target>", "the same as --target", repeated)

@@ -3,7 +3,10 @@ import { setImmediate } from "node:timers/promises";
 import { Deflate } from "pako";
 import { writeAll } from "../../platform/files/file-range.ts";
 
-/** Classic zlib packs machine code 3% smaller than Node's does, in three times the time. Every pull gains by it. */
+/**
+ * pako is classic zlib, which packs machine code 3% smaller than Node's zlib does, in three times the time. That is what
+ * keeps the smallest image within 50 MB: the example's is 49.2 MB with it, and 50.5 MB without.
+ */
 export async function writeTightGzip(fd: number, chunks: Iterable<Buffer>): Promise<void> {
   const deflate = new Deflate({ gzip: true, legacyHash: true, chunkSize: 1 << 20 });
   deflate.onData = (bytes) => writeAll(fd, bytes);
