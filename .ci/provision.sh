@@ -34,6 +34,7 @@ PACKAGES=(
   umoci:umoci
   unzip:unzip
   xorriso:xorriso
+  zip:zip
   zsh:zsh
 )
 

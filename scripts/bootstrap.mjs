@@ -104,6 +104,7 @@ const TASKS = {
   start: ["scripts/start.ts", ...args],
   release: ["scripts/release.ts", ...args],
   "check-imports": ["scripts/check-imports.ts"],
+  "record-runtimes": ["scripts/record-runtimes.ts", ...args],
   "pack-types": ["scripts/pack-types.ts", ...args],
   bench: ["scripts/bench.ts", ...args],
   fuzz: ["scripts/fuzz.ts", ...args],
@@ -122,7 +123,8 @@ const command = TASKS[task];
 if (!command) fail(`Unknown task "${task}". The tasks are ${Object.keys(TASKS).join(", ")}.`);
 undoLinkToClone();
 const node = await install();
-if (!["check-imports", "pack-types"].includes(task)) await run(node, ["scripts/build.ts"], ROOT);
+if (!["check-imports", "pack-types", "record-runtimes"].includes(task))
+  await run(node, ["scripts/build.ts"], ROOT);
 // Each test file is a process of its own, which would otherwise compile the source again.
 if (task.startsWith("test")) process.env.NODE_COMPILE_CACHE ??= join(ROOT, ".tools/compile-cache");
 if (task === "test:soak") process.env.KDEPS_TEST_SOAK = "1";

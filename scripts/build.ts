@@ -40,12 +40,12 @@ async function buildProgram(info: BuildInfo): Promise<void> {
   for (const [name, source] of new Map([...packs, ["packs/main.js", main]])) write(name, source);
   for (const name of filesUnder("templates")) write(name, readFileSync(join(ROOT, name)));
   for (const [name, file] of Object.entries(packagedFiles())) write(name, readFileSync(join(ROOT, file)));
+  for (const [name, text] of licencesOf([...inputs, ...Object.values(packagedFiles())])) write(name, text);
   const written = ASSET_FOLDERS.flatMap((folder) => listFiles(DIST, folder));
   write(
     PINS,
     JSON.stringify(pins(sha256Of(written.map((name) => readFileSync(join(DIST, name)))).slice(0, 12))),
   );
-  for (const [name, text] of licencesOf([...inputs, ...Object.values(packagedFiles())])) write(name, text);
   write("kdeps.cjs", `#!/usr/bin/env node\n${main}(require, __filename, __dirname);\n`);
   writeCodeCaches();
 

@@ -8,8 +8,9 @@ import { processIo } from "../src/platform/io.ts";
 import { assetsIn } from "../src/ship/executable/assets.ts";
 import { Runtimes } from "../src/ship/executable/runtimes.ts";
 import { describeFile, writeChecksums } from "../src/ship/outputs.ts";
+import { NOTICES } from "../src/ship/release/notices.ts";
 import { cachedCompression } from "./build/compression.ts";
-import { DIST, EXECUTABLE, LICENCES, ROOT } from "./build/paths.ts";
+import { DIST, EXECUTABLE, ROOT } from "./build/paths.ts";
 
 const folder = resolve(process.argv[2] ?? join(DIST, "release"));
 const runtimes = new Runtimes(processIo(), assetsIn(DIST, cachedCompression));
@@ -22,7 +23,7 @@ for (const target of TARGETS) {
   else await runtimes.make(target, file);
   files.push(file);
 }
-copyFileSync(join(DIST, LICENCES), join(folder, LICENCES));
+copyFileSync(join(DIST, NOTICES), join(folder, NOTICES));
 copyFileSync(join(ROOT, "LICENSE"), join(folder, "LICENSE"));
 await writeChecksums(folder, files.map(describeFile));
 console.log(`Released to ${folder}`);

@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import {
+  NOTICES,
   noticesOf,
   type Package,
   packageOf,
@@ -9,7 +10,7 @@ import {
   type Software,
   withoutRepeats,
 } from "../../src/ship/release/notices.ts";
-import { LICENCES, ROOT } from "./paths.ts";
+import { ROOT } from "./paths.ts";
 
 const PACKAGE = /^.*node_modules\/(?:@[^/]+\/)?[^/]+/;
 
@@ -24,7 +25,7 @@ export function licencesOf(inputs: readonly string[]): Map<string, string> {
     packages: withoutRepeats([...folders].map((folder) => packageIn(join(ROOT, folder)))),
   };
   return new Map([
-    [LICENCES, noticesOf("kdeps", software)],
+    [NOTICES, noticesOf("kdeps", software)],
     [SOFTWARE_ASSET, JSON.stringify(software)],
   ]);
 }

@@ -22,5 +22,3 @@ export function filesUnder(folder: string): string[] {
 export function readSource(file: string): string {
   return readFileSync(join(ROOT, file), "utf8");
 }
-
-export const LICENCES = "THIRD_PARTY_LICENSES.txt";

@@ -90,6 +90,8 @@ function inspect(path: string, { json, extract, maxUnpacked }: Flags, io: Io): v
     agents: summary?.agents ?? [],
     variables: summary?.variables ?? [],
     needs: summary?.needs ?? [],
+    allNeeds: summary?.allNeeds ?? [],
+    optionalVariables: summary?.optionalVariables ?? [],
     models,
     files: filesOf(tree, ""),
   };

@@ -169,7 +169,7 @@ async function build(
     created(checksums ?? undefined);
     const { name, version } = shipment.plan;
     const summary = summarise(shipment.plan, models?.names);
-    const report = { name, version, outputs, checksums, needs: summary.needs };
+    const report = { name, version, outputs, checksums, needs: summary.needs, allNeeds: summary.allNeeds };
     io.stdout(json ? `${JSON.stringify(report, null, 2)}\n` : describeNeeds(summary));
   });
 }
