@@ -25,5 +25,8 @@ for (const target of TARGETS) {
 }
 copyFileSync(join(DIST, NOTICES), join(folder, NOTICES));
 copyFileSync(join(ROOT, "LICENSE"), join(folder, "LICENSE"));
-await writeChecksums(folder, files.map(describeFile));
+writeChecksums(
+  join(folder, "SHA256SUMS"),
+  files.map((file) => describeFile(file)),
+);
 console.log(`Released to ${folder}`);

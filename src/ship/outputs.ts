@@ -1,9 +1,11 @@
 // The sizes and checksums of the files that a build has made.
-import { closeSync, fstatSync, openSync, writeFileSync } from "node:fs";
-import { basename, join } from "node:path";
+import { closeSync, fstatSync, openSync, readdirSync, writeFileSync } from "node:fs";
+import { basename } from "node:path";
 import { sha256Of } from "../platform/files/checksums.ts";
 import { chunksOf } from "../platform/files/file-range.ts";
-import { writeOutput } from "../platform/files/output-file.ts";
+
+const OUTPUT_NAME =
+  /-(?:linux|darwin|windows)-(?:amd|arm)64(?:-musl)?(?:\.exe|\.tar\.gz|\.zip)?$|\.cdx\.json$/;
 
 export interface FileFacts {
   path: string;
@@ -11,8 +13,9 @@ export interface FileFacts {
   sha256: string;
 }
 
-export function describeFile(path: string): FileFacts {
-  const fd = openSync(path, "r");
+/** `draft` is where the file is until it gets its name. */
+export function describeFile(path: string, draft: string = path): FileFacts {
+  const fd = openSync(draft, "r");
   try {
     const { size } = fstatSync(fd);
     return { path, size, sha256: sha256Of(chunksOf({ fd, offset: 0, size })) };
@@ -21,11 +24,14 @@ export function describeFile(path: string): FileFacts {
   }
 }
 
-/** Writes SHA256SUMS as `sha256sum --check` reads it, and gives its path. */
-export async function writeChecksums(folder: string, files: readonly FileFacts[]): Promise<string> {
-  const file = join(folder, "SHA256SUMS");
-  await writeOutput(file, async (draft) =>
-    writeFileSync(draft, files.map(({ path, sha256 }) => `${sha256}  ${basename(path)}\n`).join("")),
-  );
-  return file;
+/** Writes SHA256SUMS as `sha256sum --check` reads it. */
+export function writeChecksums(file: string, files: readonly FileFacts[]): void {
+  writeFileSync(file, files.map(({ path, sha256 }) => `${sha256}  ${basename(path)}\n`).join(""));
+}
+
+/** The files in `folder` that are named as a build names its outputs, but are not among `files`. */
+export function earlierOutputs(folder: string, files: readonly FileFacts[]): string[] {
+  return readdirSync(folder)
+    .filter((name) => OUTPUT_NAME.test(name) && !files.some(({ path }) => basename(path) === name))
+    .sort();
 }

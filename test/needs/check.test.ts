@@ -112,7 +112,9 @@ describe("--check", { concurrency: true }, () => {
   test("tries a model's key on the list of models alone", async (t) => {
     const server = await standIn(t, ({ headers }, response) => {
       const key = headers["anthropic-version"] ? headers["x-api-key"] : headers.authorization?.slice(7);
-      return key === "right-key" ? { data: [] } : response.writeHead(401).end(`Incorrect key ${key}`);
+      return key === "right-key"
+        ? { data: [{ id: "gpt-4o" }, { id: "claude-sonnet-4-6" }] }
+        : response.writeHead(401).end(`Incorrect key ${key}`);
     });
     for (const [model, variable] of [
       ["gpt-4o", "OPENAI_API_KEY"],
@@ -187,6 +189,43 @@ describe("--check", { concurrency: true }, () => {
     ])
       assert.match(said, line);
     assert.deepEqual(filesIn(bin), ["tool"]);
+  });
+
+  test("wants a command's script to be there, and executable", async (t) => {
+    const said = await check(t, {
+      ...workflow({ exec: { command: "./gone.sh; bin/plain.sh; cd x; ./later.sh" } }),
+      "bin/plain.sh": "",
+    });
+    assert.match(
+      said,
+      /^\[PASS\] a shell: \S+\n\[FAIL\].*gone\.sh.*\n\[FAIL\].*chmod \+x bin\/plain\.sh\n\[SKIP\].*\n$/,
+    );
+  });
+
+  test("looks behind a wrapper", async (t) => {
+    const command =
+      "timeout -s KILL 5 no1; env A='1 2' nice -n 5 no2; nohup no3 | xargs -I {} no4; sudo -u ada no5";
+    const before = [{ exec: { command: "timeout", args: ["5", "no6"] } }];
+    const said = await check(t, workflow({ before, exec: { command } }));
+    assert.equal(said.match(/\[FAIL\] the program no\d/g).length, 6, said);
+  });
+
+  test("says which command it cannot analyse", async (t) => {
+    assert.match(await check(t, workflow({ exec: { command: "a || b" } })), /\[SKIP\].*workflow\.yaml:\d+/);
+  });
+
+  test("warns of a missing attachment, and gives config.yaml its path", async (t) => {
+    const email = { smtpConnection: "m", to: ["a@b.c"], attachments: ["gone.pdf", "here.pdf"] };
+    const said = await check(t, { ...workflow({ email }), "here.pdf": "" });
+    assert.match(said, /\[WARN\] the attachment gone\.pdf.*\n\[PASS\] the attachment here\.pdf/);
+    assert.match(said, /smtp_connections in \/\S+\/config\.yaml/);
+  });
+
+  test("warns of a model that the server does not list", async (t) => {
+    const { url } = await standIn(t, () => ({ data: [{ id: "here" }] }));
+    const tryModel = (model) => check(t, chat({ model, backend: "openai", baseUrl: url }));
+    assert.match(await tryModel("here"), /\[PASS\]/);
+    assert.match(await tryModel("absent"), /\[WARN\].*does not list the model absent/);
   });
 
   test("finds Python and Chromium", async (t) => {

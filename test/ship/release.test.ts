@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { closeSync, existsSync, openSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { closeSync, existsSync, openSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import manifest from "../../package.json" with { type: "json" };
@@ -189,4 +189,45 @@ test("--archive does not overwrite the archive that it reads", async (t) => {
     await failure(t, args, { cwd }),
     /Cannot write shop\.tar\.gz: the project is read from that file/,
   );
+});
+
+test("a build in a used folder", async (t) => {
+  const name = "sample-1.0.0-linux-amd64";
+  const cwd = folder(t, {
+    ...workflow(respond("hello"), {}, expecting("bye")),
+    [`dist/${name}`]: "earlier",
+    [`dist/${name}.cdx.json/a`]: "",
+    "dist/sample-0.9.0-linux-amd64": "",
+  });
+  const args = ["prepackage", ".", "--output", "dist/", "--target", "linux-amd64", "--sbom"];
+  const options = { cwd, env: runtimeSettings(t) };
+
+  await t.test("changes nothing if one output cannot be written", async (t) => {
+    const before = readdirSync(join(cwd, "dist"));
+    assert.match(await failure(t, args, options), /cdx\.json: it is a directory/);
+    assert.deepEqual(readdirSync(join(cwd, "dist")), before);
+    assert.equal(readFileSync(join(cwd, "dist", name), "utf8"), "earlier");
+  });
+
+  await t.test("has one Error line for a failed self-test", async (t) => {
+    assert.deepEqual((await failure(t, [...args, "--self-test"], options)).match(/^Error: [^:\n]*/gm), [
+      "Error: The self-test failed",
+    ]);
+  });
+
+  await t.test("warns of another version's files", async (t) => {
+    rmSync(join(cwd, `dist/${name}.cdx.json`), { recursive: true });
+    assert.match(
+      (await succeeds(t, [...args, "--archive"], options)).stderr,
+      /does not list: sample-0\.9\.0-linux-amd64\n/,
+    );
+    assert.equal(
+      outputOf("sha256sum", ["--check", "SHA256SUMS"], { cwd: join(cwd, "dist") }).match(/: OK/g).length,
+      3,
+    );
+  });
+});
+
+test("inspect says that a folder is one", async (t) => {
+  assert.match(await failure(t, ["inspect", folder(t)]), /it is a folder/);
 });

@@ -320,3 +320,71 @@ test("the repository's .gitignore counts, unless it ignores the whole project", 
   assert.deepEqual(await warnings("agents/a"), ["a.log (0 bytes) is listed in .gitignore"]);
   assert.deepEqual(await warnings("made/a"), []);
 });
+
+const placesIn = async (files) => (await found(files)).map((line) => line.split(": ")[0]);
+
+test("keys of OpenSSH, PuTTY, PGP and age are found", async () => {
+  const armoured = (kind, header = "") => `-----BEGIN ${kind}-----\n${header}${noise(64)}\n`;
+  for (const key of [
+    armoured("OPENSSH PRIVATE KEY"),
+    armoured("PGP PRIVATE KEY BLOCK", "Comment: Ada <ada@a.test>\n\n"),
+    `Private-Lines: 1\r\n${noise(48)}\r\n`,
+    `AGE-SECRET-KEY-1${noise(58).toUpperCase()}`,
+  ])
+    assert.deepEqual(await found({ a: key }), ["a:1: a private key"], key);
+});
+
+test("secrets in kdeps's own configuration are found", async () => {
+  for (const text of [
+    "smtp_connections:\n  office: {host: a, password: tr0ub}",
+    "# Ours\napi_auth_token: tr0ub4dor",
+    "llm:\n  openai_api_key: tr0ub4dor",
+    "sql_connections:\n  db: postgres://a:PW@db/shop",
+  ])
+    for (const name of ["config.yaml", "ops/kdeps.yml.bak"])
+      assert.deepEqual(await placesIn({ [name]: text }), [`${name}:2`], text);
+  const harmless =
+    'llm:\n  max_tokens: 100\n  openai_api_key: ""\nsql_connections:\n  db: postgres://a:${PW}@db:5432/x';
+  assert.deepEqual(await found({ "config.yaml": harmless }), []);
+});
+
+test("copies and password files are found, but not a form's labels", async () => {
+  const copies = [".bak", "~", ".txt", ".old", ".2024-01-01.bak"].map((ending) => [
+    `prod.env${ending}`,
+    "A=b",
+  ]);
+  for (const [name, text] of [
+    ...copies,
+    ["credentials.json", '{"pass":"tr0ub4dor"}'],
+    ["secrets/db_password.txt", "tr0ub4dor\n"],
+  ])
+    assert.deepEqual(await placesIn({ [name]: text }), [`${name}:1`]);
+  const harmless = {
+    "credentials.json": '{"password":"Password","bypass":"always"}',
+    "secrets/README.txt": "Put them here",
+    "env.txt": "numpy=2",
+  };
+  assert.deepEqual(await found(harmless), []);
+});
+
+test("a token is found where other characters touch it", async () => {
+  for (const text of [`\0ada${TOKEN}example.com`, `Bearer%20${TOKEN}`, `Bearer%20sk-${noise(48)}`])
+    assert.deepEqual(await placesIn({ a: text }), ["a:1"], text);
+});
+
+test("a Kubernetes Secret's values are found, but not a ConfigMap's", async () => {
+  const data = `data:\n  db: ${btoa("tr0ub4dor")}\n`;
+  const files = {
+    "a.yaml": `kind: ConfigMap\n${data}---\nmetadata:\n  name: shop\n${data}kind: Secret\n`,
+    "b.json": JSON.stringify({ kind: "Secret", data: { db: btoa(TOKEN) } }),
+    "c.yaml": `kind: Secret\ndata:\n  db: ${btoa("changeme")}\n`,
+  };
+  assert.deepEqual(await placesIn(files), ["a.yaml:8", "b.json:1"]);
+});
+
+test("a token in a file's name is found, and is not printed", async () => {
+  assert.deepEqual(await found({ [`${TOKEN}.env`]: "A=b" }), [
+    "***.env: a token in the file's name",
+    "***.env:1: a dotenv file with values",
+  ]);
+});

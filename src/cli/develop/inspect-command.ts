@@ -68,6 +68,10 @@ function printOpenApi(path: string, { maxUnpacked }: Flags, io: Io): void {
 function inspect(path: string, { json, extract, maxUnpacked }: Flags, io: Io): void {
   const files = findFiles(path, io, { maxUnpacked });
   const { archive, tree } = files;
+  if (!archive && !files.manifest)
+    throw new UserError(`Cannot inspect ${path}: it is a folder`, {
+      hint: `Name an executable or an archive. If the folder holds a project, check it with: kdeps validate ${path}`,
+    });
   if (!archive)
     throw new UserError(`Cannot inspect ${path}: it is neither an executable nor an archive`, {
       hint: `To check it, run: kdeps validate ${path}`,

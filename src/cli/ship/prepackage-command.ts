@@ -5,10 +5,10 @@ import { buildInfo, pack } from "../../platform/bundle/packs.ts";
 import { sea } from "../../platform/bundle/runtime.ts";
 import { ALL_TARGETS, hostTarget, parseTarget, TARGETS, type Target } from "../../platform/bundle/targets.ts";
 import { isDiskFailure, UserError } from "../../platform/errors.ts";
-import { withScratchBeside, writeOutput } from "../../platform/files/output-file.ts";
+import { withScratchBeside, writeOutputs } from "../../platform/files/output-file.ts";
 import type { Io } from "../../platform/io.ts";
 import { copyRuntime } from "../../ship/executable/writer.ts";
-import { describeFile, type FileFacts, writeChecksums } from "../../ship/outputs.ts";
+import { describeFile, earlierOutputs, type FileFacts, writeChecksums } from "../../ship/outputs.ts";
 import { baseName } from "../../ship/package/package-project.ts";
 import type { ReviewOptions } from "../../ship/package/review-archive.ts";
 import { archiveNameFor, sbomNameFor, stemOf } from "../../ship/release/companion-names.ts";
@@ -134,9 +134,6 @@ async function build(
   ]);
   for (const file of otherOutputs) checkOutput(file, project);
   const hasChecksums = targets.length > 1 || otherOutputs.length > 0;
-  const created = (file: string | undefined): void => {
-    if (file && !json) io.stdout(`Created: ${file}\n`);
-  };
 
   const models = modelsFor(project, flags, io);
   const options = { ...flags, output: { path: output, isDirectory }, otherOutputs };
@@ -146,33 +143,44 @@ async function build(
       otherOutputs.length > 0 ? release().prepareCompanions(shipment, command, flags, io) : undefined;
     if (flags.selfTest) await release().selfTest(shipment, fileFor(hostTarget()), maxUnpacked, io);
 
+    const ready = await available(targets, named.length === 0 && isDirectory, shipment, io);
+    const folder = isDirectory ? output : dirname(output);
+    const checksums = hasChecksums ? join(folder, "SHA256SUMS") : null;
     const outputs: Output[] = [];
-    for (const target of await available(targets, named.length === 0 && isDirectory, shipment, io)) {
-      await writeOutput(fileFor(target), async (draft) => {
+    await writeOutputs(fileFor(ready[0] as Target), async (draftFor) => {
+      for (const target of ready) {
+        const draft = draftFor(fileFor(target));
         const copy = await headStart;
         if (copy) renameSync(copy, draft);
         await shipment.write(target, draft, copy !== undefined);
-      });
-      created(fileFor(target));
-      // Hashing an executable takes longer than making it.
-      if (!json && !hasChecksums) continue;
-      const executable = describeFile(fileFor(target));
-      const companions = await writeCompanions?.(executable, target);
-      created(companions?.archive?.path);
-      created(companions?.sbom?.path);
-      outputs.push({ target: target.name, ...executable, ...companions });
-    }
-    const files = outputs.flatMap((each) => [each, each.archive ?? [], each.sbom ?? []].flat());
-    const checksums = hasChecksums
-      ? await writeChecksums(isDirectory ? output : dirname(output), files)
-      : null;
-    created(checksums ?? undefined);
+        // Hashing an executable takes longer than making it.
+        if (!json && !hasChecksums) continue;
+        const executable = describeFile(fileFor(target), draft);
+        outputs.push({
+          target: target.name,
+          ...executable,
+          ...(await writeCompanions?.(executable, target, draftFor)),
+        });
+      }
+      if (checksums) writeChecksums(draftFor(checksums), filesOf(outputs));
+    });
+    const files = filesOf(outputs);
+    for (const file of checksums ? [...files.map(({ path }) => path), checksums] : ready.map(fileFor))
+      if (!json) io.stdout(`Created: ${file}\n`);
+    const earlier = checksums ? earlierOutputs(folder, files) : [];
+    if (earlier.length > 0)
+      io.log.warn(
+        `${folder} also holds files of another build, which SHA256SUMS does not list: ${earlier.join(", ")}\nRemove them before you upload the folder.`,
+      );
     const { name, version } = shipment.plan;
     const summary = summarise(shipment.plan, models?.names);
     const report = { name, version, outputs, checksums, needs: summary.needs, allNeeds: summary.allNeeds };
     io.stdout(json ? `${JSON.stringify(report, null, 2)}\n` : describeNeeds(summary));
   });
 }
+
+const filesOf = (outputs: readonly Output[]): FileFacts[] =>
+  outputs.flatMap((each) => [each, each.archive ?? [], each.sbom ?? []].flat());
 
 /** Makes the runtimes before any output, so that a target that was asked for and fails leaves nothing behind. */
 async function available(

@@ -30,6 +30,26 @@ export function writeOutput(destination: string, write: (draft: string) => Promi
   });
 }
 
+/** Gives the hidden file to write in place of `destination`, the same one each time. */
+export type DraftFor = (destination: string) => string;
+
+/** As `writeOutput`, for `first` and other files of its folder. None is renamed until all are written. */
+export function writeOutputs<T>(first: string, write: (draftFor: DraftFor) => Promise<T>): Promise<T> {
+  return withDraft(first, "", async (firstDraft, firstTarget, otherDrafts) => {
+    const drafts = new Map([[firstTarget, firstDraft]]);
+    const result = await write((destination) => {
+      const target = finalPath(destination);
+      const draft = drafts.get(target) ?? draftBeside(target, `-${drafts.size}`);
+      drafts.set(target, draft);
+      otherDrafts.add(draft);
+      return draft;
+    });
+    for (const [target, draft] of drafts) if (existsSync(target)) syncToDisk(draft);
+    for (const [target, draft] of drafts) renameSync(draft, target);
+    return result;
+  });
+}
+
 /**
  * Flushes a file to disk. Some file systems report a failed write only now, and a crash before the flush could lose
  * both the old and the new version.
@@ -59,7 +79,7 @@ export function withScratchBeside<T>(destination: string, use: (scratch: string)
 async function withDraft<T>(
   destination: string,
   suffix: string,
-  use: (draft: string, target: string) => Promise<T>,
+  use: (draft: string, target: string, otherDrafts: Set<string>) => Promise<T>,
   shown = destination,
 ): Promise<T> {
   let cleanUp = (): void => {};
@@ -78,11 +98,12 @@ async function withDraft<T>(
     const made = makeFolders(dirname(target));
     cleanUp = () => removeEmpty(made);
     const draft = draftBeside(target, suffix);
+    const otherDrafts = new Set<string>();
     cleanUp = () => {
-      rmSync(draft, { recursive: true, force: true });
+      for (const each of [draft, ...otherDrafts]) rmSync(each, { recursive: true, force: true });
       removeEmpty(made);
     };
-    return await use(draft, target);
+    return await use(draft, target, otherDrafts);
   } catch (error) {
     if (error instanceof UserError || codeOf(error) === undefined) throw error;
     throw new UserError(`Cannot write ${shown}: ${reasonOf(error)}`, {

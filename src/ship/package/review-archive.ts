@@ -65,7 +65,7 @@ export async function reviewArchive(
 const describeFinding = (finding: Finding): string => `${secrets().placeOf(finding)}: ${finding.what}`;
 
 const describeUnwanted = ({ path, size, reason }: Unwanted): string =>
-  `${path} (${formatSize(size)}) ${reason}`;
+  `${secrets().maskTokens(path)} (${formatSize(size)}) ${reason}`;
 
 function listOf(lines: string[]): string {
   const more = lines.length > MOST_LINES ? [`and ${lines.length - MOST_LINES} more`] : [];

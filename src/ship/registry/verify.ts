@@ -7,7 +7,13 @@ import type { Json } from "../../language/values/values.ts";
 import { parseYamlDocuments } from "../../manifest/loader.pack.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import { selectFiles } from "../package/project-files.ts";
-import { allowedBy, findSecrets, placeOf, type ShippedFile } from "../secrets/find-secrets.pack.ts";
+import {
+  allowedBy,
+  findSecrets,
+  maskTokens,
+  placeOf,
+  type ShippedFile,
+} from "../secrets/find-secrets.pack.ts";
 
 interface Remark {
   level: "ERROR" | "WARN";
@@ -79,7 +85,7 @@ function remarksOn(value: Json, key: string, name: string, file: string): Remark
     );
   const text = String(value).trim();
   if (text === "") return [];
-  const place = `${file} (${key})`;
+  const place = maskTokens(`${file} (${key})`);
   if (name.toLowerCase() === "model")
     return [
       {

@@ -1,17 +1,19 @@
 // What a release page needs besides the executables: `--archive`, `--sbom` and `--self-test`.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { closeSync, mkdirSync, openSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
+import { stripVTControlCharacters } from "node:util";
 import { openArchive } from "../../archive/archive.pack.ts";
 import { entryTime, type TarMember, tarBlocks } from "../../archive/archive-writer.ts";
 import { writeGzip } from "../../archive/gzip-writer.ts";
 import { modelsIn } from "../../archive/payload/model-sections.ts";
 import { type ArchiveSource, archiveFile } from "../../archive/payload/payload.ts";
 import { hostTarget, type Target } from "../../platform/bundle/targets.ts";
-import { UserError } from "../../platform/errors.ts";
-import { withScratchBeside, writeOutput } from "../../platform/files/output-file.ts";
+import { reasonOf, UserError } from "../../platform/errors.ts";
+import { type DraftFor, withScratchBeside } from "../../platform/files/output-file.ts";
 import type { Io } from "../../platform/io.ts";
 import { fileEntry, folderEntry, textEntry } from "../image/entries.ts";
-import { runTool } from "../image/tools.ts";
 import { describeFile, type FileFacts } from "../outputs.ts";
 import type { Shipment } from "../shipment.ts";
 import { archiveNameFor, isForWindows, sbomNameFor, stemOf } from "./companion-names.ts";
@@ -43,25 +45,25 @@ export function prepareCompanions(
   command: string,
   options: ReleaseOptions,
   { env }: Io,
-): (executable: FileFacts, target: Target) => Promise<Companions> {
+): (executable: FileFacts, target: Target, draftFor: DraftFor) => Promise<Companions> {
   const { plan } = shipment;
   const time = entryTime(env.SOURCE_DATE_EPOCH);
   const licences = options.archive ? ownLicences(shipment.archive, options.maxUnpacked) : [];
 
-  return async ({ path, sha256 }, target) => {
-    const payload = archiveFile(path);
+  return async ({ path, sha256 }, target, draftFor) => {
+    const payload = archiveFile(draftFor(path));
     const made: Companions = {};
     try {
       const software = softwareIn(payload, target);
       if (options.archive) {
         const files = [
-          fileEntry(command + target.extension, path),
+          fileEntry(command + target.extension, draftFor(path)),
           ...licences,
           textEntry(NOTICES, noticesOf(plan.name, software)),
         ];
         const output = archiveNameFor(path, target);
-        await writeReleaseArchive(output, stemOf(basename(path)), files, target, time);
-        made.archive = describeFile(output);
+        await writeReleaseArchive(draftFor(output), stemOf(basename(path)), files, target, time);
+        made.archive = describeFile(output, draftFor(output));
       }
       if (options.sbom) {
         const embedded = modelsIn(payload);
@@ -74,10 +76,8 @@ export function prepareCompanions(
           time: env.SOURCE_DATE_EPOCH ? time : undefined,
         });
         const output = sbomNameFor(path);
-        await writeOutput(output, async (draft) =>
-          writeFileSync(draft, `${JSON.stringify(sbom, null, 2)}\n`),
-        );
-        made.sbom = describeFile(output);
+        writeFileSync(draftFor(output), `${JSON.stringify(sbom, null, 2)}\n`);
+        made.sbom = describeFile(output, draftFor(output));
       }
       return made;
     } finally {
@@ -104,13 +104,11 @@ function writeReleaseArchive(
   time: Date,
 ): Promise<void> {
   const members = files.map((file) => ({ ...file, path: `${folder}/${file.path}` }));
-  return writeOutput(output, (draft) => {
-    const fd = openSync(draft, "wx");
-    const written = isForWindows(target)
-      ? writeZip(fd, members, time)
-      : writeGzip(fd, tarBlocks([folderEntry(folder), ...members], time));
-    return written.finally(() => closeSync(fd));
-  });
+  const fd = openSync(output, "wx");
+  const written = isForWindows(target)
+    ? writeZip(fd, members, time)
+    : writeGzip(fd, tarBlocks([folderEntry(folder), ...members], time));
+  return written.finally(() => closeSync(fd));
 }
 
 /**
@@ -129,8 +127,22 @@ export function selfTest(
     const executable = join(scratch, `self-test${target.extension}`);
     await shipment.write(target, executable);
     const limit = maxUnpacked === undefined ? [] : ["--max-unpacked", String(maxUnpacked)];
-    await runTool(executable, ["--self-test-only", ...limit], io).catch((cause: Error) => {
-      throw new UserError(`Nothing was made: ${cause.message}`, { cause });
-    });
+    await runTests(executable, ["--self-test-only", ...limit], io);
   });
+}
+
+/** The agent's last error becomes this command's own, so that a failure has one `Error:` line. */
+async function runTests(executable: string, args: string[], io: Io): Promise<void> {
+  const child = spawn(executable, args, { env: io.env, stdio: ["ignore", 2, "pipe"] });
+  const pieces: Buffer[] = [];
+  child.stderr?.on("data", (piece) => pieces.push(piece));
+  const hint = "Nothing was made.";
+  const [code, signal] = await once(child, "close").catch((cause) => {
+    throw new UserError(`Cannot run the self-test: ${reasonOf(cause)}`, { hint, cause });
+  });
+  const [log = "", ...errors] = stripVTControlCharacters(Buffer.concat(pieces).toString()).split(/^Error: /m);
+  const reason = code === 0 ? undefined : errors.pop()?.trim();
+  io.stderr([log, ...errors].join("The agent logged: "));
+  if (code !== 0)
+    throw new UserError(`The self-test failed: ${reason ?? signal ?? `exit status ${code}`}`, { hint });
 }

@@ -4,9 +4,11 @@ import ignore from "ignore";
 import { pack } from "../../platform/bundle/packs.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { childOf, normalizeEntryPath } from "../../platform/files/entry-path.ts";
-import { binaryKeyIn } from "./rules.ts";
+import { binaryKeyIn, maskTokens } from "./rules.ts";
 import { textScanner } from "./scan-text.ts";
 import { inBlocks, type Sink } from "./sink.ts";
+
+export { maskTokens } from "./rules.ts";
 
 const containers = pack("ship/secrets/containers");
 
@@ -56,9 +58,10 @@ export async function findSecrets(
   const findings: Finding[] = [];
   let sincePause = 0;
   for (const { path, size, body } of files) {
-    const sink = searchFile(path, 0, {
+    const sink = searchFile(path, path, 0, {
       isAllowed,
-      report: (finding) => findings.push(finding),
+      report: (finding) =>
+        findings.push({ ...finding, path: maskTokens(finding.path), what: maskTokens(finding.what) }),
       room: Math.max(LEAST_ROOM, size * ROOM_PER_BYTE),
     });
     for (const piece of body) {
@@ -80,9 +83,13 @@ export function placeOf({ path, line }: Finding): string {
   return line === undefined ? path : `${path}:${line}`;
 }
 
-/** A file that cannot be searched to its end is a finding too, since nobody knows what is in it. */
-function searchFile(path: string, depth: number, search: Search): Sink {
+/**
+ * A file that cannot be searched to its end is a finding too, since nobody knows what is in it. `name` is the part of
+ * `path` within the innermost archive.
+ */
+function searchFile(path: string, name: string, depth: number, search: Search): Sink {
   if (search.isAllowed(path)) return DISCARD;
+  if (maskTokens(name) !== name) search.report({ path, what: "a token in the file's name" });
   let reader: Sink | undefined;
   return inBlocks(BLOCK_SIZE, (block, isLast) => {
     if (depth > 0) search.room -= block.length;
@@ -106,7 +113,7 @@ function readerFor(path: string, start: Buffer, depth: number, search: Search): 
   const open = (name: string): Sink => {
     if (depth === MAX_NESTING) throw new Error("it is nested too deep");
     const member = normalizeEntryPath(name);
-    return searchFile(member === "" ? path : childOf(path, member), depth + 1, search);
+    return searchFile(member === "" ? path : childOf(path, member), member, depth + 1, search);
   };
   const magic = start.toString("hex", 0, 4);
   if (magic.startsWith("1f8b08")) return containers().gzip(open);

@@ -9,7 +9,7 @@ export interface Rule {
   pattern: string;
   ignoresCase?: boolean;
   /** Tells a secret from a placeholder. By default, a value with a word such as "example" or "xxxxxx" is none. */
-  isReal?(value: string): boolean;
+  isReal?(value: string, text: string, index: number): boolean;
   /** The rule is about the file as a whole, so one line is enough to report. */
   once?: boolean;
 }
@@ -18,20 +18,13 @@ const PRIVATE_KEY = "a private key";
 const CLOUD = "cloud credentials";
 
 const MADE_UP = /example|placeholder|redacted|your[-_ ]|[-_]here$|change[-_]?me|replace[-_]?me|x{6}|0{12}/i;
-/** A setting's value may also refer to a variable, or be left to be filled in. */
-const NOT_FILLED_IN = /^(?:$|\$[{(A-Z_]|\{\{|<.*>$|%\w+%$|(?:x+|\*+|todo|tbd|null|none)$)|env\(|\.\.\.$|…$/i;
 
 export const looksReal = (value: string): boolean => !MADE_UP.test(value);
-
-function isFilledIn(written: string): boolean {
-  const value = written.replace(/(?:^|\s)#.*/, "").replace(/^[\s"'`]+|[\s"'`,]+$/g, "");
-  return looksReal(value) && !NOT_FILLED_IN.test(value);
-}
 
 /** Each is the prefix that its issuer gives a token, and the characters that follow. */
 const TOKENS: Record<string, RegExp> = {
   "an AWS access key": /A[KS]IA[A-Z0-9]{16}/,
-  "a GitHub token": /gh[pousr]_[A-Za-z0-9]{36,255}|github_pat_\w{60,255}/,
+  "a GitHub token": /(?:gh[pour]|(?<![iu])ghs)_[A-Za-z0-9]{36,255}|github_pat_\w{60,255}/,
   "a GitLab token": /gl(?:pat|rt|dt|ptt)-[\w-]{20,255}/,
   "an Anthropic API key": /sk-ant-[a-z]{3,5}\d\d-[\w-]{32,255}/,
   "an OpenRouter API key": /sk-or-v1-[0-9a-f]{64}/,
@@ -54,8 +47,10 @@ const TOKENS: Record<string, RegExp> = {
   "a DigitalOcean token": /do[opr]_v1_[0-9a-f]{64}/,
 };
 
-// A token starts a word, or follows an escaped line break, as in the JSON "one\nsk-…".
-const WORD_START = String.raw`(?:(?<![A-Za-z0-9])|(?<=\\[nrt]))`;
+/** These prefixes also end ordinary words ("task-", "pnpm_") or turn up in base64, so such a token has to stand apart. */
+const COMMON_PREFIX = /^(?:A\[KS\]IA|sk-\(|\[sr\]k_|hf_|npm_)/;
+// It starts a word, or follows an escape, as in the JSON "one\nsk-…" or the URL "Bearer%20sk-…".
+const WORD_START = String.raw`(?:(?<![A-Za-z0-9])|(?<=\\[nrt]|%[0-9A-Fa-f]{2}|\\u[0-9A-Fa-f]{4}))`;
 // The first line of a key's body is enough. Code that merely mentions the header has no body.
 const PEM_KEY = String.raw`-----BEGIN [A-Z0-9 ]{0,20}PRIVATE KEY(?: BLOCK)?-----(?:[\s"'+,#>]|\\{1,2}[nr]|[A-Z][\w-]{2,20}: [^\n\\]{0,100}(?=[\n\\])){0,200}(?<value>[A-Za-z0-9+/]{40,64})`;
 // Azure's storage emulator has one key, which is published.
@@ -65,7 +60,11 @@ const AZURE_EMULATOR = "Eby8vdM02xNO";
 const ANYWHERE: (Rule & { clue: string })[] = [
   ...Object.entries(TOKENS).map(([what, { source }]) => ({
     what,
-    pattern: `${WORD_START}(?:${source})(?![A-Za-z0-9])`,
+    // Any other may touch its neighbours, as in a database's row. The shortest match is taken, so that an "example" in
+    // the next column does not make it a placeholder.
+    pattern: COMMON_PREFIX.test(source)
+      ? `${WORD_START}(?:${source})(?![A-Za-z0-9])`
+      : source.replace(/\{\d+,\d+\}/g, "$&?"),
     clue: source,
   })),
   { what: "a Telegram bot token", clue: ":AA", pattern: String.raw`(?<!\d)\d{8,10}:AA[\w-]{33}(?![\w-])` },
@@ -108,36 +107,18 @@ const ANYWHERE: (Rule & { clue: string })[] = [
 
 const CLUES = new RegExp(ANYWHERE.map(({ clue }) => clue).join("|"));
 
-const DOTENV_NAME =
-  /(?:^|\.)env(?:rc)?$|(?:^|\.)env\.(?:local|dev|development|test|staging|prod|production)$|^\.env\./i;
-const CREDENTIALS_NAME =
-  /^(?:[\w.-]*[-_.])?(?:credentials?|secrets?|client_secret[\w-]*(?:\.apps\.googleusercontent\.com)?|service[-_]?account[\w-]*|kubeconfig|accessKeys)(?:\.(?:json|ya?ml|ini|toml|txt|cfg|conf))?$|^\.(?:npmrc|pypirc|s3cfg|boto|dockercfg)$|\.tfvars$/i;
-const CREDENTIALS_PATH = /(?:^|\/)\.(?:docker\/config\.json|kube\/config|azure\/[^/]+\.json)$/;
-const SAMPLE_NAME = /(?:^|[-_.])(?:example|sample|template|tmpl|tpl|dist|j2)(?:[-_.]|$)/i;
+/** The rules that hold in any file, if they are worth trying on a stretch of its text. */
+export const rulesByShape = (text: string): Rule[] => (CLUES.test(text) ? ANYWHERE : []);
 
-const DOTENV: Rule = {
-  what: "a dotenv file with values",
-  pattern: String.raw`^[ \t]*(?:export[ \t]+)?[A-Za-z_][\w.-]{0,200}[ \t]*=(?<value>.{0,500})`,
-  isReal: isFilledIn,
-  once: true,
-};
-
-const CREDENTIALS: Rule = {
-  what: "a credentials file",
-  pattern: String.raw`(?:secret|password|token|(?:api|access|private|secret)[-_]?key|\bauth)["']?[ \t]*[=:][ \t]*(?<value>"[^"\n]{6,500}|'[^'\n]{6,500}|[^\s"'{[|>].{5,500})`,
-  ignoresCase: true,
-  isReal: isFilledIn,
-  once: true,
-};
-
-/** The rules that are worth trying on a stretch of a file's text. */
-export function rulesFor(path: string, text: string): Rule[] {
-  const name = path.slice(path.lastIndexOf("/") + 1);
-  const byShape = CLUES.test(text) ? ANYWHERE : [];
-  // A sample is meant to be copied and filled in, so only what has a secret's own shape counts in it.
-  if (SAMPLE_NAME.test(name)) return byShape;
-  if (DOTENV_NAME.test(name)) return [...byShape, DOTENV];
-  return CREDENTIALS_NAME.test(name) || CREDENTIALS_PATH.test(path) ? [...byShape, CREDENTIALS] : byShape;
+/** Hides each token in a text that is about to be printed, such as a file's name. */
+export function maskTokens(text: string): string {
+  return rulesByShape(text).reduce(
+    (masked, { pattern }) =>
+      masked.replace(new RegExp(String.raw`(?:${pattern})[\w-]*`, "g"), (token) =>
+        looksReal(token) ? "***" : token,
+      ),
+    text,
+  );
 }
 
 const DER_SEQUENCE = 0x30;

@@ -1,6 +1,7 @@
 // Applies the rules to one file, a block at a time, and counts its lines.
 import { decodeText, detectEncoding } from "../../platform/content/decode-text.ts";
-import { looksReal, type Rule, rulesFor } from "./rules.ts";
+import { rulesFor } from "./file-rules.ts";
+import { looksReal, type Rule } from "./rules.ts";
 import type { Sink } from "./sink.ts";
 
 /** On the line of a match, this says that it is meant to be there. */
@@ -72,7 +73,8 @@ function placesOf(rule: Rule, text: string, from: number, end: number): number[]
   const places: number[] = [];
   for (const { 0: whole, groups, index } of text.matchAll(expression)) {
     if (index >= end) break;
-    if (isReal(groups?.value ?? whole) && !lineAround(text, index).includes(ALLOW_MARK)) places.push(index);
+    if (isReal(groups?.value ?? whole, text, index) && !lineAround(text, index).includes(ALLOW_MARK))
+      places.push(index);
   }
   return places;
 }

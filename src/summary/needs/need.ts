@@ -41,6 +41,8 @@ export type Trial =
   | { type: "loadVariable" }
   | { type: "shell" }
   | { type: "program"; program: Json; path?: Json; workingDir?: Json }
+  | { type: "unreadCommand" }
+  | { type: "attachment"; path: string }
   | { type: "package" }
   | { type: "absentComponent" }
   | { type: "python"; hasPackages?: boolean }

@@ -5,7 +5,7 @@ import type { Need, PlacedNeed } from "./need.ts";
 import { needsOfAction, PYTHON, variableNeed } from "./of-actions.ts";
 import { needsOfCatalog } from "./of-catalog.ts";
 import { needsOfSettings, variableNeeds, variablesOfConnection } from "./of-settings.ts";
-import { SHELL } from "./programs.ts";
+import { SHELL, unreadCommand } from "./programs.ts";
 
 /** A need comes once for each place that has it. `embedded` are the models that the executable holds. */
 export function needsOf(plan: Plan, embedded: readonly string[]): PlacedNeed[] {
@@ -55,10 +55,12 @@ function absentComponents({ key, config, agent, component = -1 }: Use, plan: Pla
   );
 }
 
-function needsOfSetup({ setup, teardown }: ComponentPlan): Need[] {
+function needsOfSetup({ name, setup, teardown }: ComponentPlan): Need[] {
   const commands = [...setup.commands, ...teardown.commands];
   return [
-    ...(commands.length > 0 ? [SHELL, ...variableNeeds(commands)] : []),
+    ...(commands.length > 0
+      ? [SHELL, unreadCommand(`the component "${name}"`), ...variableNeeds(commands)]
+      : []),
     ...(setup.pythonPackages.length > 0
       ? [{ ...PYTHON, trial: { type: "python", hasPackages: true } } as const]
       : []),

@@ -7,7 +7,7 @@ import type { Json, JsonMap } from "../../language/values/values.ts";
 import type { Source, WorkflowPlan } from "../../plan/plan.ts";
 import { blockOf, literal, modelOf, type Use } from "../uses.ts";
 import { connectionNeed, type Need } from "./need.ts";
-import { commandNeeds, programNeed, SHELL } from "./programs.ts";
+import { commandNeeds, programNeed, SHELL, unreadCommand, wrappedNeeds } from "./programs.ts";
 
 export const PYTHON: Need = {
   kind: "python",
@@ -25,8 +25,15 @@ export function needsOfAction(use: Use, embedded: readonly string[], installs: b
   switch (key) {
     case "exec": {
       const where = { path: blockOf(config.env).PATH, workingDir: config.workingDir };
-      if (hasArguments(config)) return [programNeed(config.command ?? "", place, where)];
-      return [SHELL, ...(installs || where.path ? [] : commandNeeds(config.command))];
+      if (hasArguments(config))
+        return [
+          programNeed(config.command ?? "", place, where),
+          ...(installs ? [] : wrappedNeeds(config.command ?? "", config.args, place, where)),
+        ];
+      return [
+        SHELL,
+        ...(installs || where.path ? [unreadCommand(place)] : commandNeeds(config.command, place, where)),
+      ];
     }
     case "python":
       return [PYTHON];
@@ -39,9 +46,13 @@ export function needsOfAction(use: Use, embedded: readonly string[], installs: b
     case "searchWeb":
       return searchNeeds(config, place);
     case "email":
-      return emailNeeds(config, place);
+      return [...emailNeeds(config, place), ...attachmentNeeds(config)];
     default:
-      return [...mcpNeeds(config, place), ...modelNeeds(use, embedded)];
+      return [
+        ...(key === "component" && config.name === "email" ? attachmentNeeds(blockOf(config.with)) : []),
+        ...mcpNeeds(config, place),
+        ...modelNeeds(use, embedded),
+      ];
   }
 }
 
@@ -116,6 +127,23 @@ function emailNeeds({ smtpConnection: connectionName, from }: JsonMap, place: st
   return from
     ? [server]
     : [server, { kind: "connection", name: "identity.email", text, trial: { type: "sender" } }];
+}
+
+/** Only those whose paths are written out. */
+function attachmentNeeds({ attachments }: JsonMap): Need[] {
+  return [attachments].flat().flatMap((entry): Need[] => {
+    const path = typeof entry === "string" ? literal(entry) : undefined;
+    if (!path || /^\w+\(|\n/.test(path)) return [];
+    return [
+      {
+        kind: "file",
+        name: path,
+        text: `the attachment ${path}`,
+        trial: { type: "attachment", path },
+        isUnlisted: true,
+      },
+    ];
+  });
 }
 
 function mcpNeeds({ tools }: JsonMap, place: string): Need[] {

@@ -75,7 +75,7 @@ function variablesOfSetting({ path, template, type }: LateSetting): Need[] {
 function needsOfSite({ settings }: WorkflowPlan): Need[] {
   return (settings.webServer?.routes ?? []).flatMap(
     ({ path = "a route", serverType, command, publicPath = "" }, route): Need[] => {
-      if (command) return [SHELL, ...commandNeeds(command), ...variableNeeds(command)];
+      if (command) return [SHELL, ...commandNeeds(command, path), ...variableNeeds(command)];
       if (serverType === "app")
         return [
           { kind: "service", name: path, text: `the app behind ${path}`, trial: { type: "app", route } },

@@ -10,12 +10,13 @@ import type { Plan, WorkflowPlan } from "../../../plan/plan.ts";
 import { messageOf, UserError } from "../../../platform/errors.ts";
 import type { Io } from "../../../platform/io.ts";
 import { storesOfOneRun } from "../../../store/state.ts";
+import type { Need } from "../../../summary/needs/need.ts";
 import { needsOf } from "../../../summary/needs/needs.ts";
 import { summarise } from "../../../summary/summary.pack.ts";
 import { type Directories, defaultHome } from "../../home/directories.ts";
 import { openHome } from "../../home/home.ts";
 import type { RunOptions } from "../../run-options.ts";
-import { readConfig } from "../../setup/config.ts";
+import { configPath, readConfig } from "../../setup/config.ts";
 import { createHost, evaluateSettings } from "../../setup/hosts.ts";
 import { applyLateSetting } from "../../setup/late-settings.ts";
 import { SharedValues } from "../../setup/shared-values.ts";
@@ -86,7 +87,7 @@ export async function checkNeeds(
       const tried = [...distinct.values()].flatMap((same) =>
         same
           .slice(0, 1)
-          .map((need) => find(need.text, agent, need.component, (attempt) => tryNeed(need, attempt))),
+          .map((need) => find(subjectOf(need), agent, need.component, (attempt) => tryNeed(need, attempt))),
       );
       for (const [name, trySetting] of Object.entries(SETTINGS_OF_MACHINE)) {
         const value = host.variable(name);
@@ -106,6 +107,9 @@ export async function checkNeeds(
   }
   report(findings, io);
 }
+
+/** The shell's text in a list also speaks of its commands' programs, which have lines of their own here. */
+const subjectOf = ({ kind, text }: Need): string => (kind === "shell" ? "a shell" : text);
 
 async function find(
   subject: string,
@@ -146,7 +150,9 @@ function report(findings: readonly Finding[], io: Io): void {
   // What a server says in an error must neither leak a secret nor drive the terminal.
   const lineOf = ({ level, subject, detail }: Finding): string =>
     `${io.secrets.redact(`[${level}] ${subject}: ${detail}`).replace(/\s*\p{Cc}+\s*/gu, " ")}\n`;
-  const lines = [...new Set(findings.map(lineOf))];
+  // A bare "config.yaml" reads as a file of the project, where its secrets would be shipped.
+  const withPath = (line: string): string => line.replace(/(?<= in )config\.yaml/g, () => configPath(io));
+  const lines = [...new Set(findings.map(lineOf).map(withPath))];
   io.stdout(lines.join(""));
   const unmet = lines.filter((line) => line.startsWith("[FAIL]")).length;
   if (unmet > 0) throw new UserError(unmet === 1 ? "1 need is not met" : `${unmet} needs are not met`);

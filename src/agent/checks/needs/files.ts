@@ -65,3 +65,15 @@ export function tryPublicFolder({ route }: TrialOf<"publicFolder">, attempt: Att
     hint: "Make that folder, or correct the route's publicPath.",
   });
 }
+
+/** A missing one is only a warning, since an earlier step of the run may write it. */
+export function tryAttachment({ path }: TrialOf<"attachment">, attempt: Attempt): Verdict {
+  try {
+    const file = attempt.locate(path);
+    accessSync(file, constants.R_OK);
+    if (!statSync(file).isFile()) throw new Error("it is not a file");
+    return pass("it can be read");
+  } catch (error) {
+    return warn(`${reasonOf(error)}. The mail fails unless an earlier step writes that file`);
+  }
+}

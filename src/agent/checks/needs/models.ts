@@ -87,7 +87,10 @@ export async function tryEndpoint(endpoint: Endpoint, attempt: Attempt): Promise
     get("/models", endpoint, attempt),
   );
   const { origin } = new URL(baseUrl);
-  if (status < 300) return pass(`${origin} lists its models`);
+  if (status < 300)
+    return lacksModel(text, model)
+      ? warn(`${origin} does not list the model ${model}. Check its name`)
+      : pass(`${origin} lists its models`);
   // Google and xAI answer 400 to a wrong key. A key that is sound may still lack the scope to list models.
   const isRefused = status === 400 ? /api.?key/i.test(text) : status === 401 && !/scope/i.test(text);
   if (isRefused)
@@ -95,6 +98,16 @@ export async function tryEndpoint(endpoint: Endpoint, attempt: Attempt): Promise
   if (status >= 500)
     throw new UserError(`${origin} answered ${status}`, { hint: "See that server's log or status page." });
   return warn(`${origin} answered ${status} for its list of models, so the key is untried`);
+}
+
+/** Only a warning follows from this, since a server may answer to names that it does not list. */
+function lacksModel(reply: string, model: string): boolean {
+  const page = tryParseJson(reply);
+  const listed = Array.isArray(page) ? page : listAt(page, "data");
+  if (!listed || !model || textAt(page, "has_more") === "true") return false;
+  // Google puts "models/" before a name, and others put a date or a tag after it.
+  const plain = (name: string): string => name.replace(/^models\/|(?:-\d{8}|[-:]latest)$/g, "");
+  return !listed.some((each) => plain(textAt(each, "id")) === plain(model));
 }
 
 async function tryOllama(endpoint: Endpoint, attempt: Attempt): Promise<Verdict> {

@@ -1,4 +1,5 @@
 // Looks for the programs that an agent runs. Only Python and the package manager are started, each to answer a question.
+import { statSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import { systemPython, venvPython } from "../../../actions/python/installer.ts";
 import type { AgentHost } from "../../../engine/host.ts";
@@ -23,16 +24,18 @@ export function tryProgram(trial: TrialOf<"program">, { kind }: Need, attempt: A
   if (kind === "command" && process.platform === "win32") return { level: "SKIP", detail: "not on Windows" };
   const name = attempt.text(trial.program);
   const env = { ...attempt.host.environment, ...(trial.path && { PATH: attempt.text(trial.path) }) };
-  const inProject = (): string | undefined => {
-    const folder = attempt.text(trial.workingDir);
-    return findExecutable(attempt.locate(resolveWithin(folder, name)), env);
-  };
+  const isPath = /[\\/]/.test(name);
+  const inProject = (): string => attempt.locate(resolveWithin(attempt.text(trial.workingDir), name));
+  // A shell looks for a bare name only on PATH, whereas a program that is run directly may be in the working folder.
   const found =
-    (/[\\/]/.test(name) ? undefined : findExecutable(name, env)) ??
-    (name === "sh" ? findExecutable(shellCommand("").program, env) : inProject());
-  if (found) return pass(name.startsWith(".") ? "it is there" : found);
+    (isPath ? undefined : findExecutable(name, env)) ??
+    (name === "sh" ? findExecutable(shellCommand("").program, env) : undefined) ??
+    (isPath || kind !== "command" ? findExecutable(inProject(), env) : undefined);
+  if (found) return pass(isPath && !isAbsolute(name) ? "it is there" : found);
+  if (isPath && statSync(inProject(), { throwIfNoEntry: false })?.isFile())
+    throw new UserError(`${JSON.stringify(name)} is not executable`, { hint: `Run: chmod +x ${name}` });
   throw new UserError(`Cannot find ${JSON.stringify(name)}, or it is not executable`, {
-    hint: "Install it, or add its folder to PATH.",
+    hint: isPath ? "Put it there, or correct the path." : "Install it, or add its folder to PATH.",
   });
 }
 

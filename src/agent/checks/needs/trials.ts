@@ -19,7 +19,7 @@ import {
 } from "./catalog.ts";
 import { tryApp, tryHttp, trySearch, trySmtp } from "./connections.ts";
 import { trySessions, trySql, tryStateServer } from "./databases.ts";
-import { requireWritable, tryClientTls, tryPublicFolder, tryServerTls } from "./files.ts";
+import { requireWritable, tryAttachment, tryClientTls, tryPublicFolder, tryServerTls } from "./files.ts";
 import { tryChat } from "./models.ts";
 import { tryBrowser, tryPackage, tryProgram, tryPython, tryShell } from "./programs.ts";
 
@@ -46,6 +46,10 @@ export function tryNeed(need: Need, attempt: Attempt): Verdict | Promise<Verdict
       return tryShell(attempt);
     case "program":
       return tryProgram(trial, need, attempt);
+    case "unreadCommand":
+      return { level: "SKIP", detail: "only a run can tell which they are" };
+    case "attachment":
+      return tryAttachment(trial, attempt);
     case "package":
       return tryPackage(name, attempt.host);
     case "absentComponent":
