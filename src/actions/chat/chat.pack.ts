@@ -14,6 +14,7 @@ import type { Conversation, Endpoint, Sampling, Turn } from "./conversation.ts";
 import { ALIASES, type Config, fields, WITHOUT_EFFECT } from "./fields.ts";
 import { openingMessages } from "./messages.ts";
 import { chooseEndpoints } from "./model-choice.ts";
+import { checkTools } from "./tool-fields.ts";
 import { performCall, stepText, type ToolStep, toolsOf } from "./tools.ts";
 
 export { withoutThinking } from "./answer.ts";
@@ -60,7 +61,7 @@ export async function converse(config: Config, context: ActionContext): Promise<
   const { host } = context;
   const json = jsonModeOf(config);
   const messages = openingMessages(config, json, context);
-  const tools = toolsOf(config, context);
+  const tools = await toolsOf(config, context);
   const streaming = config.streaming ?? setting(host, "KDEPS_CHAT_STREAMING", boolean()) ?? false;
   const conversation: Conversation = {
     messages,
@@ -130,7 +131,8 @@ function samplingOf(config: Config, { host }: ActionContext): Sampling {
   };
 }
 
-function checkBlock({ prompt, messages, scenario, backend, tools }: JsonMap): BlockProblem[] {
+function checkBlock(block: JsonMap): BlockProblem[] {
+  const { prompt, messages, scenario, backend } = block;
   const problems: BlockProblem[] =
     prompt === undefined && !messages && !scenario ? [{ message: 'chat needs the key "prompt"' }] : [];
   const problem =
@@ -139,19 +141,5 @@ function checkBlock({ prompt, messages, scenario, backend, tools }: JsonMap): Bl
     !hasTemplate(backend) &&
     problemWithBackend(backend.toLowerCase());
   if (problem) problems.push({ severity: "unsupported", message: problem.message, hint: problem.hint });
-  for (const [index, tool] of (Array.isArray(tools) ? tools : []).entries()) {
-    if (!isMap(tool)) continue;
-    const transport = isMap(tool.mcp)
-      ? (tool.mcp.transport ?? (tool.mcp.server ? "stdio" : "http"))
-      : "stdio";
-    if (!tool.script && !tool.mcp)
-      problems.push({ message: 'A tool needs the key "script" or "mcp"', path: ["tools", index] });
-    if (transport !== "stdio")
-      problems.push({
-        severity: "unsupported",
-        message: "Only MCP servers on stdio are supported",
-        hint: "Name the program in mcp.server.",
-      });
-  }
-  return problems;
+  return [...problems, ...checkTools(block)];
 }

@@ -6,46 +6,14 @@ import {
   input,
   integer,
   list,
-  map,
   number,
   object,
-  required,
   text,
   value,
 } from "../../language/fields.ts";
 import { unjoined } from "../../language/splice/filled-template.ts";
 import { baseUrl } from "../../language/splice/url-splice.ts";
-
-const TOOL = object(
-  {
-    name: required(text("What the model calls it.")),
-    description: text("When the model should use it."),
-    parameters: map(
-      object({
-        type: text("A JSON Schema type; string by default."),
-        description: text("What it means."),
-        required: boolean("Whether the model must give it."),
-        enum: list(input(), "The values that it may have."),
-        default: input("Its value when the model leaves it out."),
-        itemsType: text("For an array, the type of its elements; string by default."),
-      }),
-      "Its arguments, by name.",
-    ),
-    script: text("The actionId of the resource that does the work."),
-    mcp: object(
-      {
-        server: text("The program."),
-        args: list(text(), "Its arguments."),
-        env: map(text(), "Variables to add for it."),
-        transport: text("Only stdio is supported."),
-        url: text("Not supported."),
-      },
-      "An MCP server that does the work.",
-    ),
-  },
-  "",
-  { withoutEffect: /^(?:category|outputFormat|constraints|examples|seeAlso|strict)$/ },
-);
+import { toolFields } from "./tool-fields.ts";
 
 export const fields = {
   prompt: text("The message."),
@@ -77,8 +45,7 @@ export const fields = {
   stopWords: list(text(), "Text that ends the answer."),
   contextLength: integer("The context of an Ollama or GGUF model, in tokens.", { min: 0 }),
   streaming: boolean("Streams from the provider. The result is the same."),
-  tools: list(TOOL, "What the model may call."),
-  componentTools: list(text(), "Components that the model may call."),
+  ...toolFields,
   maxToolRounds: integer("How often the model may call tools; 5 by default.", { min: 0 }),
 };
 
@@ -93,4 +60,3 @@ export const WITHOUT_EFFECT =
   /^(?:thinking|toolChoice|promptCaching|promptVars|useCache|goTemplate|chainOfThought|outputParser|candidateCount|n|minLength|maxLength)$|^(?:chunk|fewShot|retrieverContext|google|anthropic|openAI|ollama)/;
 
 export type Config = Evaluated<typeof fields>;
-export type ToolConfig = NonNullable<Config["tools"]>[number];

@@ -8,7 +8,7 @@ import type { ValueMap } from "../../language/values/values.ts";
 import { buildInfo } from "../../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
 import { findExecutable } from "../../platform/processes/child-process.ts";
-import type { ToolConfig } from "./fields.ts";
+import type { ToolConfig } from "./tool-fields.ts";
 
 const TIMEOUT_MS = 30_000;
 const KEPT_STDERR = 64 * 1024;

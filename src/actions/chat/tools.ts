@@ -6,7 +6,7 @@ import { getKey, isMap, setKey, type Value, type ValueMap } from "../../language
 import { pack } from "../../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
 import { onlySet, type ToolCall, type ToolDescription } from "./conversation.ts";
-import type { Config, ToolConfig } from "./fields.ts";
+import type { ToolConfig, ToolsConfig } from "./tool-fields.ts";
 
 const mcp = pack("actions/chat/mcp");
 const components = pack("actions/component/component");
@@ -20,10 +20,10 @@ export type ToolStep = { tool: string; arguments: Value } & ({ result: Value } |
 
 type Parameters = NonNullable<ToolConfig["parameters"]>;
 
-export function toolsOf(
-  { tools = [], componentTools = [] }: Pick<Config, "tools" | "componentTools">,
+export async function toolsOf(
+  { tools = [], componentTools = [] }: ToolsConfig,
   context: ActionContext,
-): Tool[] {
+): Promise<Tool[]> {
   const own = tools.map((tool) => declaredTool(tool));
   const names = [...new Set(componentTools)].filter((name) => !own.some((tool) => tool.name === name));
   return [
