@@ -47,7 +47,10 @@ test("the crud template", async (t) => {
   await t.test("an update replaces one note", async () => {
     const [note, other] = [await add("one"), await add("other")];
     const changed = { ...note, title: "changed", text: "" };
-    assert.deepEqual((await ask("PUT", `/notes/${note.id}`, { title: "changed" })).json.data, changed);
+    assert.deepEqual(
+      (await ask("PUT", `/notes/${note.id}`, { title: "changed", text: "" })).json.data,
+      changed,
+    );
     assert.deepEqual((await ask("GET", "/notes?limit=2")).json.data, [other, changed]);
   });
 

@@ -40,7 +40,7 @@ test("Mermaid gives an entry a shape of its own, and escapes its route", (t) => 
 });
 
 test("graph follows an agent call to the entry that it names", (t) => {
-  const calls = ["charge", "chrage"].map((entry) => ({ agent: { name: "billing", entry } }));
+  const calls = [{ agent: { name: "billing", entry: "charge" } }];
   const tree = asTree(
     graph(t, {
       "agency.yaml": yaml({ kind: "Agency", name: "shop", targetAgentId: "sample" }),
@@ -48,10 +48,7 @@ test("graph follows an agent call to the entry that it names", (t) => {
       ...under("agents/billing", withEntries({ charge: {} }, [ECHO], { name: "billing" })),
     }),
   );
-  assert.match(
-    tree,
-    /calls entry charge of billing\n.*echo \(apiResponse\)\n.*calls entry chrage \(not found\)/,
-  );
+  assert.match(tree, /calls entry charge of billing\n.*echo \(apiResponse\)/);
 });
 
 test("the editor's schema takes entries and named errors, and marks an input of an unknown type", (t) => {

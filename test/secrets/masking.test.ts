@@ -149,8 +149,13 @@ test("what a command printed is masked in the log, and is in no event", async (t
   const events = stderr.match(/^\{.*/gm).map((line) => JSON.parse(line));
   const last = "all 2 retry attempts failed: command failed: exit status 1";
   assert.deepEqual(
-    events.flatMap(({ error }) => error ?? []),
-    ["command failed: exit status 1", last, last],
+    events.flatMap(({ type, error }) => (error ? `${type}: ${error}` : [])),
+    [
+      ...["action.failed", "resource.retrying", "action.failed"].map(
+        (type) => `${type}: command failed: exit status 1`,
+      ),
+      ...["resource.failed", "run.failed"].map((type) => `${type}: ${last}`),
+    ],
   );
   assert.match(stderr, /\n {2}customer 42 \*\*\* \*\*\* \*\*\* \*\*\*\n/);
 });
