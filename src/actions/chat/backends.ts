@@ -4,9 +4,9 @@ import type { AgentHost } from "../../engine/host.ts";
 import { didYouMean } from "../../language/suggest.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
-import { type Endpoint, type Provider, requireKey } from "./conversation.ts";
+import { type Endpoint, requireKey, type WholeProvider } from "./conversation.ts";
 
-type Protocol = () => { complete: Provider };
+type Protocol = () => { complete: WholeProvider };
 
 const openai: Protocol = pack("actions/chat/providers/openai");
 const anthropic: Protocol = pack("actions/chat/providers/anthropic");
@@ -86,7 +86,7 @@ export function backendOfModel(model: string): string {
   );
 }
 
-export function providerOf(endpoint: Endpoint): Provider {
+export function providerOf(endpoint: Endpoint): WholeProvider {
   requireKey(endpoint);
   return (BACKENDS[endpoint.backend]?.protocol ?? openai)().complete;
 }

@@ -48,7 +48,8 @@ export const action = defineAction({
   mock(answer, config) {
     if (isArray(answer))
       throw new UserError("chat takes the answer's text. For one answer to each item, write {$each: [...]}");
-    const turn = { content: toText(answer), toolCalls: [], native: undefined };
+    const usage = { inputTokens: 0, outputTokens: 0, cachedTokens: 0 };
+    const turn: Turn = { content: toText(answer), toolCalls: [], usage, finish: "stop" };
     return resultOf(turn, jsonModeOf(config) !== false, config);
   },
 });

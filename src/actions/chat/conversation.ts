@@ -3,9 +3,13 @@ import type { ActionContext } from "../../engine/action.ts";
 import type { Value, ValueMap } from "../../language/values/values.ts";
 import { UserError } from "../../platform/errors.ts";
 
+/** An image or a PDF. */
 export interface Image {
+  /** The media type. */
   type: string;
   base64: string;
+  /** The file's name, which some providers show to the model with a PDF. */
+  name?: string;
 }
 
 export interface ToolCall {
@@ -15,18 +19,44 @@ export interface ToolCall {
   arguments: unknown;
 }
 
+export interface Usage {
+  /** Includes the cached tokens. */
+  inputTokens: number;
+  /** Includes the model's thinking. */
+  outputTokens: number;
+  cachedTokens: number;
+}
+
+/** Why a turn ended. A provider's error, and a context that is exceeded, are thrown instead. */
+export type Finish = "stop" | "tool_calls" | "length" | "refusal";
+
 export interface Turn {
   content: string;
   toolCalls: ToolCall[];
-  /** In the provider's words. */
-  stopReason?: string | null;
-  /** The assistant's message in the provider's own form, which goes back to it unchanged. */
-  native: unknown;
+  /** Zeros where the provider counts nothing. */
+  usage: Usage;
+  finish: Finish;
+  /**
+   * The assistant's message in the provider's own form, as plain JSON. It holds what a provider wants back unchanged,
+   * such as signed thinking. Without it, or for another model, the message is rebuilt from `content` and `toolCalls`.
+   */
+  native?: unknown;
   /** The result's `message.tool_calls`. */
   shownCalls?: Value;
   /** More keys for the result. */
   extra?: ValueMap;
 }
+
+/** A piece of a turn. Text and thinking come as they are written, a tool call comes whole, and `finish` comes last. */
+export type TurnEvent =
+  | { type: "text"; text: string }
+  | { type: "thinking"; text: string }
+  | { type: "toolCall"; call: ToolCall }
+  | { type: "usage"; usage: Usage }
+  | ({ type: "finish" } & Pick<Turn, "finish" | "native" | "shownCalls" | "extra">);
+
+/** A provider awaits this, so that a slow reader holds it back. */
+export type Emit = (event: TurnEvent) => void | Promise<void>;
 
 export type Message =
   | { role: "system" | "user" | "assistant"; content: string; name?: string; images?: Image[] }
@@ -60,6 +90,11 @@ export interface Conversation {
   json: boolean | ValueMap;
   sampling: Sampling;
   streaming: boolean;
+  toolChoice?: "auto" | "none" | "required" | { name: string };
+  promptCaching?: boolean;
+  reasoning?: "off" | "low" | "medium" | "high";
+  /** Which of OpenAI's two protocols to speak. By default it is told from the model. */
+  api?: "chat" | "responses";
 }
 
 export interface Endpoint {
@@ -87,7 +122,16 @@ export type Provider = (
   conversation: Conversation,
   endpoint: Endpoint,
   context: ActionContext,
-) => Promise<Turn>;
+  emit: Emit,
+) => Promise<void>;
+
+/** A turn as a provider gives it when it does not emit events. */
+export type WholeTurn = Omit<Turn, "usage" | "finish"> & { stopReason?: string | null };
+export type WholeProvider = (
+  conversation: Conversation,
+  endpoint: Endpoint,
+  context: ActionContext,
+) => Promise<WholeTurn>;
 
 /** The keys that have a value. */
 export function onlySet<T extends object>(keys: T): Partial<T> {

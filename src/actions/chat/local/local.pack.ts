@@ -3,7 +3,13 @@ import type { AgentHost } from "../../../engine/host.ts";
 import { isMap, type Value, type ValueMap } from "../../../language/values/values.ts";
 import { messageOf, UserError } from "../../../platform/errors.ts";
 import { unlessCancelled } from "../../../platform/sharing/once.ts";
-import { type Conversation, type Message, onlySet, type Provider, type Turn } from "../conversation.ts";
+import {
+  type Conversation,
+  type Message,
+  onlySet,
+  type WholeProvider,
+  type WholeTurn,
+} from "../conversation.ts";
 import { grammarSchema } from "./grammar-schema.ts";
 import type { FunctionCall, Functions, HistoryItem } from "./llama.ts";
 import { type Loaded, Runner, sessionOf } from "./runner.ts";
@@ -12,7 +18,7 @@ import { type Loaded, Runner, sessionOf } from "./runner.ts";
 const CONTEXT_MARGIN = 4;
 const SHORTEST_ANSWER = 8;
 
-export const complete: Provider = async (conversation, { model }, context) => {
+export const complete: WholeProvider = async (conversation, { model }, context) => {
   const { host } = context;
   const history = historyOf(conversation.messages);
   const runner = host.shared(
@@ -46,7 +52,7 @@ async function generate(
   { tools, json, sampling }: Conversation,
   signal: AbortSignal,
   host: AgentHost,
-): Promise<Turn> {
+): Promise<WholeTurn> {
   const { chat, context, wanted } = await sessionOf(loaded, sampling.contextLength);
   const functions: Functions | undefined =
     tools.length > 0

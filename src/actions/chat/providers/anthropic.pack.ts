@@ -7,8 +7,8 @@ import {
   type Endpoint,
   type Message,
   onlySet,
-  type Provider,
-  type Turn,
+  type WholeProvider,
+  type WholeTurn,
 } from "../conversation.ts";
 import { withClient } from "./clients.ts";
 import { callOptions, cutShort, Exchange, fetchByExchange } from "./transport.pack.ts";
@@ -19,7 +19,7 @@ type Block = { type: string } & Record<string, unknown>;
 const API_VERSION = "2023-06-01";
 const DEFAULT_MAX_TOKENS = 4096;
 
-export const complete: Provider = (conversation, endpoint, context) =>
+export const complete: WholeProvider = (conversation, endpoint, context) =>
   context.withDeadline((signal) => {
     const { host } = context;
     const exchange = new Exchange(endpoint, host, signal, conversation.streaming);
@@ -104,7 +104,7 @@ function blocksOf(message: Message): unknown[] {
   return message.content === "" ? images : [...images, { type: "text", text: message.content }];
 }
 
-function toTurn(blocks: Block[], stopReason: string | null): Turn {
+function toTurn(blocks: Block[], stopReason: string | null): WholeTurn {
   const uses = blocks.filter(({ type }) => type === "tool_use");
   const toolCalls = uses.map(({ id, name, input }) => ({
     id: String(id),

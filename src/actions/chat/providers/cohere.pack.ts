@@ -2,7 +2,7 @@
 import { isMap } from "../../../language/values/values.ts";
 import { parseOutside, z } from "../../../platform/content/outside-values.pack.ts";
 import { UserError } from "../../../platform/errors.ts";
-import { onlySet, type Provider } from "../conversation.ts";
+import { onlySet, type WholeProvider } from "../conversation.ts";
 import { postJson } from "./transport.pack.ts";
 
 const Reply = z.object({ text: z.string(), finish_reason: z.nullish(z.string()) });
@@ -10,7 +10,7 @@ const Reply = z.object({ text: z.string(), finish_reason: z.nullish(z.string()) 
 const FAILED = /^(?:ERROR|TIMEOUT)/;
 const ROLES: Record<string, string> = { system: "SYSTEM", user: "USER", assistant: "CHATBOT" };
 
-export const complete: Provider = async ({ messages, tools, json, sampling }, endpoint, context) => {
+export const complete: WholeProvider = async ({ messages, tools, json, sampling }, endpoint, context) => {
   const plain = messages.filter((message) => message.role !== "turn" && message.role !== "tool");
   if (tools.length > 0 || plain.some(({ images }) => images?.length)) {
     throw new UserError("Tools and images are not supported with the backend cohere", {

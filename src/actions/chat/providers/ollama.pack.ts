@@ -16,14 +16,14 @@ import {
   type Endpoint,
   type Message,
   onlySet,
-  type Provider,
-  type Turn,
+  type WholeProvider,
+  type WholeTurn,
 } from "../conversation.ts";
 import { Exchange, ProviderError } from "./transport.pack.ts";
 
 const START_MS = 60_000;
 
-export const complete: Provider = (conversation, endpoint, context) =>
+export const complete: WholeProvider = (conversation, endpoint, context) =>
   withOllama(endpoint, context, () =>
     context.withDeadline((signal) => {
       const exchange = new Exchange(endpoint, context.host, signal, conversation.streaming);
@@ -184,7 +184,7 @@ function toNative(message: Message): unknown {
 }
 
 /** A whole reply is a stream of one part. */
-function toTurn(parts: ChatResponse[]): Turn {
+function toTurn(parts: ChatResponse[]): WholeTurn {
   const { message: last, ...extra } = parts.at(-1) as ChatResponse;
   if (!last && parts.length === 1) throw new UserError("ollama gave no answer");
   const joined = (key: "content" | "thinking"): string =>

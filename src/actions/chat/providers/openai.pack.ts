@@ -11,8 +11,8 @@ import {
   type Endpoint,
   type Message,
   onlySet,
-  type Provider,
-  type Turn,
+  type WholeProvider,
+  type WholeTurn,
 } from "../conversation.ts";
 import { withClient } from "./clients.ts";
 import { callOptions, cutShort, Exchange, fetchByExchange, ProviderError } from "./transport.pack.ts";
@@ -38,7 +38,7 @@ interface Reply {
 const STRICT = /^(?:openai|google|groq|mistral|xai|deepseek)$/;
 
 /** Some servers, such as llama-cpp-python's, know a schema only as part of `json_object`. */
-export const complete: Provider = async (conversation, endpoint, context) => {
+export const complete: WholeProvider = async (conversation, endpoint, context) => {
   if (!isMap(conversation.json) || endpoint.isHosted) return ask(conversation, endpoint, context);
   const older = context.host.shared("servers without json_schema", () => new ReplyCache<true>());
   if (!older.get(endpoint.baseUrl, Date.now())) {
@@ -61,7 +61,7 @@ const ask = (
   endpoint: Endpoint,
   context: ActionContext,
   overrides?: object,
-): Promise<Turn> =>
+): Promise<WholeTurn> =>
   context.withDeadline((signal) => {
     const { host } = context;
     const exchange = new Exchange(endpoint, host, signal, conversation.streaming);
@@ -169,7 +169,7 @@ function textOf(content: NativeMessage["content"]): string {
   return Array.isArray(content) ? content.map(({ text = "" }) => text).join("") : (content ?? "");
 }
 
-function toTurn(message: NativeMessage, stopReason?: string | null): Turn {
+function toTurn(message: NativeMessage, stopReason?: string | null): WholeTurn {
   // A result must name its call, so a call that came without an id gets one.
   const calls = (message.tool_calls ?? []).map((call, index) => ({
     ...call,
