@@ -103,6 +103,7 @@ interface Packs {
   "store/postgres-state": typeof import("./store/postgres-state.pack.ts");
   "store/redis-state": typeof import("./store/redis-state.pack.ts");
   "store/shared-state": typeof import("./store/shared-state.pack.ts");
+  "store/sqlite-conversations": typeof import("./store/sqlite-conversations.pack.ts");
   "store/sqlite-store": typeof import("./store/sqlite-store.pack.ts");
   "store/sqlite-tables": typeof import("./store/sqlite-tables.pack.ts");
   "summary/summary": typeof import("./summary/summary.pack.ts");

@@ -1,6 +1,6 @@
 // What an action is (`defineAction`), and the context that the engine gives it when it runs.
 import { duration, type Evaluated, type Fields } from "../language/fields.ts";
-import type { ComponentCall, ProcessStreams, Scope } from "../language/scope.ts";
+import type { ComponentCall, ProcessStreams, Scope, TokenUsage } from "../language/scope.ts";
 import type { Value, ValueMap } from "../language/values/values.ts";
 import type { ActionDefinition } from "../plan/action-definition.ts";
 import type { ComponentPlan } from "../plan/plan.ts";
@@ -47,6 +47,7 @@ export interface ActionContext {
   /**
    * Does a part of the action that has its own path and events. `key` must tell it from the action's other parts of
    * that kind, and be the same in every run. `work` gets the context for what happens within the part.
+   * A `model` part fails without starting if the run has passed its budget of tokens.
    */
   part<Kind extends "model" | "tool", T>(
     kind: Kind,
@@ -66,6 +67,8 @@ export interface ActionContext {
   sleep(ms: number): Promise<void>;
   /** Keeps what a process printed, for `exec.stdout(id)` and the like. */
   noteStreams(streams: ProcessStreams): void;
+  /** Counts the tokens of one model call. Call it once, within that `model` part. */
+  noteUsage(usage: TokenUsage): void;
   /** Keeps the model that answered, for the reply's `meta`. */
   noteModel(model: string, backend: string): void;
 }

@@ -4,7 +4,8 @@ import type { ValueMap } from "../language/values/values.ts";
 import type { Source } from "../plan/plan.ts";
 import { messageOf, UserError } from "../platform/errors.ts";
 
-export type RunErrorCode = "VALIDATION_ERROR" | "PREFLIGHT_FAILED" | "TIMEOUT" | "HTTP_STATUS" | "CANCELLED";
+export type RunErrorCode =
+  "VALIDATION_ERROR" | "PREFLIGHT_FAILED" | "TIMEOUT" | "HTTP_STATUS" | "CANCELLED" | "BUDGET_EXCEEDED";
 
 export interface RunErrorOptions {
   code?: RunErrorCode;

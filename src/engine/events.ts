@@ -1,4 +1,5 @@
 // What happens in a run, as one stream. Each event names its step and the step above it, so together they form a tree.
+import type { TokenUsage } from "../language/scope.ts";
 import type { Source } from "../plan/plan.ts";
 
 /** What is known of each kind of step from its start. */
@@ -12,11 +13,16 @@ export interface Subjects {
   tool: { tool: string };
 }
 
+/** What is known of a step at its end. Only a run and a model call have `usage`. */
+export interface Totals {
+  usage?: TokenUsage;
+}
+
 type Lifetime<Kind extends keyof Subjects> = Subjects[Kind] &
   (
     | { type: `${Kind}.started` }
-    | { type: `${Kind}.ended`; durationMs: number }
-    | { type: `${Kind}.failed`; durationMs: number; error: string }
+    | ({ type: `${Kind}.ended`; durationMs: number } & Totals)
+    | ({ type: `${Kind}.failed`; durationMs: number; error: string } & Totals)
   );
 
 /** An event without its place. None carries the data that flows through the run. */

@@ -3,6 +3,7 @@ import type { LocalModels } from "../models/model-files.pack.ts";
 import type { Location, Settings, WorkflowPlan } from "../plan/plan.ts";
 import type { Logger } from "../platform/log/log.ts";
 import type { Secrets } from "../platform/log/secrets.ts";
+import type { ConversationStore } from "../store/conversation-store.ts";
 
 /** One agent's surroundings: what the engine and the actions get from the process that hosts it. */
 export interface AgentHost {
@@ -29,6 +30,8 @@ export interface AgentHost {
   lastingPath(path: string): string;
   /** As `lastingPath`, for a SQLite file. Two versions of a packaged agent that run at once get the same file. */
   databasePath(path: string): string;
+  /** Where `chat.conversation` is kept. Nothing is opened until this is called. */
+  conversations(): ConversationStore;
   models(): LocalModels;
   /** A private folder that is removed when the process ends. */
   scratch(): string;

@@ -1,6 +1,6 @@
 // What ties a run to the runs of the agents that it calls, and how each of them reports its steps.
 import { toRunError } from "./errors.ts";
-import type { EventStream, Occurrence, Subjects } from "./events.ts";
+import type { EventStream, Occurrence, Subjects, Totals } from "./events.ts";
 import type { Interceptor } from "./run.ts";
 import type { Step } from "./step.ts";
 
@@ -33,15 +33,19 @@ export function beginStep<Kind extends keyof Subjects>(
   lineage: Lineage,
   agent: string,
   { step, kind, subject }: Observed<Kind>,
-): { ended(): void; failed(error: unknown): void } | undefined {
+): { ended(totals?: Totals): void; failed(error: unknown, totals?: Totals): void } | undefined {
   if (!lineage.events.isHeard) return undefined;
   const startedAt = performance.now();
   const report = (phase: string, facts?: object): void =>
     emit(lineage, agent, step, { type: `${kind}.${phase}`, ...subject, ...facts } as unknown as Occurrence);
   report("started");
   return {
-    ended: () => report("ended", { durationMs: performance.now() - startedAt }),
-    failed: (error) =>
-      report("failed", { durationMs: performance.now() - startedAt, error: toRunError(error).message }),
+    ended: (totals) => report("ended", { durationMs: performance.now() - startedAt, ...totals }),
+    failed: (error, totals) =>
+      report("failed", {
+        durationMs: performance.now() - startedAt,
+        error: toRunError(error).message,
+        ...totals,
+      }),
   };
 }

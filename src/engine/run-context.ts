@@ -9,7 +9,9 @@ import type {
   ProcessStreams,
   RequestData,
   RunState,
+  Scope,
   SessionStore,
+  TokenUsage,
 } from "../language/scope.ts";
 import { toText } from "../language/values/text.ts";
 import { getKey, isMap, type Value, type ValueMap } from "../language/values/values.ts";
@@ -19,13 +21,14 @@ import type { ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
 import type { RunStores } from "../store/state.ts";
 import type { Action, ActiveCall, Component } from "./action.ts";
 import type { Cancellation } from "./cancellation.ts";
-import type { Occurrence, Subjects } from "./events.ts";
+import type { Occurrence, Subjects, Totals } from "./events.ts";
 import { fileAccess } from "./file-access.ts";
 import type { AgentHost } from "./host.ts";
 import { beginStep, emit, type Lineage } from "./lineage.ts";
 import type { Reply } from "./reply.ts";
 import type { RunStart } from "./run.ts";
 import type { Step } from "./step.ts";
+import { TokenAccount } from "./token-account.ts";
 
 /** A workflow as its runs see it. */
 export interface Agent {
@@ -59,11 +62,18 @@ export interface Caller {
   readonly cancellation: Cancellation;
   /** How many agent, component and tool calls it is within. */
   readonly depth: number;
+  /** The resource that made the call, whose tokens include those of what it calls. */
+  readonly calledBy?: CallingResource;
   readonly component?: ActiveCall;
   readonly callArguments?: ReadonlyMap<string, Value>;
   readonly outputs?: Map<string, Value>;
   readonly items?: ItemState;
   readonly loop?: LoopState;
+}
+
+export interface CallingResource extends Pick<Caller, "calledBy" | "outputs"> {
+  readonly run: RunContext;
+  readonly actionId: string;
 }
 
 // Iterations between two turns of the event loop.
@@ -96,6 +106,7 @@ export class RunContext implements RunState {
   #namespaces: Map<Namespace, ValueMap> | undefined;
   #urlEncoded: Set<string> | undefined;
   #streams: Map<string, ProcessStreams> | undefined;
+  #tokens: TokenAccount | undefined;
   #iterations = 0;
 
   constructor(agent: Agent, start: RunStart, stores: RunStores, lineage: Lineage) {
@@ -135,6 +146,15 @@ export class RunContext implements RunState {
   get urlEncoded(): Set<string> {
     this.#urlEncoded ??= new Set();
     return this.#urlEncoded;
+  }
+
+  get tokens(): TokenAccount {
+    this.#tokens ??= new TokenAccount();
+    return this.#tokens;
+  }
+
+  usage(of?: { actionId: string; outputs: Scope["outputs"] }): TokenUsage {
+    return of ? this.tokens.usageOf(of.actionId, of.outputs) : { ...this.tokens.total };
   }
 
   streamsOf(actionId: string): ProcessStreams | undefined {
@@ -193,17 +213,21 @@ export class RunContext implements RunState {
     emit(this.lineage, this.workflow.name, step, occurrence);
   }
 
-  /** Does a step's work between its `started` event and its `ended` or `failed` one. */
+  /** Does a step's work between its `started` event and its `ended` or `failed` one. `work` fills in `totals`. */
   observe<Kind extends keyof Subjects, T>(
     step: Step,
     kind: Kind,
     subject: Subjects[Kind],
     work: () => Promise<T>,
+    totals?: Totals,
   ): Promise<T> {
     const report = beginStep(this.lineage, this.workflow.name, { step, kind, subject });
     if (!report) return work();
     const result = Promise.try(work);
-    result.then(report.ended, report.failed);
+    result.then(
+      () => report.ended(totals),
+      (error: unknown) => report.failed(error, totals),
+    );
     return result;
   }
 

@@ -75,6 +75,7 @@ export class WorkflowAgent implements Agent {
       step: caller.step.child("agent", name),
       cancellation: caller.cancellation,
       depth: caller.depth,
+      calledBy: caller.calledBy,
     };
     const { reply, error } = await callee.#perform(start, lineage, below, (run) => {
       const answer = entry ? targetReply(run) : firstReply(run);
@@ -172,22 +173,34 @@ export class WorkflowAgent implements Agent {
     const observed = { step: caller.step, kind: "run", subject: { entry: start.entry?.name } } as const;
     const report = beginStep(lineage, this.host.plan.name, observed);
     let stores: RunStores | undefined;
+    let run: RunContext | undefined;
     let reply: Reply | undefined;
     try {
       const opening = this.#parts.state.open(start.client);
       stores = opening instanceof Promise ? await opening : opening;
-      const run = new RunContext(this, start, stores, lineage);
-      await runResources(this.#graph.order(this.#targetOf(run)), run, caller);
+      run = new RunContext(this, start, stores, lineage);
+      await this.#runTarget(run, caller);
       reply = conclude(run);
       if (stores.commit) await stores.commit();
-      report?.ended();
+      report?.ended({ usage: run.usage() });
       return { reply, sessionId: stores.session.usedId };
     } catch (error) {
       // What a run stored counts even if it failed afterwards.
       if (!reply) await stores?.commit?.().catch((failure: unknown) => this.#logLostWrites(failure));
-      report?.failed(error);
+      report?.failed(error, { usage: run?.usage() });
       return { error: toRunError(error), sessionId: stores?.session.usedId };
     }
+  }
+
+  #runTarget(run: RunContext, caller: Caller): Value | Promise<Value> {
+    const resources = this.#graph.order(this.#targetOf(run));
+    const tokens = this.host.settings.budget?.tokens;
+    if (tokens === undefined) return runResources(resources, run, caller);
+    // Passing the budget cancels this run, and must leave the agent that called it running.
+    return caller.cancellation.within(async (cancellation) => {
+      run.tokens.budget = { tokens, cancellation };
+      return runResources(resources, run, { ...caller, cancellation });
+    });
   }
 
   #logLostWrites(failure: unknown): void {

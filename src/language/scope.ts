@@ -38,6 +38,8 @@ export interface RunState {
   itemsOf(actionId: string): readonly Value[] | undefined;
   /** What a resource's process printed, for `exec.*` and `python.*` when its result does not say. */
   streamsOf(actionId: string): ProcessStreams | undefined;
+  /** The tokens that the whole run has used so far, or one resource of it. `outputs` is the asking scope's. */
+  usage(of?: { actionId: string; outputs: Scope["outputs"] }): TokenUsage;
   /** The results of `urlencode()`, which a URL takes as they are. */
   readonly urlEncoded: Set<string>;
   readonly inputSource: InputSource | undefined;
@@ -52,6 +54,9 @@ export interface RunState {
   /** Changes one path of a namespace, for this run only. */
   setInNamespace(name: Namespace, path: readonly string[], value: Value): void;
 }
+
+/** `cachedTokens` are those of `inputTokens` that the provider read from its cache. */
+export type TokenUsage = { inputTokens: number; outputTokens: number; cachedTokens: number };
 
 export interface ProcessStreams {
   readonly stdout: string | Bytes;

@@ -226,6 +226,7 @@ export interface Settings {
   certFile?: string;
   keyFile?: string;
   parallel?: boolean;
+  budget?: { tokens?: number };
   session?: SessionSettings;
   input?: { sources?: ("api" | "file")[]; file?: { path?: string } };
   sqlConnections?: Record<string, { connection?: string; pool?: PoolSettings; migrations?: string }>;

@@ -5,6 +5,7 @@ import { codeOf, messageOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
 import type { Logger } from "../platform/log/log.ts";
 import { fromRows, namesOf, toColumns } from "./postgres-keys.ts";
+import { DEFAULT_LIFETIME } from "./state.ts";
 import type { StateServer } from "./state-server.ts";
 
 const UNDEFINED_TABLE = "42P01";
@@ -20,6 +21,8 @@ CREATE TABLE IF NOT EXISTS kdeps1_memory_versions (workflow text PRIMARY KEY, ve
 CREATE TABLE IF NOT EXISTS kdeps1_sessions
   (workflow text, session text, key text, value text NOT NULL, expires timestamptz NOT NULL, PRIMARY KEY (workflow, session, key));
 CREATE TABLE IF NOT EXISTS kdeps1_claims (key text PRIMARY KEY, expires timestamptz NOT NULL);
+CREATE TABLE IF NOT EXISTS kdeps1_conversations
+  (workflow text, id text, exchanges text[] NOT NULL, expires timestamptz NOT NULL, PRIMARY KEY (workflow, id));
 COMMIT`;
 
 const WRITE_MEMORY = `WITH bumped AS (
@@ -36,6 +39,18 @@ const RENEW_SESSION = `UPDATE kdeps1_sessions SET expires = now() + $4 * interva
 AND key = ANY (ARRAY(
   SELECT key FROM kdeps1_sessions WHERE workflow = $1 AND session = $2 AND key = ANY ($3) ORDER BY key FOR UPDATE))`;
 
+const READ_CONVERSATION = `WITH renewed AS (
+  UPDATE kdeps1_conversations SET expires = now() + $3 * interval '1 ms'
+  WHERE workflow = $1 AND id = $2 AND expires > now() RETURNING exchanges)
+SELECT exchange FROM renewed, unnest(exchanges) WITH ORDINALITY AS entry (exchange, place) ORDER BY place`;
+
+// On a conflict PostgreSQL locks the row and gives its newest version, so two writers both keep their exchange.
+const APPEND_TO_CONVERSATION = `INSERT INTO kdeps1_conversations AS stored
+VALUES ($1, $2, ARRAY[$4::text], now() + $3 * interval '1 ms')
+ON CONFLICT (workflow, id) DO UPDATE SET expires = excluded.expires, exchanges = ARRAY(
+  SELECT exchange FROM unnest(stored.exchanges) WITH ORDINALITY AS entry (exchange, place)
+  WHERE stored.expires > now() AND exchange <> ALL ($5::text[]) ORDER BY place) || excluded.exchanges`;
+
 const removeExpired = (table: string): string =>
   `DELETE FROM ${table} WHERE ctid = ANY (ARRAY(SELECT ctid FROM ${table} WHERE expires < now() FOR UPDATE SKIP LOCKED))`;
 
@@ -45,7 +60,7 @@ ON CONFLICT (key) DO UPDATE SET expires = excluded.expires WHERE kdeps1_claims.e
 export function postgresState(url: string, env: Readonly<Environment>, log: Logger): StateServer {
   let pool = postgresPool(url, {}, { env, log });
   let nextReplacement = 0;
-  const nextCleanup = { kdeps1_sessions: 0, kdeps1_claims: 0 };
+  const nextCleanup = { kdeps1_sessions: 0, kdeps1_claims: 0, kdeps1_conversations: 0 };
 
   // The tables are made only once one is found missing, since a role may have no right to make any.
   const attempt = (signal: AbortSignal, text: string, values: unknown[]): Promise<string[][]> =>
@@ -129,6 +144,16 @@ export function postgresState(url: string, env: Readonly<Environment>, log: Logg
       if (read.length > 0) await query(signal, RENEW_SESSION, space, id, read.flatMap(namesOf), ttl);
       if (entries.size > 0) await query(signal, WRITE_SESSION, space, id, ...toColumns(entries), ttl);
       await cleanUp("kdeps1_sessions", cleanupInterval, signal);
+    },
+    conversations: {
+      async read({ space, id, ttl }, signal) {
+        const rows = await query(signal, READ_CONVERSATION, space, id, ttl);
+        await cleanUp("kdeps1_conversations", DEFAULT_LIFETIME.cleanupInterval, signal);
+        return rows.flat();
+      },
+      async append({ space, id, ttl }, text, outdated, signal) {
+        await query(signal, APPEND_TO_CONVERSATION, space, id, ttl, text, outdated);
+      },
     },
     async claim(key, ttl, signal) {
       await cleanUp("kdeps1_claims", ttl, signal);

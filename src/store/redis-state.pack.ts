@@ -4,6 +4,7 @@ import { redisPool } from "../databases/redis/redis.pack.ts";
 import { bytesOf } from "../language/values/text.ts";
 import type { Bytes } from "../language/values/values.ts";
 import type { Environment } from "../platform/io.ts";
+import type { ConversationKey } from "./conversation-store.ts";
 import type { Entries, StateServer } from "./state-server.ts";
 
 const CONNECTIONS = 20;
@@ -33,6 +34,15 @@ end
 redis.call('PEXPIRE', KEYS[1], ARGV[1])
 redis.call('PEXPIRE', KEYS[2], ARGV[1])`;
 
+const READ_CONVERSATION = `
+redis.call('PEXPIRE', KEYS[1], ARGV[1])
+return redis.call('LRANGE', KEYS[1], 0, -1)`;
+
+const APPEND_TO_CONVERSATION = `
+redis.call('RPUSH', KEYS[1], ARGV[2])
+for index = 3, #ARGV do redis.call('LREM', KEYS[1], 1, ARGV[index]) end
+redis.call('PEXPIRE', KEYS[1], ARGV[1])`;
+
 export function redisState(url: string, env: Readonly<Environment>): StateServer {
   const { send, close } = redisPool(url, { maxConnections: CONNECTIONS }, env);
   const memoryKeys = (space: string): [string, string] => [
@@ -41,6 +51,18 @@ export function redisState(url: string, env: Readonly<Environment>): StateServer
   ];
   const sessionKeys = (space: string, id: string): string[] =>
     ["session", "session-deadlines"].map((kind) => `kdeps:1:${kind}:{${space}:${id}}`);
+  const onConversation = async (
+    script: string,
+    { space, id, ttl }: ConversationKey,
+    texts: string[],
+    signal: AbortSignal,
+  ): Promise<unknown> =>
+    (
+      await send(
+        [["EVAL", script, "1", `kdeps:1:conversation:{${space}:${id}}`, String(ttl), ...texts]],
+        signal,
+      )
+    )[0];
   return {
     async readMemory(space, known, signal) {
       const [values, versionKey] = memoryKeys(space);
@@ -65,16 +87,26 @@ export function redisState(url: string, env: Readonly<Environment>): StateServer
         signal,
       );
     },
+    conversations: {
+      read: async (key, signal) => toTexts(await onConversation(READ_CONVERSATION, key, [], signal)),
+      async append(key, text, outdated, signal) {
+        await onConversation(APPEND_TO_CONVERSATION, key, [text, ...outdated], signal);
+      },
+    },
     claim: async (key, ttl, signal) =>
       (await send([["SET", `kdeps:1:claim:${key}`, "1", "NX", "PX", String(ttl)]], signal))[0] !== null,
     close,
   };
 }
 
-function toEntries(reply: unknown): Entries {
-  // A key with a NUL in it comes as bytes.
-  const flat = (reply as (string | Bytes)[]).map((part) =>
+function toTexts(reply: unknown): string[] {
+  // A text with a NUL in it comes as bytes.
+  return (reply as (string | Bytes)[]).map((part) =>
     typeof part === "string" ? part : bytesOf(part).toString(),
   );
+}
+
+function toEntries(reply: unknown): Entries {
+  const flat = toTexts(reply);
   return new Map(flat.flatMap((key, index) => (index % 2 === 0 ? [[key, flat[index + 1] as string]] : [])));
 }

@@ -7,6 +7,7 @@ import { pack } from "../platform/bundle/packs.ts";
 import { codeOf, messageOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
 import type { Logger } from "../platform/log/log.ts";
+import type { ConversationStore } from "./conversation-store.ts";
 import {
   ClientSession,
   PassingStore,
@@ -114,6 +115,16 @@ export async function sharedSession(
         entries.size > 0 ? NO_ANSWER_TO_WRITE : NO_ANSWER,
       );
     },
+  };
+}
+
+/** The server's conversations, with a timeout on each exchange. */
+export function sharedConversations({ conversations }: StateServer): ConversationStore {
+  return {
+    read: (key, cancelled) => asking((late) => conversations.read(key, AbortSignal.any([late, cancelled]))),
+    // A write that has begun is not cancelled, since nobody would know whether it was stored.
+    append: (key, text, outdated) =>
+      asking((late) => conversations.append(key, text, outdated, late), NO_ANSWER_TO_WRITE),
   };
 }
 

@@ -1,4 +1,5 @@
 // The interface that Redis and PostgreSQL each implement to hold the state that replicas share.
+import type { ConversationStore } from "./conversation-store.ts";
 import type { SessionLifetime } from "./state.ts";
 
 /** Keys with their values as `toStored` writes them. */
@@ -22,6 +23,7 @@ export interface StateServer {
     lifetime: SessionLifetime,
     signal: AbortSignal,
   ): Promise<void>;
+  conversations: ConversationStore;
   /** True for the first claim of a key within `ttl` milliseconds. */
   claim(key: string, ttl: number, signal: AbortSignal): Promise<boolean>;
   close(): void | Promise<void>;

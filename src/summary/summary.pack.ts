@@ -28,7 +28,7 @@ export interface Summary {
   needs: HostNeed[];
   /** `needs`, and all else that it must be given: connections, keys, variables, files and its commands' programs. */
   allNeeds: HostNeed[];
-  /** Whether it writes sessions, memory or a SQLite file that another replica would not see. */
+  /** Whether it writes sessions, memory, conversations or a SQLite file that another replica would not see. */
   keepsLocalState: boolean;
 }
 
@@ -94,7 +94,9 @@ export function summarise(plan: Plan, embedded: readonly string[] = []): Summary
       /set\(.*?, *\\?['"](?:session|memory)|"(?:sqlite3?|file):(?!\/\/\/|\/\/:memory|:memory)/.test(text) ||
       uses.some(
         ({ key, config }) =>
-          key === "embedding" || (key === "builtin" && /^(?:memory|embedding)$/.test(String(config.name))),
+          key === "embedding" ||
+          (key === "chat" && Boolean(config.conversation)) ||
+          (key === "builtin" && /^(?:memory|embedding)$/.test(String(config.name))),
       ),
   };
 }

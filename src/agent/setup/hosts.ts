@@ -16,7 +16,7 @@ import type { AgentConfig } from "./config.pack.ts";
 import { readConfig } from "./config.ts";
 import { applyLateSetting } from "./late-settings.ts";
 import type { SharedValues } from "./shared-values.ts";
-import { chooseState } from "./state-choice.ts";
+import { chooseConversations, chooseState } from "./state-choice.ts";
 
 const temporaryFolders = pack("platform/files/temporary-folder");
 
@@ -98,7 +98,7 @@ export function createHost(
       const path = expandHome(written, environment);
       return isAbsolute(path) ? withFolder(path) : place(path, plan.directory);
     };
-  return {
+  const host: NewHost = {
     plan,
     environment,
     config,
@@ -112,6 +112,7 @@ export function createHost(
     statePath: (name) => home.statePath(name),
     lastingPath: placedBy(home.statePath),
     databasePath: placedBy(home.databasePath),
+    conversations: () => chooseConversations(host),
     models: () =>
       shared.get(`models of ${plan.name}`, () =>
         modelFiles().localModels(
@@ -122,4 +123,5 @@ export function createHost(
     scratch: () => shared.get("scratch", temporaryFolders().temporaryFolder, ({ remove }) => remove()).path,
     shared: (key, create, close) => shared.get(key, create, close),
   };
+  return host;
 }

@@ -1,20 +1,32 @@
-// Decides where an agent's memory and sessions are kept.
+// Decides where an agent's memory, sessions and conversations are kept.
 import { isAbsolute, join, resolve } from "node:path";
 import type { AgentHost } from "../../engine/host.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import { expandHome, withFolder } from "../../platform/files/user-directories.ts";
+import type { ConversationStore } from "../../store/conversation-store.ts";
 import { localState, type StoreFile } from "../../store/local-state.ts";
 import { DEFAULT_LIFETIME, type RunStores, type StateStores } from "../../store/state.ts";
 import type { StateServer } from "../../store/state-server.ts";
 import type { Directories } from "../home/directories.ts";
 
 const shared = pack("store/shared-state");
+const localConversations = pack("store/sqlite-conversations");
 
 /** The server that `KDEPS_STATE_URL` names, if it is set. */
 export function stateServer(host: AgentHost): StateServer | undefined {
   const url = host.variable("KDEPS_STATE_URL");
   return url === undefined ? undefined : serverAt(url, "KDEPS_STATE_URL", host);
+}
+
+export function chooseConversations(host: AgentHost): ConversationStore {
+  const server = stateServer(host);
+  if (server) return shared().sharedConversations(server);
+  return host.shared(
+    "conversations",
+    () => localConversations().sqliteConversations(host.statePath("conversations.db"), host.environment),
+    (store) => store.close(),
+  );
 }
 
 export function chooseState(host: AgentHost, home: Directories): StateStores {

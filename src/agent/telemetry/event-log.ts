@@ -19,6 +19,13 @@ function asJson(event: RunEvent, { secrets }: Io): string {
 }
 
 function describe(event: RunEvent, { log }: Io): void {
+  if ("usage" in event && event.usage) {
+    const { inputTokens, outputTokens, cachedTokens } = event.usage;
+    const user = "model" in event ? `${event.model} at ${event.path}` : "the run";
+    const tokens = `${inputTokens} input tokens (${cachedTokens} cached) and ${outputTokens} output tokens`;
+    if (inputTokens + outputTokens > 0)
+      log.info(`${event.agent}: ${user} used ${tokens}`, { id: event.requestId });
+  }
   if (!event.type.startsWith("resource.") || !("actionId" in event) || event.type === "resource.started")
     return;
   const outcome = event.type.slice("resource.".length);

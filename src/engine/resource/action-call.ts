@@ -1,18 +1,19 @@
 // Evaluates an action's block, and gives the action its context.
 
 import { compileFields, convert } from "../../language/compile-fields.ts";
-import type { ProcessStreams } from "../../language/scope.ts";
+import type { ProcessStreams, TokenUsage } from "../../language/scope.ts";
 import { formatMilliseconds, toMilliseconds } from "../../language/values/convert.ts";
 import { walkPath } from "../../language/values/members.ts";
 import type { Value, ValueMap } from "../../language/values/values.ts";
 import type { ActionStep } from "../../plan/plan.ts";
 import type { Action, ActionContext, ActiveCall, Component } from "../action.ts";
 import { RunError } from "../errors.ts";
-import type { Subjects } from "../events.ts";
+import type { Subjects, Totals } from "../events.ts";
 import type { AgentHost } from "../host.ts";
 import type { Agent, Caller } from "../run-context.ts";
 import type { Step } from "../step.ts";
 import type { ResourceScope } from "./resource-scope.ts";
+import { charge, enforceBudgets, hasBudget } from "./spending.ts";
 
 const DEEPEST_CALL = 32;
 
@@ -83,6 +84,8 @@ interface CallFacts {
   place: ActionPlace;
   /** From the block's own `timeout`. */
   timeoutMs: number | undefined;
+  /** Within a part, what its last event will report. */
+  totals?: Totals;
 }
 
 class ActionCall implements ActionContext {
@@ -131,14 +134,24 @@ class ActionCall implements ActionContext {
     return new ActionCall({ ...this.#facts, action: { ...this.#facts.action, timeout } });
   }
 
-  part<Kind extends "model" | "tool", T>(
+  async part<Kind extends "model" | "tool", T>(
     kind: Kind,
     key: string | number,
     subject: Subjects[Kind],
     work: (context: ActionContext) => Promise<T>,
   ): Promise<T> {
+    if (kind === "model") enforceBudgets(this.scope);
     const step = this.#facts.step.child(kind, key);
-    return this.scope.run.observe(step, kind, subject, () => work(new ActionCall({ ...this.#facts, step })));
+    const totals: Totals = {};
+    const within = new ActionCall({ ...this.#facts, step, totals });
+    return this.scope.run.observe(step, kind, subject, () => work(within), totals);
+  }
+
+  noteUsage(usage: TokenUsage): void {
+    charge(this.scope, usage);
+    if (this.#facts.totals) this.#facts.totals.usage = usage;
+    if (usage.inputTokens + usage.outputTokens === 0 && hasBudget(this.scope))
+      this.host.log.warn("The model reported no tokens, so settings.budget.tokens cannot count this call");
   }
 
   callAgent(callee: { name: string; entry?: string }, params: ValueMap): Promise<Value> {
@@ -194,6 +207,6 @@ class ActionCall implements ActionContext {
     if (depth >= DEEPEST_CALL) {
       throw new RunError(`Cannot call ${callee}: calls may nest at most ${DEEPEST_CALL} deep`);
     }
-    return { step: this.#facts.step, cancellation, depth: depth + 1 };
+    return { step: this.#facts.step, cancellation, depth: depth + 1, calledBy: this.scope };
   }
 }

@@ -41,10 +41,7 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
     for (const statement of statements) tolerate("expr", statement, scope, null);
     if (action === "fail") throw error;
     if (action === "retry" && block.then !== "continue") {
-      const why =
-        attempt < attempts
-          ? "a retry would repeat what is committed"
-          : `all ${attempts} retry attempts failed`;
+      const why = (attempt < attempts && whyNoRetry(error)) || `all ${attempts} retry attempts failed`;
       const timeout = error.code === "TIMEOUT" ? { code: error.code, statusCode: error.statusCode } : {};
       throw new RunError(`${why}: ${error.message}`, {
         ...timeout,
@@ -70,7 +67,7 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
         const message = host.secrets.redact(error.message);
         scope.error = errorRoot(error, message);
         if (conditions?.every((holds) => !tolerate("when", holds, scope, false))) throw error;
-        if (attempt >= attempts || isPartlyDone(error)) {
+        if (attempt >= attempts || whyNoRetry(error)) {
           const result = giveUp(scope, error, message, attempt);
           // Under `each`, the next item starts without this one's failure.
           scope.error = undefined;
@@ -87,6 +84,12 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
       }
     }
   };
+}
+
+function whyNoRetry(error: RunError): string | undefined {
+  // Only a called agent's budget gets here. Calling it again would start it with a new one.
+  if (error.code === "BUDGET_EXCEEDED") return "a retry would spend the budget again";
+  return isPartlyDone(error) ? "a retry would repeat what is committed" : undefined;
 }
 
 function errorRoot({ code, statusCode, details }: RunError, message: string): ValueMap {

@@ -3,7 +3,7 @@ import type { Value, ValueMap } from "../../language/values/values.ts";
 import type { ActiveCall } from "../action.ts";
 import type { Cancellation } from "../cancellation.ts";
 import type { Reply } from "../reply.ts";
-import type { Caller, RunContext } from "../run-context.ts";
+import type { Caller, CallingResource, RunContext } from "../run-context.ts";
 import type { Step } from "../step.ts";
 
 /** A part of a resource. */
@@ -39,6 +39,7 @@ export class ResourceScope implements Scope, Caller {
   readonly actionId: string;
   readonly cancellation: Cancellation;
   readonly depth: number;
+  readonly calledBy: CallingResource | undefined;
   readonly component: ActiveCall | undefined;
   readonly callArguments: ReadonlyMap<string, Value> | undefined;
   readonly outputs: Map<string, Value> | undefined;
@@ -61,6 +62,7 @@ export class ResourceScope implements Scope, Caller {
     this.actionId = actionId;
     this.cancellation = caller.cancellation;
     this.depth = caller.depth;
+    this.calledBy = caller.calledBy;
     this.component = caller.component;
     this.callArguments = caller.callArguments;
     this.outputs = caller.outputs;

@@ -70,5 +70,6 @@ const ALIASES = new Map(
 
 export function info(scope: Scope, field: string): Value | undefined {
   if (field === "current_date") return timestamp().slice(0, 10);
+  if (field === "usage") return scope.run.usage();
   return COMMON_INFO.get(ALIASES.get(field) ?? field)?.(scope);
 }

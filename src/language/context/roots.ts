@@ -126,7 +126,13 @@ export const ROOTS: ReadonlyMap<string, Root> = new Map(
     },
     loop: { member: loopValue, methods: fixedMethods(loopValue, ["index", "count", "results"]) },
     outputs: { value: ({ run }) => Object.fromEntries(run.outputs), member: output },
-    llm: { methods: { response: byName(llmResponse), prompt: byName(() => null) } },
+    llm: {
+      methods: {
+        response: byName(llmResponse),
+        prompt: byName(() => null),
+        usage: byName(({ run, outputs }, actionId) => run.usage({ actionId, outputs })),
+      },
+    },
     http: {
       methods: {
         responseBody: byName(

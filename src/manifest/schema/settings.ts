@@ -170,6 +170,10 @@ export const Settings = Block(
     certFile: Text("A PEM certificate. With keyFile, the servers speak HTTPS."),
     keyFile: Text("Its private key."),
     parallel: Flag("Starts each resource as soon as those that it requires are done."),
+    budget: Block(
+      { tokens: Whole("A run that has used more input and output tokens fails at its next model call.", 1) },
+      { description: "What one run may spend." },
+    ),
     session: Session,
     input: Input,
     sqlConnections: Dictionary(
