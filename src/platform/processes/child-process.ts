@@ -21,14 +21,17 @@ export interface Invocation {
   verbatim?: boolean;
 }
 
-export interface ProcessOptions extends Invocation {
+export interface StartOptions extends Invocation {
   cwd: string;
   env: Environment;
+  /** Where its output goes instead of being kept. */
+  output?: "stderr" | "ignore";
+}
+
+export interface ProcessOptions extends StartOptions {
   signal: AbortSignal;
   /** For stdout and stderr together. */
   maxOutputBytes: number;
-  /** Where its output goes instead of being kept. */
-  output?: "stderr" | "ignore";
 }
 
 export interface ProcessResult {
@@ -160,7 +163,10 @@ function isExecutable(path: string): boolean {
   }
 }
 
-async function start(options: ProcessOptions): Promise<{ child: ChildProcess; cancelKillOnExit(): void }> {
+/** Starts a program in a process group of its own, which is killed when this process exits. */
+export async function start(
+  options: StartOptions,
+): Promise<{ child: ChildProcess; cancelKillOnExit(): void }> {
   const { program, args, cwd, env, input, sideInput, verbatim } = options;
   const output = options.output === "stderr" ? 2 : (options.output ?? "pipe");
   refuseNul(options);
@@ -188,7 +194,7 @@ async function start(options: ProcessOptions): Promise<{ child: ChildProcess; ca
 }
 
 // Node's own error for this quotes the text, which may be a secret.
-function refuseNul({ args, env }: ProcessOptions): void {
+function refuseNul({ args, env }: StartOptions): void {
   const argument = args.findIndex((text) => text.includes("\0"));
   const name = Object.keys(env).find((key) => env[key]?.includes("\0"));
   if (argument < 0 && name === undefined) return;
@@ -196,14 +202,14 @@ function refuseNul({ args, env }: ProcessOptions): void {
   throw new UserError(`${holder} holds a NUL character, which can be passed to a program only in stdin`);
 }
 
-function whatIsTooLong({ args, env }: ProcessOptions): string {
+function whatIsTooLong({ args, env }: StartOptions): string {
   const isLong = (text: string): boolean => Buffer.byteLength(text) > LONGEST_ARGUMENT;
   const name = Object.keys(env).find((key) => isLong(`${key}=${env[key]}`));
   if (name !== undefined) return `the variable ${name} is`;
   return args.some(isLong) ? "an argument is" : "the arguments and variables together are";
 }
 
-function whyNotStarted(error: unknown, options: ProcessOptions): string {
+function whyNotStarted(error: unknown, options: StartOptions): string {
   const { program, cwd } = options;
   const code = codeOf(error);
   if (code === "E2BIG" || (WINDOWS && code === "ENAMETOOLONG")) {
@@ -216,7 +222,7 @@ function whyNotStarted(error: unknown, options: ProcessOptions): string {
   return reasonOf(error);
 }
 
-function killGroup(child: ChildProcess): void {
+export function killGroup(child: ChildProcess): void {
   const pid = child.pid as number;
   if (WINDOWS) {
     // Windows reuses the id of a process that has ended.
@@ -232,7 +238,7 @@ function killGroup(child: ChildProcess): void {
   }
 }
 
-function windowsTool(name: string): string {
+export function windowsTool(name: string): string {
   return join(process.env.SystemRoot ?? "C:\\Windows", "System32", name);
 }
 
