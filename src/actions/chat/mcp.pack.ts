@@ -1,69 +1,180 @@
-// Calls a tool on an MCP server, for a model that was offered that tool.
-import { Client } from "@modelcontextprotocol/sdk/client/index.js";
-import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
-import type { CallToolResult } from "@modelcontextprotocol/sdk/types.js";
+// Offers the tools of MCP servers to a model, and carries out its calls of them.
+import type { Tool as ListedTool } from "@modelcontextprotocol/client";
 import type { ActionContext } from "../../engine/action.ts";
-import { stringifyJson } from "../../language/values/json.ts";
+import type { AgentHost } from "../../engine/host.ts";
 import type { ValueMap } from "../../language/values/values.ts";
-import { buildInfo } from "../../platform/bundle/packs.ts";
-import { messageOf, UserError } from "../../platform/errors.ts";
-import { findExecutable } from "../../platform/processes/child-process.ts";
-import type { ToolConfig } from "./tool-fields.ts";
+import { ServerFailure } from "../../net/mcp/connection.ts";
+import { messageOf, PartlyDoneError, UserError } from "../../platform/errors.ts";
+import { fitted, offeredName, offeredSchema, textOf } from "./mcp/for-models.ts";
+import type { OfferedTool } from "./mcp/offered-tool.ts";
+import { type Server, serverOf } from "./mcp/server.ts";
+import type { DiscoveryConfig, ServerConfig, ToolConfig } from "./tool-fields.ts";
 
-const TIMEOUT_MS = 30_000;
-const KEPT_STDERR = 64 * 1024;
+type Caller = { host: AgentHost; signal: AbortSignal };
+
+/** A tool's own report that it failed, which the model can act on. */
+class ToolError extends UserError {}
+
 const QUOTED_STDERR = 2000;
+const UNLISTED_MS = 60_000;
 
-/** Starts the server, makes one call and stops it. Gives the text of the result. */
-export async function callMcpTool(
-  { server = "", args, env, transport = "stdio" }: NonNullable<ToolConfig["mcp"]>,
-  name: string,
-  given: ValueMap,
-  { host, signal: cancelled }: ActionContext,
-): Promise<string> {
-  if (transport !== "stdio")
-    throw new UserError(`the MCP transport "${transport}" is not supported; only stdio is`);
-  const cwd = host.directory();
-  const variables = { ...host.environment, ...env } as Record<string, string>;
-  const command = findExecutable(server, variables, [cwd]);
-  if (!command)
-    throw new UserError(`cannot find the MCP server ${JSON.stringify(server)} on PATH or in ${cwd}`);
-  host.secrets.addVariables(env ?? {});
+/** The tools of the servers in `chat.mcp`. `taken` has the names of the chat's other tools. */
+export async function discoverTools(
+  configs: DiscoveryConfig[],
+  taken: string[],
+  caller: Caller,
+): Promise<OfferedTool[]> {
+  const servers = await Promise.all(
+    configs.map(async (config, index) => {
+      const server = serverOf(config, caller.host);
+      const label = `mcp[${index}] (${server.name})`;
+      return { server, label, listed: await allowedTools(server, label, config.tools, caller) };
+    }),
+  );
+  const owners = new Map(taken.map((name) => [name, "the chat's tools or componentTools"]));
+  return servers.flatMap(({ server, label, listed }) =>
+    listed.map((tool) => {
+      const offered = discoveredTool(server, label, tool);
+      const owner = `the MCP server ${label}${offered.name === tool.name ? "" : `, as "${tool.name}"`}`;
+      const other = owners.get(offered.name);
+      if (other)
+        throw new UserError(`Two tools are named "${offered.name}": one of ${other}, and one of ${owner}`, {
+          hint: 'Leave one out, by listing the tools that you want in its server\'s "tools".',
+        });
+      owners.set(offered.name, owner);
+      return offered;
+    }),
+  );
+}
 
-  const client = new Client({ name: "kdeps", version: buildInfo.version });
-  const options = { signal: AbortSignal.any([cancelled, AbortSignal.timeout(TIMEOUT_MS)]) };
-  const child = new StdioClientTransport({ command, args, env: variables, cwd, stderr: "pipe" });
-  let stderr = "";
-  child.stderr?.on("data", (chunk: Buffer) => {
-    stderr = (stderr + chunk).slice(-KEPT_STDERR);
+/** Connects as a run would, calls nothing, and gives the number of tools that a model would be offered. */
+export async function countTools(config: DiscoveryConfig, caller: Caller): Promise<number> {
+  const server = serverOf(config, caller.host);
+  return (await allowedTools(server, server.name, config.tools, caller)).length;
+}
+
+async function allowedTools(
+  server: Server,
+  label: string,
+  allowed: string[] | undefined,
+  { host, signal }: Caller,
+): Promise<ListedTool[]> {
+  const listed = await server.listTools(signal).catch((error: unknown) => {
+    throw explained(error, label, host);
   });
-  let result: CallToolResult;
+  // A tool that runs only as a background task cannot be called.
+  const callable = listed.filter(({ execution }) => execution?.taskSupport !== "required");
+  const names = callable.map(({ name }) => name);
+  const missing = allowed?.find((name) => !names.includes(name));
+  if (missing !== undefined)
+    throw new UserError(`The MCP server ${label} has no tool ${JSON.stringify(missing)} that can be called`, {
+      hint: `Its tools are: ${names.join(", ") || "none"}.`,
+    });
+  if (!allowed && names.length === 0) host.log.warn(`The MCP server ${label} offers no tools`);
+  return callable.filter(({ name }) => allowed?.includes(name) ?? true);
+}
+
+function discoveredTool(server: Server, label: string, tool: ListedTool): OfferedTool {
+  return {
+    ...describe(tool),
+    name: offeredName(tool.name),
+    async run(args, { host, signal }) {
+      const result = await server.callTool(tool.name, args, signal).catch((error: unknown) => {
+        throw explained(error, label, host, tool.name);
+      });
+      const text = textOf(result);
+      if (result.isError) throw new ToolError(fitted(text || "the tool reported an error"));
+      return fitted(text);
+    },
+    isFatal: (error) => !(error instanceof ToolError),
+  };
+}
+
+function describe({
+  description,
+  title,
+  inputSchema,
+}: ListedTool): Pick<OfferedTool, "description" | "parameters"> {
+  return { description: description ?? title ?? "", parameters: offeredSchema(inputSchema as ValueMap) };
+}
+
+/** Names the server in its failure. If a call may have had its effect, `onError` does not try the resource again. */
+function explained(error: unknown, label: string, host: AgentHost, tool?: string): unknown {
+  if (!(error instanceof ServerFailure)) return error;
+  logPrinted(error, label, host);
+  const during = tool === undefined ? "" : ` in a call of "${tool}"`;
+  const message = host.secrets.redact(`The MCP server ${label} failed${during}: ${error.message}`);
+  return tool !== undefined && error.mayHaveActed
+    ? new PartlyDoneError(`${message}. The call may have had its effect, so it is not repeated`, {
+        hint: error.hint,
+      })
+    : new UserError(message, { hint: error.hint });
+}
+
+/** What a server printed is for the operator alone, and not for the model or a client. */
+function logPrinted({ message, printed }: ServerFailure, label: string, host: AgentHost): void {
+  const said = host.secrets.redactEnd(printed.trim(), QUOTED_STDERR);
+  if (said) host.log.warn(`The MCP server ${label} failed: ${message}\n${said}`);
+}
+
+/**
+ * What its server says of a tool in `tools`. Such a tool works without that, and a chat that never calls it works
+ * without the server, so a failure here is only a warning.
+ */
+export async function describeDeclared(
+  config: DeclaredServer,
+  name: string,
+  { host, signal }: Caller,
+): Promise<ReturnType<typeof describe> | undefined> {
+  // A server that hangs or dies when it is asked for its list is left alone for a while.
+  const unlisted = host.shared("mcp unlisted", () => new Set<string>());
+  let server: Server | undefined;
   try {
-    await client.connect(child, options);
-    const call = { name, arguments: JSON.parse(stringifyJson(given)) };
-    result = (await client.callTool(call, undefined, options)) as CallToolResult;
+    server = serverOf(reachedBy(config), host);
+    if (unlisted.has(server.key)) return undefined;
+    const tool = (await server.listTools(signal)).find((each) => each.name === name);
+    if (tool) return describe(tool);
+    throw new UserError("the server does not list it");
   } catch (error) {
-    // The error goes to the model. What the server printed is for the operator alone.
-    const said = host.secrets.redact(stderr).trim().slice(-QUOTED_STDERR);
-    if (said && !cancelled.aborted)
-      host.log.warn(`The MCP server of the tool "${name}" failed: ${messageOf(error)}\n${said}`);
-    throw error;
-  } finally {
-    await client.close();
+    signal.throwIfAborted();
+    if (server && error instanceof ServerFailure && error.mayHaveActed) {
+      const { key } = server;
+      unlisted.add(key);
+      setTimeout(() => unlisted.delete(key), UNLISTED_MS).unref();
+    }
+    host.log.warn(`The tool "${name}" is offered without its MCP server's schema: ${messageOf(error)}`);
+    return undefined;
   }
+}
+
+/** Calls a tool in `tools`. As with every tool there, the model is told of any failure. */
+export async function callDeclared(
+  config: DeclaredServer,
+  name: string,
+  args: ValueMap,
+  { host, signal }: ActionContext,
+): Promise<string> {
+  const result = await serverOf(reachedBy(config), host)
+    .callTool(name, args, signal)
+    .catch((error: unknown) => {
+      if (!(error instanceof ServerFailure)) throw error;
+      logPrinted(error, `of the tool "${name}"`, host);
+      // A workflow may look for these words, which MCP clients use for a server that went away.
+      throw new UserError(
+        error.kind === "closed"
+          ? "MCP error -32000: Connection closed"
+          : `the MCP server failed: ${error.message}`,
+      );
+    });
   const text = textOf(result);
   if (result.isError) throw new UserError(text || "the tool reported an error");
   return text;
 }
 
-function textOf({ content, structuredContent }: CallToolResult): string {
-  if (content.length === 0 && structuredContent) return JSON.stringify(structuredContent);
-  return content.map(textOfBlock).join("");
-}
+type DeclaredServer = NonNullable<ToolConfig["mcp"]>;
 
-function textOfBlock(block: CallToolResult["content"][number]): string {
-  if (block.type === "text") return block.text;
-  if (block.type === "resource_link") return `\n${block.uri}\n`;
-  if (block.type === "resource" && "text" in block.resource) return `\n${block.resource.text}\n`;
-  return `\n[${block.type} left out: only text is passed on]\n`;
+function reachedBy({ transport, ...config }: DeclaredServer): ServerConfig {
+  if (transport === "http") return { ...config, server: undefined };
+  if (!transport || transport === "stdio") return config;
+  throw new UserError(`the MCP transport "${transport}" is not supported; stdio and http are`);
 }

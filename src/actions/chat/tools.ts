@@ -5,15 +5,14 @@ import { forResponse } from "../../language/values/result-view.ts";
 import { getKey, isMap, setKey, type Value, type ValueMap } from "../../language/values/values.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
-import { onlySet, type ToolCall, type ToolDescription } from "./conversation.ts";
+import { onlySet, type ToolCall } from "./conversation.ts";
+import type { OfferedTool } from "./mcp/offered-tool.ts";
 import type { ToolConfig, ToolsConfig } from "./tool-fields.ts";
 
 const mcp = pack("actions/chat/mcp");
 const components = pack("actions/component/component");
 
-export interface Tool extends ToolDescription {
-  run(args: ValueMap, context: ActionContext): Promise<Value>;
-}
+export type Tool = OfferedTool;
 
 /** One call that a model made: its `result`, or its `error`. */
 export type ToolStep = { tool: string; arguments: Value } & ({ result: Value } | { error: string });
@@ -21,17 +20,28 @@ export type ToolStep = { tool: string; arguments: Value } & ({ result: Value } |
 type Parameters = NonNullable<ToolConfig["parameters"]>;
 
 export async function toolsOf(
-  { tools = [], componentTools = [] }: ToolsConfig,
+  { tools = [], componentTools = [], mcp: servers = [] }: ToolsConfig,
   context: ActionContext,
 ): Promise<Tool[]> {
-  const own = tools.map((tool) => declaredTool(tool));
+  const own = await Promise.all(tools.map((tool) => completedTool(tool, context)));
   const names = [...new Set(componentTools)].filter((name) => !own.some((tool) => tool.name === name));
-  return [
+  const named = [
     ...own,
     ...names
       .flatMap((name) => context.findComponent(name) ?? [])
       .map((component) => componentTool(component)),
   ];
+  if (servers.length === 0) return named;
+  const taken = named.map(({ name }) => name);
+  return [...named, ...(await mcp().discoverTools(servers, taken, context))];
+}
+
+/** An MCP tool that declares no parameters gets them from its server, and its description too if it has none. */
+async function completedTool(config: ToolConfig, context: ActionContext): Promise<Tool> {
+  const tool = declaredTool(config);
+  if (!config.mcp || config.parameters) return tool;
+  const listed = await mcp().describeDeclared(config.mcp, tool.name, context);
+  return listed ? { ...tool, ...listed, description: tool.description || listed.description } : tool;
 }
 
 function declaredTool({ name, description = "", parameters = {}, script, mcp: server }: ToolConfig): Tool {
@@ -41,7 +51,7 @@ function declaredTool({ name, description = "", parameters = {}, script, mcp: se
     parameters: schemaOf(parameters),
     run(given, context) {
       const args = checkArguments(parameters, given);
-      if (server) return mcp().callMcpTool(server, name, args, context);
+      if (server) return mcp().callDeclared(server, name, args, context);
       if (!script) throw new UserError(`the tool has neither "script" nor "mcp"`);
       const named = Object.entries(args).flatMap(([key, value]) => [
         [key, value] as const,
@@ -99,7 +109,7 @@ function checkArguments(parameters: Parameters, given: ValueMap): ValueMap {
   return args;
 }
 
-/** Any failure becomes a step with an `error`, which the model can react to. Only cancellation is thrown. */
+/** A failure becomes a step with an `error`, which the model can react to. Cancellation and fatal errors are thrown. */
 export async function performCall(
   { name, arguments: written }: ToolCall,
   key: string,
@@ -107,6 +117,7 @@ export async function performCall(
   context: ActionContext,
 ): Promise<ToolStep> {
   let args = (written ?? {}) as Value;
+  let running: Tool | undefined;
   try {
     const tool = tools.find((each) => each.name === name);
     if (!tool)
@@ -116,10 +127,12 @@ export async function performCall(
     if (typeof args === "string") args = args.trim() === "" ? {} : (readArguments(args) ?? {});
     if (!isMap(args)) throw new UserError("the arguments must be a JSON object");
     const given = args;
+    running = tool;
     const result = await context.part("tool", key, { tool: name }, async (within) => tool.run(given, within));
     return { tool: name, arguments: args, result: forResponse(result) };
   } catch (error) {
     context.signal.throwIfAborted();
+    if (running?.isFatal?.(error)) throw error;
     const message = context.host.secrets.redact(messageOf(error));
     context.host.log.warn(`The tool ${JSON.stringify(name)} failed, and the model is told: ${message}`);
     return { tool: name, arguments: args, error: message };

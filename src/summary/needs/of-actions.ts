@@ -146,10 +146,16 @@ function attachmentNeeds({ attachments }: JsonMap): Need[] {
   });
 }
 
-function mcpNeeds({ tools }: JsonMap, place: string): Need[] {
-  return (Array.isArray(tools) ? tools : []).flatMap((tool) => {
-    const { server, env } = blockOf(blockOf(tool).mcp);
-    return server ? programNeed(server, place, { path: blockOf(env).PATH }) : [];
+function mcpNeeds({ tools, mcp }: JsonMap, place: string): Need[] {
+  const declared = (Array.isArray(tools) ? tools : []).map((tool) => blockOf(tool).mcp);
+  return [...declared, ...[mcp].flat()].flatMap((written): Need[] => {
+    const { server, env, url, headers, transport, tools: allowed } = blockOf(written);
+    if (server && transport !== "http") return [programNeed(server, place, { path: blockOf(env).PATH })];
+    if (!url) return [];
+    // Only the host is shown, since the rest of a URL may hold a key.
+    const name = URL.parse(literal(url) ?? "")?.host ?? "";
+    const text = name ? `the MCP server at ${name}` : `the MCP server that ${place} names`;
+    return [{ kind: "service", name, text, trial: { type: "mcp", url, headers, tools: allowed } }];
   });
 }
 

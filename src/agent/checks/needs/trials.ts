@@ -20,6 +20,7 @@ import {
 import { tryApp, tryHttp, trySearch, trySmtp } from "./connections.ts";
 import { trySessions, trySql, tryStateServer } from "./databases.ts";
 import { requireWritable, tryAttachment, tryClientTls, tryPublicFolder, tryServerTls } from "./files.ts";
+import { tryMcp } from "./mcp.ts";
 import { tryChat } from "./models.ts";
 import { tryBrowser, tryPackage, tryProgram, tryPython, tryShell } from "./programs.ts";
 
@@ -62,6 +63,8 @@ export function tryNeed(need: Need, attempt: Attempt): Verdict | Promise<Verdict
       return tryBrowser(trial, attempt);
     case "chat":
       return tryChat(trial, attempt);
+    case "mcp":
+      return tryMcp(trial, attempt);
     case "sql":
       return trySql(trial, attempt);
     case "sessions":
