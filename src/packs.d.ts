@@ -3,6 +3,8 @@ interface Packs {
   "actions/browser/browser": typeof import("./actions/browser/browser.pack.ts");
   "actions/browser/browsers": typeof import("./actions/browser/browsers.pack.ts");
   "actions/chat/chat": typeof import("./actions/chat/chat.pack.ts");
+  "actions/chat/history": typeof import("./actions/chat/history.pack.ts");
+  "actions/chat/json-schema": typeof import("./actions/chat/json-schema.pack.ts");
   "actions/chat/local/local": typeof import("./actions/chat/local/local.pack.ts");
   "actions/chat/mcp": typeof import("./actions/chat/mcp.pack.ts");
   "actions/chat/providers/anthropic": typeof import("./actions/chat/providers/anthropic.pack.ts");

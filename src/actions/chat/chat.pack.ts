@@ -1,31 +1,34 @@
 import { type ActionContext, defineAction } from "../../engine/action.ts";
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import { boolean, integer, number } from "../../language/fields.ts";
-import { tryParseJson } from "../../language/values/json.ts";
+import { stringifyJson } from "../../language/values/json.ts";
 import { toText } from "../../language/values/text.ts";
-import { isArray, isMap, type JsonMap, type Value } from "../../language/values/values.ts";
+import { isArray, type JsonMap, type Value } from "../../language/values/values.ts";
 import type { BlockProblem } from "../../plan/action-definition.ts";
+import { pack } from "../../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
 import { setting } from "../settings.ts";
-import { jsonResult, plainResult } from "./answer.ts";
-import { askModel } from "./ask-model.ts";
+import { answerFormOf, type Reading, readAnswer } from "./answer.ts";
 import { problemWithBackend } from "./backends.ts";
-import type { Conversation, Endpoint, Sampling, Turn } from "./conversation.ts";
+import type { Conversation, Sampling, Turn } from "./conversation.ts";
+import { Dialogue } from "./dialogue.ts";
 import { ALIASES, type Config, fields, WITHOUT_EFFECT } from "./fields.ts";
 import { openingMessages } from "./messages.ts";
 import { chooseEndpoints } from "./model-choice.ts";
+import { choiceAmong, modelOptionsOf } from "./model-options.ts";
 import { checkTools } from "./tool-fields.ts";
-import { performCall, stepText, type ToolStep, toolsOf } from "./tools.ts";
+import { type ToolStep, toolsOf } from "./tools.ts";
 
-export { withoutThinking } from "./answer.ts";
+export { withoutThinking } from "./json-answer.ts";
+
+const histories = pack("actions/chat/history");
 
 export interface Ending {
   /** It still has tool calls if the rounds ran out. */
   turn: Turn;
   model: string;
   steps: ToolStep[];
-  /** Whether the answer was asked for as JSON. */
-  isJson: boolean;
+  result: Value;
 }
 
 const DEFAULT_TOOL_ROUNDS = 5;
@@ -41,82 +44,63 @@ export const action = defineAction({
   check: checkBlock,
   timeout: CHAT_TIMEOUT,
   mergesItem: true,
-  async run(config, context) {
-    const { turn, isJson } = await converse(config, context);
-    return resultOf(turn, isJson, config);
-  },
+  run: async (config, context) => (await converse(config, context)).result,
   mock(answer, config) {
     if (isArray(answer))
       throw new UserError("chat takes the answer's text. For one answer to each item, write {$each: [...]}");
-    const usage = { inputTokens: 0, outputTokens: 0, cachedTokens: 0 };
-    const turn: Turn = { content: toText(answer), toolCalls: [], usage, finish: "stop" };
-    return resultOf(turn, jsonModeOf(config) !== false, config);
+    return resultOf(
+      readAnswer({ content: toText(answer) }, answerFormOf(config)),
+      "The mocked answer does not",
+    );
   },
 });
 
-function resultOf(turn: Turn, isJson: boolean, { jsonResponseKeys = [] }: Config): Value {
-  return isJson ? jsonResult(turn, jsonResponseKeys) : plainResult(turn);
-}
-
 export async function converse(config: Config, context: ActionContext): Promise<Ending> {
   const { host } = context;
-  const json = jsonModeOf(config);
-  const messages = openingMessages(config, json, context);
+  const warn = (message: string): void => host.log.warn(`Resource "${context.scope.actionId}": ${message}`);
+  const form = answerFormOf(config);
+  const { before, prompt, fromPrompt } = openingMessages(config, form.json, context);
   const tools = await toolsOf(config, context);
-  const streaming = config.streaming ?? setting(host, "KDEPS_CHAT_STREAMING", boolean()) ?? false;
+  const history =
+    config.conversation === undefined
+      ? undefined
+      : await histories().openHistory(
+          { ...config, conversation: config.conversation },
+          prompt,
+          tools.length > 0,
+          context,
+        );
+  const options = modelOptionsOf(config, warn);
   const conversation: Conversation = {
-    messages,
+    ...options,
+    messages: [...before, ...(history?.messages ?? []), ...fromPrompt],
     tools,
-    json,
-    streaming,
+    toolChoice: choiceAmong(tools, options.toolChoice, warn),
+    json: form.json,
+    streaming: config.streaming ?? setting(host, "KDEPS_CHAT_STREAMING", boolean()) ?? false,
     sampling: samplingOf(config, context),
   };
-  let endpoints = chooseEndpoints(config, config.prompt?.length ?? 0, host);
-  const steps: ToolStep[] = [];
+  const endpoints = chooseEndpoints(config, config.prompt?.length ?? 0, host);
+  const dialogue = new Dialogue(conversation, endpoints, context, warn);
 
-  for (let round = 0; ; round++) {
-    const { turn, endpoint } = await nextTurn(conversation, endpoints, String(round), context);
-    if (turn.toolCalls.length === 0 || round >= (config.maxToolRounds || DEFAULT_TOOL_ROUNDS)) {
-      context.noteModel(endpoint.model, endpoint.backend);
-      return { turn, steps, model: endpoint.model, isJson: json !== false };
-    }
-    // From here on the conversation holds messages in this provider's own form.
-    endpoints = [endpoint];
-    conversation.messages.push({ role: "turn", turn });
-    for (const [index, call] of turn.toolCalls.entries()) {
-      const step = await performCall(call, `${round}.${index}`, tools, context);
-      steps.push(step);
-      conversation.messages.push({ role: "tool", call, content: stepText(step), isError: "error" in step });
-    }
+  let turn = await dialogue.askWithTools(tools, config.maxToolRounds || DEFAULT_TOOL_ROUNDS);
+  let reading = readAnswer(turn, form);
+  if ("problems" in reading) {
+    turn = await dialogue.askToMend(turn, reading.problems);
+    reading = readAnswer(turn, form);
   }
+  const { model, backend } = dialogue.endpoint;
+  const result = resultOf(reading, `Even at a second try, the answer of "${model}" does not`);
+  context.noteModel(model, backend);
+  context.signal.throwIfAborted();
+  await history?.add(dialogue.rounds, turn.content);
+  return { turn, model, steps: dialogue.steps, result };
 }
 
-/** The timeout is for each request to a model. A tool has its own. */
-async function nextTurn(
-  conversation: Conversation,
-  endpoints: Endpoint[],
-  key: string,
-  context: ActionContext,
-): Promise<{ turn: Turn; endpoint: Endpoint }> {
-  const [endpoint, ...others] = endpoints as [Endpoint, ...Endpoint[]];
-  try {
-    const { model, backend } = endpoint;
-    const turn = await context.part("model", key, { model, backend }, (within) =>
-      askModel(conversation, endpoint, within),
-    );
-    return { endpoint, turn };
-  } catch (error) {
-    if (others.length === 0 || context.signal.aborted) throw error;
-    context.host.log.warn(`The model "${endpoint.model}" failed, so the next is tried: ${messageOf(error)}`);
-    return nextTurn(conversation, others, `${key}.next`, context);
-  }
-}
-
-function jsonModeOf({ jsonSchema = null, jsonResponse = false }: Config): Conversation["json"] {
-  if (jsonSchema === null || jsonSchema === "") return jsonResponse;
-  const schema = typeof jsonSchema === "string" ? tryParseJson(jsonSchema) : jsonSchema;
-  if (isMap(schema)) return schema;
-  throw new UserError("jsonSchema must be a JSON Schema object");
+function resultOf(reading: Reading, failure: string): Value {
+  if ("result" in reading) return reading.result;
+  // The problems may quote the answer, and events keep only an error's first line.
+  throw new UserError(`${failure} match jsonSchema:\n${reading.problems.join("\n")}`);
 }
 
 function samplingOf(config: Config, { host }: ActionContext): Sampling {
@@ -142,5 +126,22 @@ function checkBlock(block: JsonMap): BlockProblem[] {
     !hasTemplate(backend) &&
     problemWithBackend(backend.toLowerCase());
   if (problem) problems.push({ severity: "unsupported", message: problem.message, hint: problem.hint });
-  return [...problems, ...checkTools(block)];
+  return [...problems, ...checkTools(block), ...checkFixedKeys(block)];
+}
+
+/** Checks now what a run would check, for the keys that hold no template. */
+function checkFixedKeys(block: JsonMap): BlockProblem[] {
+  const fixed = Object.fromEntries(
+    Object.entries(block).filter(([, value]) => !hasTemplate(stringifyJson(value))),
+  );
+  const problems: BlockProblem[] = [];
+  modelOptionsOf(fixed, (message, key) => problems.push({ severity: "warning", message, path: [key] }));
+  try {
+    answerFormOf({ jsonSchema: fixed.jsonSchema });
+  } catch (error) {
+    // Only this resource fails, so the project's other routes and entries still run.
+    const hint = "This resource will fail when it runs.";
+    problems.push({ severity: "warning", message: messageOf(error), hint, path: ["jsonSchema"] });
+  }
+  return problems;
 }

@@ -2,6 +2,7 @@
 import {
   boolean,
   content,
+  duration,
   type Evaluated,
   input,
   integer,
@@ -30,10 +31,15 @@ export const fields = {
     "More messages.",
   ),
   messages: input("The history: a list of role and content, or its JSON text."),
-  files: list(unjoined(content()), "Images: bytes, uploads by name, or paths."),
+  conversation: unjoined(
+    text("A key. Each exchange is stored under it, and sent as history in later calls."),
+  ),
+  maxHistoryTokens: integer("How much of the conversation is kept; 8000 by default.", { min: 1 }),
+  conversationTtl: duration("How long the conversation lasts after its last use; 720h by default."),
+  files: list(unjoined(content()), "Images and PDFs: bytes, uploads by name, or paths."),
   jsonResponse: boolean("Asks for a JSON object, and gives it parsed."),
   jsonResponseKeys: list(text(), "The keys to ask for, and to keep."),
-  jsonSchema: input("A JSON Schema for the answer. It implies jsonResponse."),
+  jsonSchema: input("A JSON Schema that the answer must match. It implies jsonResponse."),
   temperature: number("Sent only when set, like the other sampling keys."),
   topP: number("Nucleus sampling."),
   topK: integer("Top-k sampling."),
@@ -45,7 +51,13 @@ export const fields = {
   stopWords: list(text(), "Text that ends the answer."),
   contextLength: integer("The context of an Ollama or GGUF model, in tokens.", { min: 0 }),
   streaming: boolean("Streams from the provider. The result is the same."),
+  reasoning: input("How hard the model thinks: off, low, medium or high."),
+  api: input(
+    "Which of OpenAI's protocols to speak: chat or responses. By default it is told from the model.",
+  ),
+  promptCaching: input("True asks the provider to cache the start of the prompt."),
   ...toolFields,
+  toolChoice: input("auto, none, required, or the name of the tool that the model must call first."),
   maxToolRounds: integer("How often the model may call tools; 5 by default.", { min: 0 }),
 };
 
@@ -57,6 +69,6 @@ export const ALIASES = {
 };
 
 export const WITHOUT_EFFECT =
-  /^(?:thinking|toolChoice|promptCaching|promptVars|useCache|goTemplate|chainOfThought|outputParser|candidateCount|n|minLength|maxLength)$|^(?:chunk|fewShot|retrieverContext|google|anthropic|openAI|ollama)/;
+  /^(?:thinking|promptVars|useCache|goTemplate|chainOfThought|outputParser|candidateCount|n|minLength|maxLength)$|^(?:chunk|fewShot|retrieverContext|google|anthropic|openAI|ollama)/;
 
 export type Config = Evaluated<typeof fields>;

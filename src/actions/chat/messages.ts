@@ -1,7 +1,7 @@
 // From a `chat` block to the messages that open the conversation.
 
 import { readFileSync, statSync } from "node:fs";
-import { resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import type { ActionContext } from "../../engine/action.ts";
 import { findUpload, uploadsOf } from "../../language/context/request.ts";
 import type { Unjoined } from "../../language/splice/filled-template.ts";
@@ -15,46 +15,53 @@ import { inputPath } from "../input-path.ts";
 import type { Conversation, Image, Message } from "./conversation.ts";
 import type { Config } from "./fields.ts";
 
-type Plain = Extract<Message, { images?: Image[] }>;
+export type PlainMessage = Extract<Message, { images?: Image[] }>;
 
-const IMAGE_TYPE = /^image\/(?:jpeg|png|gif|webp)$/;
-const LARGEST_IMAGE = 64 * 1024 * 1024;
+const ATTACHMENT_TYPE = /^(?:image\/(?:jpeg|png|gif|webp)|application\/pdf)$/;
+const LARGEST_FILE = 64 * 1024 * 1024;
 
-export function openingMessages(config: Config, json: Conversation["json"], context: ActionContext): Plain[] {
+/** A stored conversation goes between `before` and the prompt. */
+export function openingMessages(
+  config: Config,
+  json: Conversation["json"],
+  context: ActionContext,
+): { before: PlainMessage[]; prompt: PlainMessage; fromPrompt: PlainMessage[] } {
   const scenario = (config.scenario ?? []).map(
-    ({ role, prompt = "", name }): Plain => ({
+    ({ role, prompt = "", name }): PlainMessage => ({
       role: roleOf(role || "user", "A scenario's role"),
       content: prompt,
       name,
     }),
   );
-  const images = config.files?.map((file, index) => imageOf(nameOrBytes(file, context), index, context));
-  const history = historyOf(config.messages ?? null);
-  const prompt: Plain = { role: roleOf(config.role || "user", "role"), content: config.prompt ?? "", images };
-  const system = [config.system, json && jsonInstruction(config, json)].map(
-    (content): Plain => ({ role: "system", content: content || "" }),
-  );
-  const messages = [
-    system[0] as Plain,
+  const images = config.files?.map((file, index) => attachmentOf(nameOrBytes(file, context), index, context));
+  const prompt: PlainMessage = {
+    role: roleOf(config.role || "user", "role"),
+    content: config.prompt ?? "",
+    images,
+  };
+  const instruction: PlainMessage = { role: "system", content: json ? jsonInstruction(config, json) : "" };
+  const said = (messages: PlainMessage[]): PlainMessage[] =>
+    messages.filter(({ content, images }) => content !== "" || images?.length);
+  const before = said([
+    { role: "system", content: config.system ?? "" },
     ...scenario.filter(({ role }) => role === "system"),
-    system[1] as Plain,
-    ...history,
-    prompt,
-    ...scenario.filter(({ role }) => role !== "system"),
-  ];
-  const said = messages.filter(({ content, images }) => content !== "" || images?.length);
-  if (said.every((message) => message === system[1]))
+    instruction,
+    ...historyOf(config.messages ?? null),
+  ]);
+  const fromPrompt = said([prompt, ...scenario.filter(({ role }) => role !== "system")]);
+  if ([...before, ...fromPrompt].every((message) => message === instruction))
     throw new UserError("chat has nothing to send: its prompt is empty");
-  return said;
+  return { before, prompt, fromPrompt };
 }
 
 function jsonInstruction({ jsonResponseKeys: keys = [] }: Config, json: Conversation["json"]): string {
+  const kind = isMap(json) && typeof json.type === "string" ? json.type : "object";
   const shape =
     keys.length > 0 ? ` Give it these keys: ${keys.map((key) => JSON.stringify(key)).join(", ")}.` : "";
-  return `Answer with one JSON object and nothing else.${shape}${isMap(json) ? ` It must match this JSON Schema: ${stringifyJson(json)}` : ""}`;
+  return `Answer with one JSON ${kind} and nothing else.${shape}${isMap(json) ? ` It must match this JSON Schema: ${stringifyJson(json)}` : ""}`;
 }
 
-function roleOf(written: string, what: string): Plain["role"] {
+function roleOf(written: string, what: string): PlainMessage["role"] {
   const role = written.toLowerCase();
   if (role === "system" || role === "user" || role === "assistant") return role;
   throw new UserError(
@@ -62,7 +69,7 @@ function roleOf(written: string, what: string): Plain["role"] {
   );
 }
 
-function historyOf(value: Value): Plain[] {
+function historyOf(value: Value): PlainMessage[] {
   if (value === null || value === "") return [];
   const parsed = typeof value === "string" ? tryParseJson(value) : value;
   const entries = parsed === null ? [] : asArray(parsed ?? "");
@@ -74,14 +81,14 @@ function historyOf(value: Value): Plain[] {
   });
 }
 
-function imageOf(file: string | Bytes, index: number, context: ActionContext): Image {
-  const { buffer, origin } = typeof file === "string" ? readImage(file, context) : file;
+function attachmentOf(file: string | Bytes, index: number, context: ActionContext): Image {
+  const { buffer, origin } = typeof file === "string" ? readAttachment(file, context) : file;
   const type = [sniffMediaType(buffer), origin.type, mediaTypeOf(origin.name ?? "")].find((each) =>
-    IMAGE_TYPE.test(each ?? ""),
+    ATTACHMENT_TYPE.test(each ?? ""),
   );
   const shown = typeof file === "string" ? JSON.stringify(file) : `files[${index}]`;
-  if (!type) throw new UserError(`${shown} is not a JPEG, PNG, GIF or WebP image`);
-  return { type, base64: buffer.toString("base64") };
+  if (!type) throw new UserError(`${shown} is not a JPEG, PNG, GIF or WebP image, or a PDF`);
+  return { type, base64: buffer.toString("base64"), name: origin.name && basename(origin.name) };
 }
 
 function nameOrBytes(file: Unjoined | Bytes, context: ActionContext): string | Bytes {
@@ -89,17 +96,17 @@ function nameOrBytes(file: Unjoined | Bytes, context: ActionContext): string | B
   return (typeof file === "string" ? undefined : file.bytes) ?? inputPath(file, context);
 }
 
-function readImage(name: string, { scope, host }: ActionContext): Bytes {
+function readAttachment(name: string, { scope, host }: ActionContext): Bytes {
   const upload = uploadsOf(scope).find(({ path }) => path === name) ?? findUpload(scope, name);
   const path = upload?.path ?? resolve(host.directory(), name);
   try {
     const stats = statSync(path);
-    if (!stats.isFile() || stats.size > LARGEST_IMAGE) throw new Error("it is no file of up to 64 MiB");
+    if (!stats.isFile() || stats.size > LARGEST_FILE) throw new Error("it is no file of up to 64 MiB");
     return new Bytes(readFileSync(path), upload ?? { name });
   } catch (error) {
     // The name is cut short, since it may be the whole text of a file that is no image.
     throw new UserError(
-      `Cannot read the image ${JSON.stringify(name.slice(0, 200))}: it is no upload, and ${reasonOf(error)}`,
+      `Cannot read the ${/\.pdf$/i.test(name) ? "PDF" : "image"} ${JSON.stringify(name.slice(0, 200))}: it is no upload, and ${reasonOf(error)}`,
       { cause: error },
     );
   }

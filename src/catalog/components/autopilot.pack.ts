@@ -29,6 +29,6 @@ export const work: Work = async (call) => {
     result: withoutThinking(turn.content).trim(),
     model,
     steps,
-    completed: turn.toolCalls.length === 0,
+    completed: turn.toolCalls.length === 0 && turn.finish !== "length",
   };
 };

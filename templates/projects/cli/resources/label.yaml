@@ -25,14 +25,12 @@ chat:
   system: Give the sentiment of the user's text as JSON. It is positive, negative or neutral.
   prompt: "{{ item()[inputs.column] }}"
   jsonResponseKeys: [sentiment]
+  # The answer is checked against this. The model gets one more try, and then the row fails.
   jsonSchema:
     type: object
     properties:
       sentiment: { type: string, enum: [positive, negative, neutral] }
     required: [sentiment]
-
-after:
-  - get('_output').sentiment in ['positive', 'negative', 'neutral'] || fail('The model gave no sentiment')
 
 # A row that fails gets this instead of an answer, and the other rows go on.
 onError:
@@ -40,4 +38,4 @@ onError:
   action: continue
   fallback:
     sentiment: ""
-    sentiment_error: "{{ error.message }}"
+    sentiment_error: "{{ error.message contains 'match jsonSchema' ? 'The model gave no sentiment' : error.message }}"
