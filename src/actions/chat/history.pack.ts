@@ -59,7 +59,6 @@ export async function openHistory(
       .digest("hex"),
     ttl: Math.ceil(Math.min(config.conversationTtl || DEFAULT_TTL_MS, LONGEST_TTL_MS)),
   };
-  if (key.ttl < 0) throw new UserError("conversationTtl must not be negative");
   if (prompt.content === "" && !prompt.images?.length)
     throw new UserError("A chat with a conversation needs a prompt, and its prompt is empty");
   const store = host.conversations();
