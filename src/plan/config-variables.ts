@@ -8,6 +8,8 @@ const RENAMED: Record<string, string> = {
   "llm.ctx_size": "KDEPS_CTX_SIZE",
   "llm.aria2c_flags": "KDEPS_ARIA2C_FLAGS",
   "llm.huggingface_api_key": "HF_TOKEN",
+  "llm.azure_api_key": "AZURE_OPENAI_API_KEY",
+  "llm.cloudflare_api_key": "CLOUDFLARE_API_TOKEN",
   "llm.cloudflare_api_token": "CLOUDFLARE_API_TOKEN",
   "defaults.timezone": "TZ",
   "defaults.python_version": "KDEPS_PYTHON_VERSION",

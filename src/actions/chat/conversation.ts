@@ -1,7 +1,8 @@
 // The types of a conversation with a model. Each module in providers/ translates them to and from its own protocol.
-import type { ActionContext } from "../../engine/action.ts";
-import type { Value, ValueMap } from "../../language/values/values.ts";
+import { stringifyJson, tryParseJson } from "../../language/values/json.ts";
+import { isMap, type Value, type ValueMap } from "../../language/values/values.ts";
 import { UserError } from "../../platform/errors.ts";
+import type { ModelContext } from "./context.ts";
 
 /** An image or a PDF. */
 export interface Image {
@@ -97,11 +98,38 @@ export interface Conversation {
   api?: "chat" | "responses";
 }
 
+/** What a model's refusals have shown about it. */
+export interface Quirks {
+  /** The keys to leave out, each as undefined. */
+  sampling?: Sampling;
+  api?: Conversation["api"];
+  /** What to send instead; null for nothing. */
+  reasoning?: "low" | null;
+  /** How JSON is asked for: by a schema that is not strict, as any object, or by the system message alone. */
+  format?: "loose" | "object" | "none";
+  /** The longest answer that it can write. */
+  mostTokens?: number;
+  hasOtherLengthKey?: boolean;
+  lacksToolChoice?: boolean;
+  lacksCaching?: boolean;
+  lacksStreamUsage?: boolean;
+  lacksEncryption?: boolean;
+}
+
+/** A conversation as a provider gets it. A turn in it has a `native` form only if this model made it. */
+export interface Question extends Conversation {
+  /** Whether someone reads the events as they come. */
+  isLive: boolean;
+  quirks: Quirks;
+}
+
 export interface Endpoint {
   backend: string;
   model: string;
   /** Up to where the protocol's own path starts. */
   baseUrl: string;
+  /** What follows that path, such as `?api-version=2024-10-21`; usually empty. */
+  query: string;
   /** True at the provider's own address. */
   isHosted: boolean;
   apiKey: string | undefined;
@@ -117,21 +145,60 @@ export function requireKey({ backend, apiKey, keyVariable, isHosted }: Endpoint)
   });
 }
 
-/** Asks for the model's next turn, under the action's timeout. */
+/** Asks for the model's next turn, under the context's timeout, and emits it piece by piece. */
 export type Provider = (
-  conversation: Conversation,
+  question: Question,
   endpoint: Endpoint,
-  context: ActionContext,
+  context: ModelContext,
   emit: Emit,
 ) => Promise<void>;
 
-/** A turn as a provider gives it when it does not emit events. */
-export type WholeTurn = Omit<Turn, "usage" | "finish"> & { stopReason?: string | null };
-export type WholeProvider = (
-  conversation: Conversation,
-  endpoint: Endpoint,
-  context: ActionContext,
-) => Promise<WholeTurn>;
+/** Emits what a provider knows once the reply is complete. */
+export async function emitEnding(
+  emit: Emit,
+  { toolCalls, usage, ...ending }: Omit<Turn, "content">,
+): Promise<void> {
+  const isWhole = ending.finish !== "length" && ending.finish !== "refusal";
+  for (const call of isWhole ? toolCalls : []) await emit({ type: "toolCall", call });
+  await emit({ type: "usage", usage });
+  await emit({ type: "finish", ...ending });
+}
+
+/** From the figures in a reply, any of which may be missing or no number. */
+export function usageOf(input: unknown, output: unknown, cached?: unknown): Usage {
+  return {
+    inputTokens: tokenCount(input),
+    outputTokens: tokenCount(output),
+    cachedTokens: tokenCount(cached),
+  };
+}
+
+export function tokenCount(figure: unknown): number {
+  return typeof figure === "number" && figure > 0 ? figure : 0;
+}
+
+/** A call's arguments as a map. No provider takes malformed ones back, so those become an empty map. */
+export function argumentsOf({ arguments: given }: ToolCall): ValueMap {
+  const parsed = typeof given === "string" ? tryParseJson(given) : (given as Value);
+  return isMap(parsed) ? parsed : {};
+}
+
+/** A call as OpenAI's chat completions write it. */
+export function asFunctionCall(call: ToolCall): {
+  id: string;
+  type: "function";
+  function: { name: string; arguments: string };
+} {
+  return {
+    id: call.id,
+    type: "function",
+    function: { name: call.name, arguments: stringifyJson(argumentsOf(call)) },
+  };
+}
+
+export const isPdf = ({ type }: Image): boolean => type === "application/pdf";
+
+export const dataUrlOf = ({ type, base64 }: Image): string => `data:${type};base64,${base64}`;
 
 /** The keys that have a value. */
 export function onlySet<T extends object>(keys: T): Partial<T> {

@@ -1,18 +1,36 @@
 // Decides which model answers a `chat`: the one that the block names, the first of `llm.models`, or the router's
 // choice.
-import type { AgentHost } from "../../engine/host.ts";
+
 import { toText } from "../../language/values/text.ts";
+import type { Value } from "../../language/values/values.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import { BACKENDS, backendOfModel, isModelFile, resolveEndpoint } from "./backends.ts";
+import type { ModelHost } from "./context.ts";
 import type { Endpoint } from "./conversation.ts";
-import type { Config } from "./fields.ts";
 import type { Entry, Router } from "./router.pack.ts";
 
 const routers = pack("actions/chat/router");
 
+/** Who is asked to answer. */
+interface Wanted {
+  model?: Value;
+  backend?: string;
+  baseUrl?: string;
+  apiKey?: string;
+}
+
 /** The endpoints to try, in order. There are several only under the `fallback` strategy. */
-export function chooseEndpoints(config: Config, promptLength: number, host: AgentHost): Endpoint[] {
+export function chooseEndpoints(config: Wanted, promptLength: number, host: ModelHost): Endpoint[] {
+  return endpointsFor(config, (router) => router.pick(promptLength), host);
+}
+
+/** Every endpoint that could be chosen, whatever the prompt. */
+export function possibleEndpoints(config: Wanted, host: ModelHost): Endpoint[] {
+  return endpointsFor(config, ({ models }) => models, host);
+}
+
+function endpointsFor(config: Wanted, pick: (router: Router) => Entry[], host: ModelHost): Endpoint[] {
   const written = toText(config.model ?? "").trim();
   const asked = written === "auto-router" ? "" : written;
   const router = routerOf(host);
@@ -27,7 +45,7 @@ export function chooseEndpoints(config: Config, promptLength: number, host: Agen
       throw new UserError("model: router needs a strategy", {
         hint: "Set llm.strategy and llm.models in config.yaml, or KDEPS_LLM_ROUTER.",
       });
-    entries = router.pick(promptLength);
+    entries = pick(router);
   } else if (asked !== "" && allowed.length > 0 && !allowed.includes(asked)) {
     host.log.error(
       `The model ${JSON.stringify(asked)} is not among llm.models, so "${allowed[0]}" answers instead`,
@@ -52,7 +70,7 @@ export function chooseEndpoints(config: Config, promptLength: number, host: Agen
   });
 }
 
-function routerOf(host: AgentHost): Router | undefined {
+function routerOf(host: ModelHost): Router | undefined {
   const json = host.variable("KDEPS_LLM_ROUTER");
   return json === undefined ? undefined : host.shared(`router ${json}`, () => routers().parseRouter(json));
 }

@@ -10,7 +10,7 @@ import { parseOutside, z } from "../../platform/content/outside-values.pack.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Tables } from "../../store/sqlite-store.pack.ts";
 import { BACKENDS, resolveEndpoint } from "../chat/backends.ts";
-import { postJson } from "../chat/providers/transport.pack.ts";
+import { postJson } from "../chat/providers/embeddings.pack.ts";
 import { useStore } from "../stores.ts";
 import { withJson } from "./with-json.ts";
 

@@ -2,7 +2,7 @@
 import { Anything, Block, Choice, Dictionary, Flag, List, Port, Real, Text, Whole } from "./builders.ts";
 
 const PROVIDERS =
-  "openai anthropic google cohere mistral together perplexity groq deepseek openrouter xai maritaca ernie bedrock watsonx huggingface";
+  "openai anthropic google cohere mistral together perplexity groq deepseek openrouter xai maritaca ernie bedrock watsonx huggingface azure cloudflare";
 
 const duration = (description: string) => Text(description, { format: "duration" });
 const timeout = duration("The default timeout.");
@@ -48,7 +48,7 @@ const PROFILE = {
     models_dir: Text("Where GGUF files are looked for."),
     ctx_size: Whole("The context length of local models."),
     aria2c_flags: Text("Accepted, with no effect."),
-    cloudflare_api_token: Text("Accepted, with no effect."),
+    cloudflare_api_token: Text("Another name for cloudflare_api_key."),
     ...Object.fromEntries(
       PROVIDERS.split(" ").map((name) => [`${name}_api_key`, Text(`The key for ${name}.`)]),
     ),

@@ -2,7 +2,7 @@
 // available.
 import type { ValueMap } from "../../../language/values/values.ts";
 
-export interface FunctionCall {
+interface FunctionCall {
   functionName: string;
   params: unknown;
   raw: unknown;

@@ -1,26 +1,32 @@
 // The backend `local`: a GGUF file, or a model that the executable holds.
-import type { AgentHost } from "../../../engine/host.ts";
 import { isMap, type Value, type ValueMap } from "../../../language/values/values.ts";
 import { messageOf, UserError } from "../../../platform/errors.ts";
 import { unlessCancelled } from "../../../platform/sharing/once.ts";
+import type { ModelHost } from "../context.ts";
 import {
-  type Conversation,
+  argumentsOf,
+  emitEnding,
   type Message,
   onlySet,
-  type WholeProvider,
-  type WholeTurn,
+  type Provider,
+  type Question,
+  type Turn,
+  type TurnEvent,
+  usageOf,
 } from "../conversation.ts";
 import { grammarSchema } from "./grammar-schema.ts";
-import type { FunctionCall, Functions, HistoryItem } from "./llama.ts";
+import type { Functions, HistoryItem } from "./llama.ts";
 import { type Loaded, Runner, sessionOf } from "./runner.ts";
 
 // The library rewrites the history once the context is all but full, which must never happen unseen.
 const CONTEXT_MARGIN = 4;
 const SHORTEST_ANSWER = 8;
 
-export const complete: WholeProvider = async (conversation, { model }, context) => {
+const THINKING_TOKENS = { off: 0, low: 512, medium: 2048, high: Number.POSITIVE_INFINITY };
+
+export const complete: Provider = async (question, { model }, context, emit) => {
   const { host } = context;
-  const history = historyOf(conversation.messages);
+  const history = historyOf(question.messages);
   const runner = host.shared(
     "llama.cpp",
     () => new Runner(),
@@ -28,31 +34,56 @@ export const complete: WholeProvider = async (conversation, { model }, context) 
   );
   // As with a pull from Ollama, loading does not count against the timeout.
   const loaded = await unlessCancelled(runner.load(model, host), context.signal);
-  return context.withDeadline((signal) =>
-    runner.inTurn(signal, async () => {
-      try {
-        const turn = await generate(loaded, history, conversation, signal, host);
-        // A grammar and tools exclude each other, so a last answer that must be JSON is asked for again.
-        const isUnchecked = conversation.json && conversation.tools.length > 0 && turn.toolCalls.length === 0;
-        return isUnchecked
-          ? await generate(loaded, history, { ...conversation, tools: [] }, signal, host)
-          : turn;
-      } catch (error) {
+  await context.withDeadline(async (deadline) => {
+    // llama.cpp cannot be paused, and a slow reader must not hold up the requests that wait for the model. So the
+    // pieces queue here, where the context's size limits them.
+    const readerLeft = new AbortController();
+    const signal = AbortSignal.any([deadline, readerLeft.signal]);
+    let emitted = Promise.resolve();
+    let streamed = "";
+    const queue = (event: TurnEvent): void => {
+      if (event.type === "text") streamed += event.text;
+      emitted = emitted.then(() => emit(event));
+      emitted.catch((error) => readerLeft.abort(error));
+    };
+    const { content, ...ending } = await runner.inTurn(signal, () =>
+      answer(
+        { loaded, history, signal, host, onPiece: question.streaming ? queue : undefined },
+        question,
+      ).catch((error) => {
         throw error instanceof UserError
           ? error
           : new UserError(`The model ${model} failed: ${messageOf(error)}`, { cause: error });
-      }
-    }),
-  );
+      }),
+    );
+    await unlessCancelled(emitted, signal);
+    await emit({ type: "text", text: content.slice(streamed.length) });
+    await emitEnding(emit, ending);
+  });
 };
 
+interface Generation {
+  loaded: Loaded;
+  history: HistoryItem[];
+  signal: AbortSignal;
+  host: ModelHost;
+  onPiece: ((event: TurnEvent) => void) | undefined;
+}
+
+/** A grammar and tools exclude each other, so a last answer that must be JSON is asked for again without the tools. */
+async function answer(generation: Generation, question: Question): Promise<Turn> {
+  if (!question.json || question.tools.length === 0) return generate(generation, question);
+  const first = await generate({ ...generation, onPiece: undefined }, question);
+  if (first.toolCalls.length > 0) return first;
+  const { usage, ...second } = await generate(generation, { ...question, tools: [] });
+  const { inputTokens, outputTokens } = first.usage;
+  return { ...second, usage: usageOf(usage.inputTokens + inputTokens, usage.outputTokens + outputTokens) };
+}
+
 async function generate(
-  loaded: Loaded,
-  history: HistoryItem[],
-  { tools, json, sampling }: Conversation,
-  signal: AbortSignal,
-  host: AgentHost,
-): Promise<WholeTurn> {
+  { loaded, history, signal, host, onPiece }: Generation,
+  { tools, json, sampling, reasoning }: Question,
+): Promise<Turn> {
   const { chat, context, wanted } = await sessionOf(loaded, sampling.contextLength);
   const functions: Functions | undefined =
     tools.length > 0
@@ -107,10 +138,16 @@ async function generate(
     maxTokens: Math.min(sampling.maxTokens ?? room, room),
     contextShift: { size: 1 },
     onToken: (some: number[]) => (tokens += some.length),
+    budgets: reasoning && { thoughtTokens: THINKING_TOKENS[reasoning] },
+    onResponseChunk: ({ type, text }: { type?: "segment"; text: string }) =>
+      onPiece?.({ type: type === "segment" ? "thinking" : "text", text }),
   });
+  const finish = metadata.stopReason === "maxTokens" ? "length" : "stop";
   return {
     content: response,
-    native: functionCalls,
+    finish,
+    usage: usageOf(promptTokens, tokens),
+    native: functionCalls.map(({ raw }) => raw),
     toolCalls: functionCalls.map(({ functionName, params }, index) => ({
       id: String(index),
       name: functionName,
@@ -125,7 +162,7 @@ async function generate(
     // Ollama's names, so that a workflow reads the same keys whichever of the two runs its model.
     extra: {
       done: true,
-      done_reason: metadata.stopReason === "maxTokens" ? "length" : "stop",
+      done_reason: finish,
       prompt_eval_count: promptTokens,
       eval_count: tokens,
       total_duration: Math.round((performance.now() - started) * 1e6),
@@ -133,7 +170,7 @@ async function generate(
   };
 }
 
-function enforced(json: true | ValueMap, host: AgentHost): ValueMap {
+function enforced(json: true | ValueMap, host: ModelHost): ValueMap {
   const unenforced = new Set<string>();
   const schema = grammarSchema(isMap(json) ? { type: "object", ...json } : undefined, unenforced);
   const warned = host.shared("unenforced keywords", () => new Set<string>());
@@ -147,25 +184,27 @@ function enforced(json: true | ValueMap, host: AgentHost): ValueMap {
 /** It ends with the model's own item, which the answer continues. */
 function historyOf(messages: readonly Message[]): HistoryItem[] {
   const history: HistoryItem[] = [];
-  let calls: FunctionCall[] = [];
+  let rawCalls: unknown[] = [];
+  let answered = 0;
   const modelItem = (): Extract<HistoryItem, { type: "model" }> => {
     if (history.at(-1)?.type !== "model") history.push({ type: "model", response: [] });
     return history.at(-1) as Extract<HistoryItem, { type: "model" }>;
   };
   for (const message of messages) {
     if (message.role === "turn") {
-      calls = message.turn.native as FunctionCall[];
+      rawCalls = (message.turn.native as unknown[] | undefined) ?? [];
+      answered = 0;
       if (message.turn.content) modelItem().response.push(message.turn.content);
     } else if (message.role === "tool") {
-      const { functionName, params, raw } = calls[Number(message.call.id)] as FunctionCall;
       modelItem().response.push({
         type: "functionCall",
-        name: functionName,
-        params,
-        rawCall: raw,
+        name: message.call.name,
+        params: argumentsOf(message.call),
+        rawCall: rawCalls[answered],
         result: message.content,
-        startsNewChunk: message.call.id === "0",
+        startsNewChunk: answered === 0,
       });
+      answered++;
     } else if (message.images?.length) {
       throw new UserError("A local model cannot read images", {
         hint: "Use a vision model through Ollama or a hosted backend.",

@@ -2,9 +2,9 @@
 import { createRequire } from "node:module";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import type { AgentHost } from "../../../engine/host.ts";
 import { messageOf, UserError } from "../../../platform/errors.ts";
 import { Once, unlessCancelled } from "../../../platform/sharing/once.ts";
+import type { ModelHost } from "../context.ts";
 import type { Chat, Context, Library, Llama, Model } from "./llama.ts";
 
 export interface Loaded {
@@ -23,7 +23,7 @@ export class Runner {
   #queue: Promise<unknown> = Promise.resolve();
   #llama: Llama | undefined;
 
-  async load(name: string, host: AgentHost): Promise<Loaded> {
+  async load(name: string, host: ModelHost): Promise<Loaded> {
     const modelPath = await this.#files.run(`${host.plan.name}\0${name}`, () => host.models().file(name));
     return this.#models.run(modelPath, async () => {
       const started = await this.#started.run("", () => this.#start(host));
@@ -51,7 +51,7 @@ export class Runner {
     await this.#llama?.dispose();
   }
 
-  async #start(host: AgentHost): Promise<Pick<Loaded, "library" | "llama">> {
+  async #start(host: ModelHost): Promise<Pick<Loaded, "library" | "llama">> {
     const folder = await host.models().library();
     try {
       const loader = join(folder, "loader.cjs");

@@ -1,10 +1,11 @@
 // Keeps the providers' SDK clients between calls, one for each address.
-import type { AgentHost } from "../../../engine/host.ts";
+
 import { IdleTable } from "../../../platform/sharing/idle-table.ts";
+import type { ModelHost } from "../context.ts";
 
 /** Runs `work` with the provider's client for one address. A run may compute that address, so few clients are kept. */
 export function withClient<Client, Result>(
-  host: AgentHost,
+  host: ModelHost,
   key: string,
   create: () => Client,
   work: (client: Client) => Promise<Result>,

@@ -1,22 +1,29 @@
 // Cohere's v1 chat protocol, for text only.
 import { isMap } from "../../../language/values/values.ts";
 import { parseOutside, z } from "../../../platform/content/outside-values.pack.ts";
-import { UserError } from "../../../platform/errors.ts";
-import { onlySet, type WholeProvider } from "../conversation.ts";
-import { postJson } from "./transport.pack.ts";
+import { emitEnding, onlySet, type Provider, usageOf } from "../conversation.ts";
+import { postJson, UnfinishedError } from "./transport.pack.ts";
 
-const Reply = z.object({ text: z.string(), finish_reason: z.nullish(z.string()) });
+const Tokens = z.nullish(
+  z.object({ input_tokens: z.nullish(z.number()), output_tokens: z.nullish(z.number()) }),
+);
+const Reply = z.object({
+  text: z.string(),
+  finish_reason: z.nullish(z.string()),
+  meta: z.nullish(z.object({ tokens: Tokens, billed_units: Tokens, cached_tokens: z.nullish(z.number()) })),
+});
 /** These come with the status 200, and whatever text there was by then. */
 const FAILED = /^(?:ERROR|TIMEOUT)/;
 const ROLES: Record<string, string> = { system: "SYSTEM", user: "USER", assistant: "CHATBOT" };
 
-export const complete: WholeProvider = async ({ messages, tools, json, sampling }, endpoint, context) => {
+export const complete: Provider = async (
+  { messages, json: wanted, quirks, sampling },
+  endpoint,
+  context,
+  emit,
+) => {
+  const json = quirks.format !== "none" && wanted;
   const plain = messages.filter((message) => message.role !== "turn" && message.role !== "tool");
-  if (tools.length > 0 || plain.some(({ images }) => images?.length)) {
-    throw new UserError("Tools and images are not supported with the backend cohere", {
-      hint: "Use backend: openai with baseUrl: https://api.cohere.ai/compatibility/v1 and your key as apiKey.",
-    });
-  }
   const current = plain.findLast(({ role }) => role === "user") ?? plain.at(-1);
   const earlier = plain.filter((message) => message !== current);
   // Only a preamble replaces the model's own instructions.
@@ -39,11 +46,17 @@ export const complete: WholeProvider = async ({ messages, tools, json, sampling 
     seed: sampling.seed,
     stop_sequences: sampling.stopWords,
   });
-  const { text, finish_reason: reason } = parseOutside(
-    Reply,
-    await postJson("/chat", body, endpoint, context),
-    "The reply from cohere",
-  );
-  if (FAILED.test(reason ?? "")) throw new UserError(`cohere did not finish its answer (${reason})`);
-  return { content: text, toolCalls: [], stopReason: reason?.toLowerCase(), native: undefined };
+  const {
+    text,
+    finish_reason: reason,
+    meta,
+  } = parseOutside(Reply, await postJson("/chat", body, endpoint, context), "The reply from cohere");
+  if (FAILED.test(reason ?? "")) throw new UnfinishedError(endpoint, { type: reason });
+  const tokens = meta?.tokens ?? meta?.billed_units;
+  await emit({ type: "text", text });
+  await emitEnding(emit, {
+    toolCalls: [],
+    usage: usageOf(tokens?.input_tokens, tokens?.output_tokens, meta?.cached_tokens),
+    finish: reason === "MAX_TOKENS" ? "length" : "stop",
+  });
 };

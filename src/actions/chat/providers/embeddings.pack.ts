@@ -3,8 +3,9 @@ import type { ActionContext } from "../../../engine/action.ts";
 import { pack } from "../../../platform/bundle/packs.ts";
 import { parseOutside, z } from "../../../platform/content/outside-values.pack.ts";
 import { UserError } from "../../../platform/errors.ts";
+import { modelContextOf } from "../ask-model.ts";
 import type { Endpoint } from "../conversation.ts";
-import { postJson } from "./transport.pack.ts";
+import { postJson as post } from "./transport.pack.ts";
 
 const ollama = pack("actions/chat/providers/ollama");
 
@@ -15,6 +16,16 @@ const OpenAiReply = z.object({
 const OllamaReply = z.object({ embeddings: z.array(Vector) });
 // OpenAI takes 2048 inputs, and 300,000 tokens, in one request.
 const BATCH = 32;
+
+/** One request to a provider, under the action's timeout. `path` follows the endpoint's base URL. */
+export function postJson(
+  path: string,
+  body: object,
+  endpoint: Endpoint,
+  context: ActionContext,
+): Promise<unknown> {
+  return post(path, body, endpoint, modelContextOf(context));
+}
 
 export async function embed(
   texts: readonly string[],
@@ -28,7 +39,7 @@ export async function embed(
     const batch = texts.slice(at, at + BATCH);
     const body = { model: endpoint.model, input: batch.length === 1 ? batch[0] : batch };
     if (endpoint.backend === "ollama") {
-      const reply = await ollama().withOllama(endpoint, context, () =>
+      const reply = await ollama().withOllama(endpoint, modelContextOf(context), () =>
         postJson("/api/embed", body, endpoint, context),
       );
       vectors.push(...parseOutside(OllamaReply, reply, what).embeddings);

@@ -1,39 +1,39 @@
 // Ollama's own protocol, and the care of a local server: starting it, and pulling a model that it lacks.
 import { setTimeout } from "node:timers/promises";
 import { type ChatRequest, type ChatResponse, Ollama } from "ollama/browser";
-import type { ActionContext } from "../../../engine/action.ts";
-import type { AgentHost } from "../../../engine/host.ts";
-import { boolean } from "../../../language/fields.ts";
 import { isMap, type Value, type ValueMap } from "../../../language/values/values.ts";
-import { UserError } from "../../../platform/errors.ts";
+import { codeOf, UserError } from "../../../platform/errors.ts";
 import { findExecutable, runProcess } from "../../../platform/processes/child-process.ts";
 import { Once, unlessCancelled } from "../../../platform/sharing/once.ts";
-import { http } from "../../http/client.ts";
-import { setting } from "../../settings.ts";
+import type { ModelContext, ModelHost } from "../context.ts";
 import {
+  argumentsOf,
   asFunctions,
-  type Conversation,
+  type Emit,
   type Endpoint,
+  emitEnding,
   type Message,
   onlySet,
-  type WholeProvider,
-  type WholeTurn,
+  type Provider,
+  type Question,
+  usageOf,
 } from "../conversation.ts";
 import { Exchange, ProviderError } from "./transport.pack.ts";
 
 const START_MS = 60_000;
 
-export const complete: WholeProvider = (conversation, endpoint, context) =>
+export const complete: Provider = (question, endpoint, context, emit) =>
   withOllama(endpoint, context, () =>
     context.withDeadline((signal) => {
-      const exchange = new Exchange(endpoint, context.host, signal, conversation.streaming);
+      const exchange = new Exchange(endpoint, context, signal, question.streaming);
       const client = clientOf(endpoint, exchange);
-      const request = requestOf(conversation, endpoint);
+      const request = requestOf(question, endpoint);
       return exchange.through(async () =>
-        toTurn(
-          conversation.streaming
-            ? await Array.fromAsync(await client.chat({ ...request, stream: true }))
+        emitParts(
+          question.streaming
+            ? await client.chat({ ...request, stream: true })
             : [await client.chat({ ...request, stream: false })],
+          emit,
         ),
       );
     }),
@@ -45,7 +45,7 @@ export const complete: WholeProvider = (conversation, endpoint, context) =>
  */
 export async function withOllama<T>(
   endpoint: Endpoint,
-  context: ActionContext,
+  context: ModelContext,
   ask: () => Promise<T>,
 ): Promise<T> {
   const { host } = context;
@@ -56,14 +56,14 @@ export async function withOllama<T>(
     try {
       return await ask();
     } catch (error) {
-      const isDown = error instanceof http().NetworkError && error.code === "ECONNREFUSED";
+      const isDown = codeOf(error) === "ECONNREFUSED";
       const lacksModel =
         error instanceof ProviderError && error.status === 404 && /model/i.test(error.message);
       const key = isDown ? baseUrl : `${baseUrl} ${model}`;
       if (!(isDown || lacksModel) || done.has(key)) throw error;
       done.add(key);
       const chore = chores.run(key, () =>
-        (isDown ? startServer(endpoint, host) : pull(endpoint, host)).finally(() => chores.forget(key)),
+        (isDown ? startServer(endpoint, context) : pull(endpoint, context)).finally(() => chores.forget(key)),
       );
       await unlessCancelled(chore, context.signal);
     }
@@ -79,7 +79,7 @@ function clientOf({ baseUrl, apiKey }: Endpoint, exchange: Exchange): Ollama {
 }
 
 /** Aborts when the agent stops. */
-function lifetimeOf(host: AgentHost): AbortSignal {
+function lifetimeOf(host: ModelHost): AbortSignal {
   return host.shared(
     "lifetime",
     () => new AbortController(),
@@ -87,7 +87,8 @@ function lifetimeOf(host: AgentHost): AbortSignal {
   ).signal;
 }
 
-async function startServer(endpoint: Endpoint, host: AgentHost): Promise<void> {
+async function startServer(endpoint: Endpoint, context: ModelContext): Promise<void> {
+  const { host } = context;
   const { hostname, host: address, origin } = new URL(endpoint.baseUrl);
   const program = /^(?:localhost|127\.|\[::1\])/.test(hostname)
     ? findExecutable("ollama", host.environment)
@@ -118,7 +119,7 @@ async function startServer(endpoint: Endpoint, host: AgentHost): Promise<void> {
     // Another instance may have started it first, which is what ends ours.
     const hadEnded = hasEnded;
     if (
-      await clientOf(endpoint, new Exchange(endpoint, host, signal, false))
+      await clientOf(endpoint, new Exchange(endpoint, context, signal, false))
         .list()
         .catch(() => false)
     )
@@ -128,22 +129,26 @@ async function startServer(endpoint: Endpoint, host: AgentHost): Promise<void> {
   throw new UserError(`ollama serve did not come up at ${origin}`, { hint: "Run it yourself to see why." });
 }
 
-async function pull(endpoint: Endpoint, host: AgentHost): Promise<void> {
+async function pull(endpoint: Endpoint, context: ModelContext): Promise<void> {
+  const { host } = context;
   const { model } = endpoint;
-  if (host.settings.agentSettings?.offlineMode || setting(host, "KDEPS_OFFLINE_MODE", boolean())) {
+  if (context.isOffline()) {
     throw new UserError(`Ollama lacks the model "${model}", and offline mode is on`, {
       hint: `Run: ollama pull ${model}`,
     });
   }
   host.log.info(`Pulling the model "${model}"`);
-  const exchange = new Exchange(endpoint, host, lifetimeOf(host), true);
+  const exchange = new Exchange(endpoint, context, lifetimeOf(host), true);
   await exchange.through(async () => {
     for await (const { status } of await clientOf(endpoint, exchange).pull({ model, stream: true }))
       host.log.debug(`${model}: ${status}`);
   });
 }
 
-function requestOf({ messages, tools, json, sampling }: Conversation, { model }: Endpoint): ChatRequest {
+function requestOf(
+  { messages, tools, json, sampling, reasoning }: Question,
+  { model }: Endpoint,
+): ChatRequest {
   const options = onlySet({
     temperature: sampling.temperature,
     top_p: sampling.topP,
@@ -163,12 +168,20 @@ function requestOf({ messages, tools, json, sampling }: Conversation, { model }:
     messages: messages.map(toNative),
     tools: asFunctions(tools),
     format,
+    think: reasoning === "off" ? false : reasoning,
     options: Object.keys(options).length > 0 ? options : undefined,
   } as ChatRequest;
 }
 
 function toNative(message: Message): unknown {
-  if (message.role === "turn") return message.turn.native;
+  if (message.role === "turn") {
+    const { native, content, toolCalls } = message.turn;
+    const calls = toolCalls.map((call) => ({
+      id: call.id,
+      function: { name: call.name, arguments: argumentsOf(call) },
+    }));
+    return native ?? { role: "assistant", content, tool_calls: calls };
+  }
   if (message.role === "tool")
     return {
       role: "tool",
@@ -184,29 +197,40 @@ function toNative(message: Message): unknown {
 }
 
 /** A whole reply is a stream of one part. */
-function toTurn(parts: ChatResponse[]): WholeTurn {
-  const { message: last, ...extra } = parts.at(-1) as ChatResponse;
-  if (!last && parts.length === 1) throw new UserError("ollama gave no answer");
-  const joined = (key: "content" | "thinking"): string =>
-    parts.map(({ message }) => message?.[key] ?? "").join("");
-  const calls = parts.flatMap(({ message }) => message?.tool_calls ?? []);
-  const content = joined("content");
-  return {
-    content,
-    stopReason: extra.done_reason,
+async function emitParts(parts: AsyncIterable<ChatResponse> | ChatResponse[], emit: Emit): Promise<void> {
+  const calls: NonNullable<ChatResponse["message"]["tool_calls"]> = [];
+  let [content, thinking] = ["", ""];
+  let last: Partial<ChatResponse> = {};
+  let hasMessage = false;
+  for await (const part of parts) {
+    const { message } = part;
+    last = part;
+    if (!message) continue;
+    hasMessage = true;
+    content += message.content ?? "";
+    thinking += message.thinking ?? "";
+    calls.push(...(message.tool_calls ?? []));
+    await emit({ type: "thinking", text: message.thinking ?? "" });
+    await emit({ type: "text", text: message.content ?? "" });
+  }
+  if (!hasMessage) throw new UserError("ollama gave no answer");
+  const { message, ...extra } = last;
+  await emitEnding(emit, {
     toolCalls: calls.map((call) => ({
       id: (call as { id?: string }).id ?? "",
       name: call.function?.name ?? "",
       arguments: call.function?.arguments,
     })),
+    usage: usageOf(extra.prompt_eval_count, extra.eval_count),
+    finish: extra.done_reason === "length" ? "length" : "stop",
     native: onlySet({
-      ...last,
+      ...message,
       role: "assistant",
       content,
-      thinking: joined("thinking") || undefined,
+      thinking: thinking || undefined,
       tool_calls: calls,
     }),
     shownCalls: calls.length > 0 ? (calls as unknown as Value) : undefined,
     extra: extra as unknown as ValueMap,
-  };
+  });
 }

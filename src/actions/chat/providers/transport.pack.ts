@@ -1,31 +1,54 @@
 // The `fetch` that each provider's client is handed: our HTTP policy, with retries for a provider that is busy.
 
 import { setTimeout } from "node:timers/promises";
-import type { ActionContext } from "../../../engine/action.ts";
-import { LONGEST_TIMER_MS } from "../../../engine/cancellation.ts";
-import { RunError } from "../../../engine/errors.ts";
-import type { AgentHost } from "../../../engine/host.ts";
 import type { HttpResponse } from "../../../net/http/http.pack.ts";
-import { messageOf, UserError } from "../../../platform/errors.ts";
-import { http, httpOf } from "../../http/client.ts";
-import { reasonGiven } from "../../http/service.ts";
-import { outputLimit } from "../../settings.ts";
+import { codeOf, messageOf, UserError } from "../../../platform/errors.ts";
+import { keyHeaders } from "../backends.ts";
+import type { ModelContext } from "../context.ts";
 import { type Endpoint, requireKey } from "../conversation.ts";
 
 const ATTEMPTS = 3;
 const FIRST_PAUSE_MS = 500;
+/** The most that a timer takes. It turns off the clients' own timeouts. */
+export const NO_TIMEOUT_MS = 2 ** 31 - 1;
+const BUSY = /overloaded|rate_limit|server_error|api_error|insufficient_system_resource|^(?:429|5\d\d)$/;
 
 /** A provider's refusal. */
 export class ProviderError extends UserError {
   readonly status: number;
 
-  constructor({ backend, apiKey, keyVariable }: Endpoint, status: number, body: string) {
+  constructor({ backend, apiKey, keyVariable }: Endpoint, status: number, reason: string, advice?: string) {
     const needsKey = (status === 401 || status === 403) && keyVariable;
     const hint = needsKey
       ? `${apiKey ? "Check" : "Set"} ${keyVariable}, or llm.${backend}_api_key in config.yaml.`
-      : undefined;
-    super(`${backend} answered ${status}: ${reasonGiven(body)}`, { hint });
+      : advice;
+    super(`${backend} answered ${status}: ${reason}`, { hint });
     this.status = status;
+  }
+}
+
+/** How providers describe a failure within a reply whose status was 200. */
+export interface Fault {
+  type?: string | null;
+  code?: string | number | null;
+  message?: string;
+}
+
+export class UnfinishedError extends UserError {
+  /** Whether asking again may help. */
+  readonly isBusy: boolean;
+
+  constructor({ backend }: Endpoint, { type, code, message }: Fault) {
+    const kind = code ?? type;
+    super(
+      `${backend} did not finish its answer${kind ? ` (${kind})` : ""}${message ? `: ${message.slice(0, 500)}` : ""}`,
+      {
+        hint: /context|model_length/.test(String(kind))
+          ? "The conversation and the answer do not fit in the model's context. Shorten the prompt or the history."
+          : undefined,
+      },
+    );
+    this.isBusy = [type, code].some((each) => BUSY.test(String(each)));
   }
 }
 
@@ -37,14 +60,16 @@ export class Exchange {
   /** The end of a stream, by which it is known to be whole. */
   tail = "";
   readonly #endpoint: Endpoint;
-  readonly #host: AgentHost;
+  readonly #context: ModelContext;
   readonly #signal: AbortSignal;
   readonly #isStream: boolean;
+  readonly #abandoned = new AbortController();
+  readonly #started = Date.now();
   #failure: unknown;
 
-  constructor(endpoint: Endpoint, host: AgentHost, signal: AbortSignal, isStream: boolean) {
+  constructor(endpoint: Endpoint, context: ModelContext, signal: AbortSignal, isStream: boolean) {
     this.#endpoint = endpoint;
-    this.#host = host;
+    this.#context = context;
     this.#signal = signal;
     this.#isStream = isStream;
   }
@@ -54,9 +79,18 @@ export class Exchange {
     try {
       return await call();
     } catch (thrown) {
-      this.#signal.throwIfAborted();
       const error = this.#failure ?? thrown;
-      if (error instanceof UserError || error instanceof RunError) throw error;
+      // The provider would otherwise go on writing a stream that nobody reads.
+      this.#abandoned.abort();
+      this.#signal.throwIfAborted();
+      if (error instanceof UserError) throw error;
+      // The clients throw a stream's error event with its body, which Anthropic wraps once more.
+      const body = (error as { error?: string | (Fault & { error?: Fault }) } | undefined)?.error;
+      if (body)
+        throw new UnfinishedError(
+          this.#endpoint,
+          typeof body === "string" ? { message: body } : (body.error ?? body),
+        );
       throw new UserError(`The reply from ${this.#endpoint.backend} cannot be used: ${messageOf(error)}`, {
         cause: error,
       });
@@ -80,39 +114,39 @@ export class Exchange {
     }
   };
 
-  /** Gives a 2xx reply. A 429 or 5xx is tried again, after the pause that `Retry-After` asks for. */
+  /** Gives a 2xx reply. A 429 or 5xx is tried again, after the pause that `Retry-After` asks for, if there is time. */
   async send(
     url: string,
     headers: Record<string, string>,
     body: string | undefined,
     method = "POST",
   ): Promise<HttpResponse> {
-    const signal = this.#signal;
-    const request = {
-      url,
-      method,
-      headers,
-      body,
-      signal,
-      limit: outputLimit(this.#host, "KDEPS_CHAT_MAX_OUTPUT_BYTES"),
-    };
+    const context = this.#context;
+    const signal = this.#isStream ? AbortSignal.any([this.#signal, this.#abandoned.signal]) : this.#signal;
+    const request = { url: url + this.#endpoint.query, method, headers, body, signal };
     for (let attempt = 1; ; attempt++) {
       let pause = FIRST_PAUSE_MS * 2 ** (attempt - 1);
+      const hasTime = (): boolean =>
+        Date.now() + pause < this.#started + Math.min(context.timeoutMs || NO_TIMEOUT_MS, NO_TIMEOUT_MS);
       try {
-        const reply = await httpOf(this.#host).send(request);
+        const reply = await context.send(request);
         if (reply.status < 300) return reply;
-        pause = pauseAskedFor(reply) ?? pause;
-        throw new ProviderError(this.#endpoint, reply.status, (await reply.bytes()).toString());
+        const asked = pauseAskedFor(reply);
+        pause = asked ?? pause;
+        const advice =
+          asked && !hasTime()
+            ? `It asks for a wait of ${Math.ceil(asked / 1000)}s, which the timeout does not leave.`
+            : undefined;
+        const reason = context.reasonGiven((await reply.bytes()).toString());
+        throw new ProviderError(this.#endpoint, reply.status, reason, advice);
       } catch (error) {
         // A kept-alive connection may have been closed just as it was used.
-        const isCut =
-          error instanceof http().NetworkError &&
-          /^(?:ECONNRESET|UND_ERR_SOCKET|EPIPE)$/.test(error.code ?? "");
+        const isCut = /^(?:ECONNRESET|UND_ERR_SOCKET|EPIPE)$/.test(codeOf(error) ?? "");
         const isBusy = error instanceof ProviderError && (error.status === 429 || error.status >= 500);
-        if (attempt === ATTEMPTS || !(isBusy || isCut)) throw error;
-        this.#host.log.debug(`${messageOf(error)}; trying again in ${pause}ms`);
+        if (attempt === ATTEMPTS || !(isBusy || isCut) || !hasTime()) throw error;
+        context.host.log.debug(`${messageOf(error)}; trying again in ${pause}ms`);
       }
-      await setTimeout(Math.min(pause, LONGEST_TIMER_MS), undefined, { signal });
+      await setTimeout(pause, undefined, { signal });
     }
   }
 
@@ -149,27 +183,27 @@ export function callOptions(exchange: Exchange): {
   maxRetries: number;
   timeout: number;
 } {
-  return { fetchOptions: { exchange }, maxRetries: 0, timeout: LONGEST_TIMER_MS };
+  return { fetchOptions: { exchange }, maxRetries: 0, timeout: NO_TIMEOUT_MS };
 }
 
 export function cutShort({ backend }: Endpoint): UserError {
   return new UserError(`The stream from ${backend} ended before the answer was complete`);
 }
 
-/** One request without a client, under the action's timeout. `path` follows the endpoint's base URL. */
+/** One request without a client, under the context's timeout. `path` follows the endpoint's base URL. */
 export function postJson(
   path: string,
   body: object,
   endpoint: Endpoint,
-  context: ActionContext,
+  context: ModelContext,
 ): Promise<unknown> {
   requireKey(endpoint);
   const headers = {
     "content-type": "application/json",
-    ...(endpoint.apiKey && { authorization: `Bearer ${endpoint.apiKey}` }),
+    ...keyHeaders(endpoint),
   };
   return context.withDeadline((signal) => {
-    const exchange = new Exchange(endpoint, context.host, signal, false);
+    const exchange = new Exchange(endpoint, context, signal, false);
     return exchange.through(async () => {
       const reply = await exchange.send(endpoint.baseUrl + path, headers, JSON.stringify(body));
       return JSON.parse((await reply.bytes()).toString());

@@ -1,10 +1,11 @@
 // Tries the models that an agent names. A server is asked only for its list of models, which costs nothing.
 import { existsSync } from "node:fs";
-import { BACKENDS, backendOfModel, isModelFile, resolveEndpoint } from "../../../actions/chat/backends.ts";
+import { keyHeaders } from "../../../actions/chat/backends.ts";
+import type { Endpoint } from "../../../actions/chat/conversation.ts";
+import { possibleEndpoints } from "../../../actions/chat/model-choice.ts";
 import { httpOf } from "../../../actions/http/client.ts";
 import { setting } from "../../../actions/settings.ts";
 import { isLoopbackHost } from "../../../doors/http/address.ts";
-import type { AgentHost } from "../../../engine/host.ts";
 import { boolean } from "../../../language/fields.ts";
 import { tryParseJson } from "../../../language/values/json.ts";
 import { walkPath } from "../../../language/values/members.ts";
@@ -14,60 +15,27 @@ import { UserError } from "../../../platform/errors.ts";
 import { findExecutable } from "../../../platform/processes/child-process.ts";
 import { type Attempt, advising, pass, type TrialOf, type Verdict, warn } from "./attempt.ts";
 
-type Endpoint = ReturnType<typeof resolveEndpoint>;
-
-/** An entry of `llm.models`. */
-interface Choice {
-  model: string;
-  backend?: string;
-  baseUrl?: string;
-}
-
 /** Tries each model that the block could be answered by. */
 export async function tryChat(trial: TrialOf<"chat">, attempt: Attempt): Promise<Verdict> {
   const { host } = attempt;
-  const choices = choicesFor(attempt.text(trial.model, "value").trim(), host);
+  const wanted = {
+    model: attempt.text(trial.model, "value"),
+    backend: attempt.text(trial.backend),
+    baseUrl: attempt.text(trial.baseUrl),
+    apiKey: attempt.text(trial.apiKey),
+  };
+  const endpoints = possibleEndpoints(wanted, host);
+  if (endpoints.length === 0)
+    throw new UserError("There are no models to route to", { hint: "Set llm.models in config.yaml." });
   const verdicts = await Promise.all(
-    choices.map(async (choice) => {
-      const baseUrl = attempt.text(trial.baseUrl) || choice.baseUrl;
-      const usual = isModelFile(choice.model) && !baseUrl ? "local" : host.variable("KDEPS_DEFAULT_BACKEND");
-      const backend = (attempt.text(trial.backend) || choice.backend || usual || backendOfModel(choice.model))
-        .trim()
-        .toLowerCase();
-      const model = choice.model || BACKENDS[backend]?.model || "";
-      const mayBeHeld = backend === "local" || (backend === "ollama" && !baseUrl);
-      if (mayBeHeld && host.models().holds(model)) return pass("it is inside the executable");
-      return tryEndpoint(
-        resolveEndpoint({ backend, model, baseUrl, apiKey: attempt.text(trial.apiKey) }, host),
-        attempt,
-      );
-    }),
+    endpoints.map((endpoint) =>
+      endpoint.backend === "local" && host.models().holds(endpoint.model)
+        ? pass("it is inside the executable")
+        : tryEndpoint(endpoint, attempt),
+    ),
   );
   const detail = [...new Set(verdicts.map((each) => each.detail))].join("; ");
   return verdicts.every(({ level }) => level === "PASS") ? pass(detail) : warn(detail);
-}
-
-/** A router may pick any of `llm.models`. Otherwise that list, if there is one, outranks a model that it lacks. */
-function choicesFor(asked: string, { variable, settings }: AgentHost): Choice[] {
-  const router = tryParseJson(variable("KDEPS_LLM_ROUTER") ?? "");
-  const listed = listAt(router, "models") ?? variable("KDEPS_LLM_MODELS")?.match(/[^,\s]+/g) ?? [];
-  const choices = listed.map((entry): Choice => {
-    if (typeof entry === "string") return { model: entry };
-    return {
-      model: textAt(entry, "model"),
-      backend: textAt(entry, "backend"),
-      baseUrl: textAt(entry, "base_url"),
-    };
-  });
-  const model = asked === "auto-router" ? "" : asked;
-  if ((model === "router" || model === "") && textAt(router, "strategy") && choices.length > 0)
-    return choices;
-  if (model === "router")
-    throw new UserError("There are no models to route to", {
-      hint: "Set llm.strategy and llm.models in config.yaml, or KDEPS_LLM_ROUTER.",
-    });
-  const fallback = choices[0] ?? { model: model || settings.agentSettings?.models?.[0] || "" };
-  return [choices.find((each) => each.model === model) ?? fallback];
 }
 
 export async function tryEndpoint(endpoint: Endpoint, attempt: Attempt): Promise<Verdict> {
@@ -135,17 +103,20 @@ async function tryOllama(endpoint: Endpoint, attempt: Attempt): Promise<Verdict>
 
 async function get(
   path: string,
-  { backend, apiKey, baseUrl }: Endpoint,
+  endpoint: Endpoint,
   { host, signal }: Attempt,
 ): Promise<{ status: number; text: string }> {
-  const headers: Record<string, string> =
-    backend === "anthropic" ? { "anthropic-version": "2023-06-01" } : {};
-  if (apiKey)
-    Object.assign(
-      headers,
-      backend === "anthropic" ? { "x-api-key": apiKey } : { authorization: `Bearer ${apiKey}` },
-    );
-  const reply = await httpOf(host).send({ url: baseUrl + path, headers, signal, followRedirects: false });
+  const { backend, baseUrl, query } = endpoint;
+  const headers = {
+    ...(backend === "anthropic" && { "anthropic-version": "2023-06-01" }),
+    ...keyHeaders(endpoint),
+  };
+  const reply = await httpOf(host).send({
+    url: baseUrl + path + query,
+    headers,
+    signal,
+    followRedirects: false,
+  });
   return { status: reply.status, text: (await reply.bytes()).toString() };
 }
 
