@@ -4,6 +4,7 @@ import { closeSync, existsSync, openSync, readdirSync, readFileSync, statSync, w
 import { join } from "node:path";
 import { test } from "node:test";
 import { grammarSchema } from "../../src/actions/chat/local/grammar-schema.ts";
+import { asker, user } from "../support/asking.ts";
 import { hasModel, MODEL, placeModel } from "../support/gguf.ts";
 import { send } from "../support/http.ts";
 import { EXECUTABLE, failure, prepackage, ROOT, serve, start, succeeds } from "../support/kdeps.ts";
@@ -152,6 +153,17 @@ test("a real model", async (t) => {
     await t.test("lets the server stop with 0", async () => {
       assert.equal((await server.stop()).code, 0);
     });
+  });
+
+  await t.test("streams its tokens, and counts them", async (t) => {
+    const pieces = [];
+    const { content, usage, finish } = await asker(t, env).ask(
+      { backend: "local", model: join(projectOf(t, respond("")), model) },
+      { messages: [user("Tell me a long story.")], sampling: { maxTokens: 6 }, timeoutMs: 300_000 },
+      (event) => void (event.type === "text" && pieces.push(event.text)),
+    );
+    assert.deepEqual([pieces.join(""), usage.outputTokens, finish], [content, 6, "length"]);
+    assert.ok(pieces.length > 1 && usage.inputTokens > 6, JSON.stringify({ pieces, usage }));
   });
 
   await t.test("calls a tool, and sees its result", async (t) => {
