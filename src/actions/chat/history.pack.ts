@@ -1,6 +1,6 @@
 // The stored conversation of a `chat` (docs/formats.md). It is kept and trimmed in whole exchanges: a prompt, the tool
 // rounds that followed, and the answer. So a tool call never parts from its result.
-import { createHash, randomBytes, randomUUID } from "node:crypto";
+import { createHash, randomUUID } from "node:crypto";
 import type { ActionContext } from "../../engine/action.ts";
 import type { Unjoined } from "../../language/splice/filled-template.ts";
 import { stringifyJson } from "../../language/values/json.ts";
@@ -112,10 +112,9 @@ function exchangeOf(
 }
 
 function storedCall(call: ToolRound["calls"][number]): ToolRound["calls"][number] {
-  const { name, arguments: given, result, isError } = call;
+  const { id, name, arguments: given, result, isError } = call;
   return {
-    // Another provider may answer next. Anthropic refuses an id that comes twice, and Mistral any but nine characters.
-    id: randomBytes(5).toString("hex").slice(1),
+    id,
     name,
     arguments: typeof given === "string" ? given : stringifyJson((given ?? {}) as Value),
     result,
