@@ -5,15 +5,7 @@ interface Packs {
   "actions/chat/chat": typeof import("./actions/chat/chat.pack.ts");
   "actions/chat/history": typeof import("./actions/chat/history.pack.ts");
   "actions/chat/json-schema": typeof import("./actions/chat/json-schema.pack.ts");
-  "actions/chat/local/local": typeof import("./actions/chat/local/local.pack.ts");
   "actions/chat/mcp": typeof import("./actions/chat/mcp.pack.ts");
-  "actions/chat/providers/anthropic": typeof import("./actions/chat/providers/anthropic.pack.ts");
-  "actions/chat/providers/cohere": typeof import("./actions/chat/providers/cohere.pack.ts");
-  "actions/chat/providers/embeddings": typeof import("./actions/chat/providers/embeddings.pack.ts");
-  "actions/chat/providers/ollama": typeof import("./actions/chat/providers/ollama.pack.ts");
-  "actions/chat/providers/openai": typeof import("./actions/chat/providers/openai.pack.ts");
-  "actions/chat/providers/transport": typeof import("./actions/chat/providers/transport.pack.ts");
-  "actions/chat/router": typeof import("./actions/chat/router.pack.ts");
   "actions/component/commands": typeof import("./actions/component/commands.pack.ts");
   "actions/component/component": typeof import("./actions/component/component.pack.ts");
   "actions/email/email": typeof import("./actions/email/email.pack.ts");
@@ -23,6 +15,7 @@ interface Packs {
   "actions/js/js": typeof import("./actions/js/js.pack.ts");
   "actions/python/environment": typeof import("./actions/python/environment.pack.ts");
   "actions/python/python": typeof import("./actions/python/python.pack.ts");
+  "actions/search/embedding-client": typeof import("./actions/search/embedding-client.pack.ts");
   "actions/search/embedding": typeof import("./actions/search/embedding.pack.ts");
   "actions/search/scraper": typeof import("./actions/search/scraper.pack.ts");
   "actions/search/search-local": typeof import("./actions/search/search-local.pack.ts");
@@ -88,7 +81,14 @@ interface Packs {
   "manifest/source/jinja-yaml": typeof import("./manifest/source/jinja-yaml.pack.ts");
   "manifest/source/jinja": typeof import("./manifest/source/jinja.pack.ts");
   "models/library": typeof import("./models/library.pack.ts");
+  "models/local/local": typeof import("./models/local/local.pack.ts");
   "models/model-files": typeof import("./models/model-files.pack.ts");
+  "models/providers/anthropic": typeof import("./models/providers/anthropic.pack.ts");
+  "models/providers/cohere": typeof import("./models/providers/cohere.pack.ts");
+  "models/providers/ollama": typeof import("./models/providers/ollama.pack.ts");
+  "models/providers/openai": typeof import("./models/providers/openai.pack.ts");
+  "models/providers/transport": typeof import("./models/providers/transport.pack.ts");
+  "models/router": typeof import("./models/router.pack.ts");
   "net/http/download": typeof import("./net/http/download.pack.ts");
   "net/http/http": typeof import("./net/http/http.pack.ts");
   "net/http/public-addresses": typeof import("./net/http/public-addresses.pack.ts");

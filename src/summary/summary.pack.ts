@@ -1,7 +1,8 @@
 // What a plan offers, and what it needs from the machine that runs it.
-import { keyVariableOf } from "../actions/chat/backends.ts";
+
 import { describeEntries } from "../doors/command/usage.ts";
 import { variablesRead } from "../manifest/support-files.ts";
+import { keyVariableOf } from "../models/backends.ts";
 import type { Entry, Plan } from "../plan/plan.ts";
 import { DEFAULT_PORT, portOf } from "../plan/ports.ts";
 import { type HostNeed, SOFTWARE_KINDS } from "./needs/need.ts";

@@ -1,8 +1,9 @@
 // The actions that a plan uses, and what can be told of them without running it.
-import { BACKENDS, backendOfModel, isModelFile } from "../actions/chat/backends.ts";
+
 import { hasTemplate } from "../language/expression/template-scanner.ts";
 import { toText } from "../language/values/text.ts";
 import { isMap, type Json, type JsonMap } from "../language/values/values.ts";
+import { BACKENDS, backendOfModel, isModelFile } from "../models/backends.ts";
 import type { ActionStep, ComponentPlan, Plan, ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
 
 /** An action with the agent that runs it. */

@@ -1,8 +1,8 @@
 // Each backend's address, key and dialect.
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { resolveEndpoint } from "../../src/actions/chat/backends.ts";
-import { protocolOf } from "../../src/actions/chat/protocol-choice.ts";
+import { resolveEndpoint } from "../../src/models/backends.ts";
+import { protocolOf } from "../../src/models/protocol-choice.ts";
 import { asker } from "../support/asking.ts";
 import { standIn } from "../support/http.ts";
 import { answerAs, model } from "../support/models.ts";

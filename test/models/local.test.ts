@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { closeSync, existsSync, openSync, readdirSync, readFileSync, statSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { grammarSchema } from "../../src/actions/chat/local/grammar-schema.ts";
+import { grammarSchema } from "../../src/models/local/grammar-schema.ts";
 import { asker, user } from "../support/asking.ts";
 import { hasModel, MODEL, placeModel } from "../support/gguf.ts";
 import { send } from "../support/http.ts";

@@ -1,6 +1,6 @@
 // Asks a model directly, with no workflow around it.
 import { askModel } from "../../src/actions/chat/ask-model.ts";
-import { resolveEndpoint } from "../../src/actions/chat/backends.ts";
+import { resolveEndpoint } from "../../src/models/backends.ts";
 import { agentOf, respond, workflow } from "./project.ts";
 
 export const user = (content, more) => ({ role: "user", content, ...more });

@@ -2,9 +2,9 @@
 import { tryParseJson } from "../../language/values/json.ts";
 import { withView } from "../../language/values/result-view.ts";
 import { describeType, isMap, type Value, type ValueMap } from "../../language/values/values.ts";
+import type { Conversation, Turn } from "../../models/conversation.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
-import type { Conversation, Turn } from "./conversation.ts";
 import type { Config } from "./fields.ts";
 import { findJson, withoutThinking } from "./json-answer.ts";
 import type { AnswerSchema } from "./json-schema.pack.ts";

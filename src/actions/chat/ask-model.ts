@@ -1,12 +1,12 @@
 // Lets an action ask a model.
 import type { ActionContext } from "../../engine/action.ts";
 import { boolean } from "../../language/fields.ts";
+import type { ModelContext } from "../../models/context.ts";
+import type { Conversation, Emit, Endpoint, Turn } from "../../models/conversation.ts";
+import { takeTurn } from "../../models/turn.ts";
 import { httpOf } from "../http/client.ts";
 import { reasonGiven } from "../http/service.ts";
 import { outputLimit, setting } from "../settings.ts";
-import type { ModelContext } from "./context.ts";
-import type { Conversation, Emit, Endpoint, Turn } from "./conversation.ts";
-import { takeTurn } from "./turn.ts";
 
 /** Gives the model's next turn. `onEvent` gets its pieces as they come, and holds the provider back while it waits. */
 export function askModel(

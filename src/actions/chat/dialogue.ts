@@ -1,9 +1,9 @@
 // The requests of one `chat` to its model: the first, one after each round of tool calls, and one to mend the answer.
 import type { ActionContext } from "../../engine/action.ts";
+import type { Conversation, Endpoint, Turn } from "../../models/conversation.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { usableTurn } from "./answer.ts";
 import { askModel } from "./ask-model.ts";
-import type { Conversation, Endpoint, Turn } from "./conversation.ts";
 import type { ToolRound } from "./history.pack.ts";
 import { performCall, stepText, type Tool, type ToolStep } from "./tools.ts";
 

@@ -9,10 +9,10 @@ import { stringifyJson, tryParseJson } from "../../language/values/json.ts";
 import { asArray } from "../../language/values/members.ts";
 import { toText } from "../../language/values/text.ts";
 import { Bytes, isMap, type Value } from "../../language/values/values.ts";
+import type { Conversation, Image, Message } from "../../models/conversation.ts";
 import { mediaTypeOf, sniffMediaType } from "../../platform/content/media-types.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import { inputPath } from "../input-path.ts";
-import type { Conversation, Image, Message } from "./conversation.ts";
 import type { Config } from "./fields.ts";
 
 export type PlainMessage = Extract<Message, { images?: Image[] }>;

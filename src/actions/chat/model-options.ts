@@ -3,7 +3,7 @@
 import { toBoolean } from "../../language/values/convert.ts";
 import { stringifyJson } from "../../language/values/json.ts";
 import { isMap, type Value } from "../../language/values/values.ts";
-import type { Conversation } from "./conversation.ts";
+import type { Conversation } from "../../models/conversation.ts";
 
 type Key = "reasoning" | "api" | "promptCaching" | "toolChoice";
 type ModelOptions = Pick<Conversation, Key>;

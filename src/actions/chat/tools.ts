@@ -3,9 +3,9 @@ import type { ActionContext, Component } from "../../engine/action.ts";
 import { parseJson, stringifyJson } from "../../language/values/json.ts";
 import { forResponse } from "../../language/values/result-view.ts";
 import { getKey, isMap, setKey, type Value, type ValueMap } from "../../language/values/values.ts";
+import { onlySet, type ToolCall } from "../../models/conversation.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
-import { onlySet, type ToolCall } from "./conversation.ts";
 import type { OfferedTool } from "./mcp/offered-tool.ts";
 import type { ToolConfig, ToolsConfig } from "./tool-fields.ts";
 

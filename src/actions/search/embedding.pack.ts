@@ -5,16 +5,16 @@ import { choice, type Evaluated, integer, list, required, text } from "../../lan
 import { path } from "../../language/splice/path-splice.ts";
 import { baseUrl } from "../../language/splice/url-splice.ts";
 import type { ValueMap } from "../../language/values/values.ts";
+import { BACKENDS, resolveEndpoint } from "../../models/backends.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { parseOutside, z } from "../../platform/content/outside-values.pack.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Tables } from "../../store/sqlite-store.pack.ts";
-import { BACKENDS, resolveEndpoint } from "../chat/backends.ts";
-import { postJson } from "../chat/providers/embeddings.pack.ts";
 import { useStore } from "../stores.ts";
+import { postJson } from "./embedding-client.pack.ts";
 import { withJson } from "./with-json.ts";
 
-const embeddings = pack("actions/chat/providers/embeddings");
+const embeddings = pack("actions/search/embedding-client");
 
 const SCHEMA = `CREATE TABLE IF NOT EXISTS embeddings
   (id INTEGER PRIMARY KEY AUTOINCREMENT, collection TEXT NOT NULL, text TEXT NOT NULL, UNIQUE (collection, text))`;

@@ -1,13 +1,14 @@
 // The `embedding` component: stores texts and ranks them by their vectors, or by their words when no model is set up.
-import { BACKENDS, ollamaAddress, resolveEndpoint } from "../../actions/chat/backends.ts";
-import type { Endpoint } from "../../actions/chat/conversation.ts";
+
 import { useStore } from "../../actions/stores.ts";
 import type { ValueMap } from "../../language/values/values.ts";
+import { BACKENDS, ollamaAddress, resolveEndpoint } from "../../models/backends.ts";
+import type { Endpoint } from "../../models/conversation.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import type { CatalogCall, Work } from "../call.ts";
 import { COLLECTIONS, Collection, type Hit } from "../collection.ts";
 
-const embeddings = pack("actions/chat/providers/embeddings");
+const embeddings = pack("actions/search/embedding-client");
 
 export const work: Work = async (call): Promise<ValueMap> => {
   const { host, context } = call;

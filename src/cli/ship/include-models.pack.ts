@@ -1,6 +1,5 @@
 // `--include-models`: finds every model that a project names, and gives the sections that carry them.
 import { dirname, join } from "node:path";
-import { backendOfModel, isModelFile } from "../../actions/chat/backends.ts";
 import {
   type ListedModel,
   MODEL_LIBRARY,
@@ -9,6 +8,7 @@ import {
   modelsIn,
 } from "../../archive/payload/model-sections.ts";
 import { damaged, openFile } from "../../archive/payload/payload.ts";
+import { backendOfModel, isModelFile } from "../../models/backends.ts";
 import { findModelFile, openModel } from "../../models/gguf.ts";
 import { libraryArchive } from "../../models/library.pack.ts";
 import { findInOllamaStore } from "../../models/ollama-store.ts";

@@ -1,7 +1,7 @@
 // Works out from a plan what its image needs, whichever builder makes it: a name, ports, variables and models.
 
-import { backendOfModel } from "../../actions/chat/backends.ts";
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
+import { backendOfModel } from "../../models/backends.ts";
 import type { AgentSettings, Plan, WorkflowPlan } from "../../plan/plan.ts";
 import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";
 import { UserError } from "../../platform/errors.ts";

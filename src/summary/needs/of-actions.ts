@@ -1,9 +1,10 @@
 // What each action needs from its host.
-import { keyVariableOf } from "../../actions/chat/backends.ts";
+
 import { hasArguments } from "../../actions/exec/fields.ts";
 import { kindOf } from "../../actions/sql/address.ts";
 import { toText } from "../../language/values/text.ts";
 import type { Json, JsonMap } from "../../language/values/values.ts";
+import { keyVariableOf } from "../../models/backends.ts";
 import type { Source, WorkflowPlan } from "../../plan/plan.ts";
 import { blockOf, literal, modelOf, type Use } from "../uses.ts";
 import { connectionNeed, type Need } from "./need.ts";

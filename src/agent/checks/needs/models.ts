@@ -1,8 +1,5 @@
 // Tries the models that an agent names. A server is asked only for its list of models, which costs nothing.
 import { existsSync } from "node:fs";
-import { keyHeaders } from "../../../actions/chat/backends.ts";
-import type { Endpoint } from "../../../actions/chat/conversation.ts";
-import { possibleEndpoints } from "../../../actions/chat/model-choice.ts";
 import { httpOf } from "../../../actions/http/client.ts";
 import { setting } from "../../../actions/settings.ts";
 import { isLoopbackHost } from "../../../doors/http/address.ts";
@@ -11,6 +8,9 @@ import { tryParseJson } from "../../../language/values/json.ts";
 import { walkPath } from "../../../language/values/members.ts";
 import { toText } from "../../../language/values/text.ts";
 import type { Value } from "../../../language/values/values.ts";
+import { keyHeaders } from "../../../models/backends.ts";
+import type { Endpoint } from "../../../models/conversation.ts";
+import { possibleEndpoints } from "../../../models/model-choice.ts";
 import { UserError } from "../../../platform/errors.ts";
 import { findExecutable } from "../../../platform/processes/child-process.ts";
 import { type Attempt, advising, pass, type TrialOf, type Verdict, warn } from "./attempt.ts";

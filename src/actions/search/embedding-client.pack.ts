@@ -1,13 +1,13 @@
 // Turns texts into vectors, through Ollama or an OpenAI-style API.
-import type { ActionContext } from "../../../engine/action.ts";
-import { pack } from "../../../platform/bundle/packs.ts";
-import { parseOutside, z } from "../../../platform/content/outside-values.pack.ts";
-import { UserError } from "../../../platform/errors.ts";
-import { modelContextOf } from "../ask-model.ts";
-import type { Endpoint } from "../conversation.ts";
-import { postJson as post } from "./transport.pack.ts";
+import type { ActionContext } from "../../engine/action.ts";
+import type { Endpoint } from "../../models/conversation.ts";
+import { postJson as post } from "../../models/providers/transport.pack.ts";
+import { pack } from "../../platform/bundle/packs.ts";
+import { parseOutside, z } from "../../platform/content/outside-values.pack.ts";
+import { UserError } from "../../platform/errors.ts";
+import { modelContextOf } from "../chat/ask-model.ts";
 
-const ollama = pack("actions/chat/providers/ollama");
+const ollama = pack("models/providers/ollama");
 
 const Vector = z.array(z.number());
 const OpenAiReply = z.object({

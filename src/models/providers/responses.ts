@@ -1,7 +1,7 @@
 // OpenAI's Responses protocol, which Azure, Bedrock and Perplexity's Agent API also speak. Nothing is stored at the
 // provider: each request holds the whole conversation, with the model's reasoning in encrypted form.
 import type OpenAI from "openai";
-import { UserError } from "../../../platform/errors.ts";
+import { UserError } from "../../platform/errors.ts";
 import { gptVersion } from "../backends.ts";
 import {
   asFunctionCall,

@@ -2,8 +2,8 @@
 import { createRequire } from "node:module";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import { messageOf, UserError } from "../../../platform/errors.ts";
-import { Once, unlessCancelled } from "../../../platform/sharing/once.ts";
+import { messageOf, UserError } from "../../platform/errors.ts";
+import { Once, unlessCancelled } from "../../platform/sharing/once.ts";
 import type { ModelHost } from "../context.ts";
 import type { Chat, Context, Library, Llama, Model } from "./llama.ts";
 

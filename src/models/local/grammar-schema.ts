@@ -1,4 +1,4 @@
-import { isMap, type Value, type ValueMap } from "../../../language/values/values.ts";
+import { isMap, type Value, type ValueMap } from "../../language/values/values.ts";
 
 const UNENFORCED =
   /^(?:pattern|patternProperties|propertyNames|minimum|maximum|exclusiveM\w+|multipleOf|uniqueItems|contains|allOf|not|if|dependent\w+)$/;

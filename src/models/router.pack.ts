@@ -1,7 +1,7 @@
 // Picks among the models of `llm.models` by `llm.strategy`: by the prompt's length, by cost, in turn, or as fallbacks.
-import { tryParseJson } from "../../language/values/json.ts";
-import { parseOutside, z } from "../../platform/content/outside-values.pack.ts";
-import { UserError } from "../../platform/errors.ts";
+import { tryParseJson } from "../language/values/json.ts";
+import { parseOutside, z } from "../platform/content/outside-values.pack.ts";
+import { UserError } from "../platform/errors.ts";
 
 const Entry = z.object({
   model: z.string(),

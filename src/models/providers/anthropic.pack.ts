@@ -1,9 +1,9 @@
 // Anthropic's Messages protocol.
 import Anthropic from "@anthropic-ai/sdk";
 import { transformJSONSchema } from "@anthropic-ai/sdk/lib/transform-json-schema";
-import { tryParseJson } from "../../../language/values/json.ts";
-import { isMap, type Value } from "../../../language/values/values.ts";
-import { UserError } from "../../../platform/errors.ts";
+import { tryParseJson } from "../../language/values/json.ts";
+import { isMap, type Value } from "../../language/values/values.ts";
+import { UserError } from "../../platform/errors.ts";
 import {
   argumentsOf,
   type Emit,

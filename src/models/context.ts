@@ -1,8 +1,9 @@
 // What the providers need from the program around them. They know nothing else of agents or runs.
-import type { LocalModels } from "../../models/model-files.pack.ts";
-import type { HttpRequest, HttpResponse } from "../../net/http/http.pack.ts";
-import type { Logger } from "../../platform/log/log.ts";
-import type { Secrets } from "../../platform/log/secrets.ts";
+
+import type { HttpRequest, HttpResponse } from "../net/http/http.pack.ts";
+import type { Logger } from "../platform/log/log.ts";
+import type { Secrets } from "../platform/log/secrets.ts";
+import type { LocalModels } from "./model-files.pack.ts";
 
 /** What lasts as long as the process. */
 export interface ModelHost {

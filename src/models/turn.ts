@@ -1,9 +1,9 @@
 // Asks a provider for one turn and folds its events into that turn. It asks again when the model refuses a setting
 // that can be changed, or reports within its stream that it is busy.
 import { setTimeout } from "node:timers/promises";
-import { isMap } from "../../language/values/values.ts";
-import { messageOf } from "../../platform/errors.ts";
-import { ReplyCache } from "../../platform/sharing/reply-cache.ts";
+import { isMap } from "../language/values/values.ts";
+import { messageOf } from "../platform/errors.ts";
+import { ReplyCache } from "../platform/sharing/reply-cache.ts";
 import { fitToBackend, warnOnce } from "./abilities.ts";
 import type { Protocol } from "./backends.ts";
 import type { ModelContext } from "./context.ts";

@@ -1,5 +1,5 @@
 // OpenAI and Anthropic enforce only a schema whose objects list all their properties.
-import { isMap, type Value, type ValueMap } from "../../../language/values/values.ts";
+import { isMap, type Value, type ValueMap } from "../../language/values/values.ts";
 
 /** With these, forbidding further properties could forbid an answer that the author's schema needs. */
 const OPEN_ENDED =

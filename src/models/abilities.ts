@@ -1,6 +1,6 @@
 // What a backend is known not to do. A file that it cannot read is refused, and a setting is left out with a warning.
-import { UserError } from "../../platform/errors.ts";
-import { ReplyCache } from "../../platform/sharing/reply-cache.ts";
+import { UserError } from "../platform/errors.ts";
+import { ReplyCache } from "../platform/sharing/reply-cache.ts";
 import type { Protocol } from "./backends.ts";
 import type { ModelHost } from "./context.ts";
 import { type Endpoint, isPdf, type Question, type Sampling } from "./conversation.ts";

@@ -1,6 +1,6 @@
 // Types for the part of node-llama-cpp that kdeps uses. The package is downloaded at run time, so its own types are not
 // available.
-import type { ValueMap } from "../../../language/values/values.ts";
+import type { ValueMap } from "../../language/values/values.ts";
 
 interface FunctionCall {
   functionName: string;

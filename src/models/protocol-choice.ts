@@ -1,14 +1,14 @@
 // Decides in which protocol a question is put, and loads the provider that speaks it.
-import { pack } from "../../platform/bundle/packs.ts";
-import { UserError } from "../../platform/errors.ts";
+import { pack } from "../platform/bundle/packs.ts";
+import { UserError } from "../platform/errors.ts";
 import { BACKENDS, gptVersion, openAiName, type Protocol } from "./backends.ts";
 import { type Endpoint, type Provider, type Question, requireKey } from "./conversation.ts";
 
-const openai = pack("actions/chat/providers/openai");
-const anthropic = pack("actions/chat/providers/anthropic");
-const ollama = pack("actions/chat/providers/ollama");
-const local = pack("actions/chat/local/local");
-const cohere = pack("actions/chat/providers/cohere");
+const openai = pack("models/providers/openai");
+const anthropic = pack("models/providers/anthropic");
+const ollama = pack("models/providers/ollama");
+const local = pack("models/local/local");
+const cohere = pack("models/providers/cohere");
 
 const RESPONSES_ONLY =
   /^(?:gpt-|o\d).*-(?:pro|codex|deep-research|cyber)\b|^(?:codex-|computer-use|gpt-daybreak)/;

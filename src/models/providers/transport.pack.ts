@@ -1,8 +1,8 @@
 // The `fetch` that each provider's client is handed: our HTTP policy, with retries for a provider that is busy.
 
 import { setTimeout } from "node:timers/promises";
-import type { HttpResponse } from "../../../net/http/http.pack.ts";
-import { codeOf, messageOf, UserError } from "../../../platform/errors.ts";
+import type { HttpResponse } from "../../net/http/http.pack.ts";
+import { codeOf, messageOf, UserError } from "../../platform/errors.ts";
 import { keyHeaders } from "../backends.ts";
 import type { ModelContext } from "../context.ts";
 import { type Endpoint, requireKey } from "../conversation.ts";

@@ -1,6 +1,6 @@
 // Cohere's v1 chat protocol, for text only.
-import { isMap } from "../../../language/values/values.ts";
-import { parseOutside, z } from "../../../platform/content/outside-values.pack.ts";
+import { isMap } from "../../language/values/values.ts";
+import { parseOutside, z } from "../../platform/content/outside-values.pack.ts";
 import { emitEnding, onlySet, type Provider, usageOf } from "../conversation.ts";
 import { postJson, UnfinishedError } from "./transport.pack.ts";
 

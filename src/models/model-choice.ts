@@ -1,16 +1,16 @@
 // Decides which model answers a `chat`: the one that the block names, the first of `llm.models`, or the router's
 // choice.
 
-import { toText } from "../../language/values/text.ts";
-import type { Value } from "../../language/values/values.ts";
-import { pack } from "../../platform/bundle/packs.ts";
-import { UserError } from "../../platform/errors.ts";
+import { toText } from "../language/values/text.ts";
+import type { Value } from "../language/values/values.ts";
+import { pack } from "../platform/bundle/packs.ts";
+import { UserError } from "../platform/errors.ts";
 import { BACKENDS, backendOfModel, isModelFile, resolveEndpoint } from "./backends.ts";
 import type { ModelHost } from "./context.ts";
 import type { Endpoint } from "./conversation.ts";
 import type { Entry, Router } from "./router.pack.ts";
 
-const routers = pack("actions/chat/router");
+const routers = pack("models/router");
 
 /** Who is asked to answer. */
 interface Wanted {

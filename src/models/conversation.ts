@@ -1,7 +1,7 @@
 // The types of a conversation with a model. Each module in providers/ translates them to and from its own protocol.
-import { stringifyJson, tryParseJson } from "../../language/values/json.ts";
-import { isMap, type Value, type ValueMap } from "../../language/values/values.ts";
-import { UserError } from "../../platform/errors.ts";
+import { stringifyJson, tryParseJson } from "../language/values/json.ts";
+import { isMap, type Value, type ValueMap } from "../language/values/values.ts";
+import { UserError } from "../platform/errors.ts";
 import type { ModelContext } from "./context.ts";
 
 /** An image or a PDF. */

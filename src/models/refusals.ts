@@ -1,7 +1,7 @@
 // Models differ in the settings that they take, and no list of them stays true for long. So a provider's refusal is
 // read for the setting that it names, and the question is changed to suit.
-import { isMap } from "../../language/values/values.ts";
-import { messageOf } from "../../platform/errors.ts";
+import { isMap } from "../language/values/values.ts";
+import { messageOf } from "../platform/errors.ts";
 import type { Protocol } from "./backends.ts";
 import type { Question, Quirks, Sampling } from "./conversation.ts";
 import { closedSchema } from "./providers/closed-schema.ts";

@@ -1,6 +1,6 @@
 // The table of model backends, such as `openai` and `ollama`, and how a backend's name becomes an address and a key.
-import { didYouMean } from "../../language/suggest.ts";
-import { UserError } from "../../platform/errors.ts";
+import { didYouMean } from "../language/suggest.ts";
+import { UserError } from "../platform/errors.ts";
 import type { ModelHost } from "./context.ts";
 import type { Endpoint } from "./conversation.ts";
 

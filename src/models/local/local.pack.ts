@@ -1,7 +1,7 @@
 // The backend `local`: a GGUF file, or a model that the executable holds.
-import { isMap, type Value, type ValueMap } from "../../../language/values/values.ts";
-import { messageOf, UserError } from "../../../platform/errors.ts";
-import { unlessCancelled } from "../../../platform/sharing/once.ts";
+import { isMap, type Value, type ValueMap } from "../../language/values/values.ts";
+import { messageOf, UserError } from "../../platform/errors.ts";
+import { unlessCancelled } from "../../platform/sharing/once.ts";
 import type { ModelHost } from "../context.ts";
 import {
   argumentsOf,

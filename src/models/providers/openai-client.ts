@@ -1,7 +1,7 @@
 // What OpenAI's two protocols have in common.
 import { createHash } from "node:crypto";
 import OpenAI from "openai";
-import { isMap, type ValueMap } from "../../../language/values/values.ts";
+import { isMap, type ValueMap } from "../../language/values/values.ts";
 import { keyHeaders } from "../backends.ts";
 import type { ModelContext } from "../context.ts";
 import type { Endpoint, Question } from "../conversation.ts";

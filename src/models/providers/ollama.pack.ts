@@ -1,10 +1,10 @@
 // Ollama's own protocol, and the care of a local server: starting it, and pulling a model that it lacks.
 import { setTimeout } from "node:timers/promises";
 import { type ChatRequest, type ChatResponse, Ollama } from "ollama/browser";
-import { isMap, type Value, type ValueMap } from "../../../language/values/values.ts";
-import { codeOf, UserError } from "../../../platform/errors.ts";
-import { findExecutable, runProcess } from "../../../platform/processes/child-process.ts";
-import { Once, unlessCancelled } from "../../../platform/sharing/once.ts";
+import { isMap, type Value, type ValueMap } from "../../language/values/values.ts";
+import { codeOf, UserError } from "../../platform/errors.ts";
+import { findExecutable, runProcess } from "../../platform/processes/child-process.ts";
+import { Once, unlessCancelled } from "../../platform/sharing/once.ts";
 import type { ModelContext, ModelHost } from "../context.ts";
 import {
   argumentsOf,

@@ -1,6 +1,6 @@
 // Keeps the providers' SDK clients between calls, one for each address.
 
-import { IdleTable } from "../../../platform/sharing/idle-table.ts";
+import { IdleTable } from "../../platform/sharing/idle-table.ts";
 import type { ModelHost } from "../context.ts";
 
 /** Runs `work` with the provider's client for one address. A run may compute that address, so few clients are kept. */

@@ -1,8 +1,8 @@
 // OpenAI's Chat Completions protocol, which most providers speak.
 import type OpenAI from "openai";
-import type { Value } from "../../../language/values/values.ts";
-import { UserError } from "../../../platform/errors.ts";
-import { ReplyCache } from "../../../platform/sharing/reply-cache.ts";
+import type { Value } from "../../language/values/values.ts";
+import { UserError } from "../../platform/errors.ts";
+import { ReplyCache } from "../../platform/sharing/reply-cache.ts";
 import { gptVersion, openAiName } from "../backends.ts";
 import {
   asFunctionCall,
