@@ -12,7 +12,7 @@ export interface Budget {
   cancellation: Cancellation;
 }
 
-export function noUsage(): TokenUsage {
+function noUsage(): TokenUsage {
   return { inputTokens: 0, outputTokens: 0, cachedTokens: 0 };
 }
 

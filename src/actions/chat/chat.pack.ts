@@ -1,4 +1,5 @@
 import { type ActionContext, defineAction } from "../../engine/action.ts";
+import { RunError } from "../../engine/errors.ts";
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import { boolean, integer, number } from "../../language/fields.ts";
 import { stringifyJson } from "../../language/values/json.ts";
@@ -100,7 +101,8 @@ export async function converse(config: Config, context: ActionContext): Promise<
 function resultOf(reading: Reading, failure: string): Value {
   if ("result" in reading) return reading.result;
   // The problems may quote the answer, and events keep only an error's first line.
-  throw new UserError(`${failure} match jsonSchema:\n${reading.problems.join("\n")}`);
+  // As a `RunError`, it is a failure that a test may ask for with its mock, and not a mistake in that test.
+  throw new RunError(`${failure} match jsonSchema:\n${reading.problems.join("\n")}`);
 }
 
 function samplingOf(config: Config, { host }: ActionContext): Sampling {
