@@ -9,10 +9,12 @@ const RELEASE = "ecd4da1";
 // This one builds and installs the checkout that it is in, and so never meets today's executable.
 const NOT_OF_THE_EXECUTABLE = ["test/cli/install.test.ts"];
 
-// These expect a result that was wrong. Today's tests hold the right one.
-const CORRECTED = [
-  // An upload was stored as 0.txt, and lost its name.
-  "file\\(\\), an upload's name",
+/** Expectations of a result that was wrong, each with the right one. */
+const CORRECTIONS = [
+  // An upload lost its name.
+  { file: "test/trust/paths.test.ts", wrong: "\\/0\\.txt$/", right: "\\/0\\/new\\.txt$/" },
+  // Two text blocks of an MCP result were run together.
+  { file: "test/e2e/every-action.test.ts", wrong: '"A!"]', right: '"A\\n!"]' },
 ];
 
 const tools = join(ROOT, ".tools");
@@ -38,18 +40,20 @@ function endToEndTests(patterns: string[]): string[] {
 }
 
 if (!existsSync(join(checkout, "ready"))) checkOut();
+for (const { file, wrong, right } of CORRECTIONS) {
+  const path = join(checkout, file);
+  writeFileSync(
+    path,
+    readFileSync(path, "utf8").replace(wrong, () => right),
+  );
+}
 const patterns = process.argv.length > 2 ? process.argv.slice(2) : ["test/**/*.test.ts"];
 const files = endToEndTests(patterns);
 if (files.length === 0)
   throw new Error(`${RELEASE} has no end-to-end test that matches ${patterns.join(" ")}`);
 const { status } = spawnSync(
   process.execPath,
-  [
-    "--test",
-    ...CORRECTED.map((name) => `--test-skip-pattern=${name}`),
-    `--test-concurrency=${availableParallelism() + 1}`,
-    ...files,
-  ],
+  ["--test", `--test-concurrency=${availableParallelism() + 1}`, ...files],
   {
     cwd: checkout,
     env: { ...process.env, KDEPS_DIST: DIST },

@@ -30,6 +30,7 @@ test("the cli template's executable", async (t) => {
       const ollama = await model(t, "ollama", [
         '{"sentiment":"positive"}',
         "No.",
+        "Still no.",
         '{"sentiment":"negative"}',
       ]);
       const cwd = folder(t, { "in.csv": CSV });

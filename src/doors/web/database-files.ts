@@ -6,7 +6,14 @@ import { matchesName } from "../../engine/file-access.ts";
 /** `mayPublish` is true in a folder that is set apart for visitors, where a data set may be meant for download. */
 export type DatabaseTest = (file: string, mayPublish: boolean) => boolean;
 
-const OWN_STORES = ["memory.db", "sessions.db", "embedding.db", "federation.db", "kdeps-embedding.db"];
+const OWN_STORES = [
+  "memory.db",
+  "sessions.db",
+  "conversations.db",
+  "embedding.db",
+  "federation.db",
+  "kdeps-embedding.db",
+];
 const COMPANIONS = ["-wal", "-shm", "-journal"];
 const COMPANION = /-(?:wal|shm|journal)$/i;
 const SQLITE_SCHEME = /^(?:sqlite3?|file):(?:\/\/)?/;
