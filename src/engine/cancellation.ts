@@ -1,9 +1,8 @@
+import { LONGEST_TIMER_MS } from "../platform/timers.ts";
 import { RunError } from "./errors.ts";
 
 type Listener = (reason: RunError) => void;
 
-// Timers overflow beyond this, and then fire at once.
-export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 // How long an action that was told to stop may take over it.
 const WIND_DOWN_MS = 2000;
 

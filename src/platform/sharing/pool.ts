@@ -1,3 +1,5 @@
+import { LONGEST_TIMER_MS } from "../timers.ts";
+
 export interface PoolOptions<T> {
   create(signal: AbortSignal): T | Promise<T>;
   destroy(member: T): void;
@@ -20,7 +22,6 @@ export interface PoolOptions<T> {
 export const CANCEL_MS = 1500;
 // A request to stop is lost if it arrives before the work has begun, so it is repeated.
 const CANCEL_AGAIN_MS = 250;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** A pool of costly things, such as connections or threads. Each member serves one piece of work at a time. */
 export class Pool<T> {

@@ -1,4 +1,5 @@
 // Turns a workflow's description of an MCP server into one that can be asked.
+
 import type { CallToolResult, Tool } from "@modelcontextprotocol/client";
 import type { AgentHost } from "../../../engine/host.ts";
 import { stringifyJson } from "../../../language/values/json.ts";
@@ -8,6 +9,7 @@ import { type Address, McpPool } from "../../../net/mcp/pool.ts";
 import { RemoteLink } from "../../../net/mcp/remote-link.ts";
 import { UserError } from "../../../platform/errors.ts";
 import { findExecutable } from "../../../platform/processes/child-process.ts";
+import { LONGEST_TIMER_MS } from "../../../platform/timers.ts";
 import { httpOf } from "../../http/client.ts";
 import type { ServerConfig } from "../tool-fields.ts";
 
@@ -20,7 +22,6 @@ export interface Server {
 }
 
 const DEFAULT_TIMEOUT_MS = 30_000;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const PLAIN_HEADER = /^(?:accept(?:-.*)?|content-type|user-agent)$/i;
 const SECRET_PARAMETER = /auth|token|key|secret|signature|password/i;
 
