@@ -25,7 +25,7 @@ function checkOut(): void {
   mkdirSync(checkout, { recursive: true });
   const archive = execFileSync("git", ["archive", RELEASE], { cwd: ROOT, maxBuffer: 1 << 28 });
   execFileSync("tar", ["-x", "-C", checkout], { input: archive });
-  symlinkSync(tools, join(checkout, ".tools"));
+  symlinkSync("..", join(checkout, ".tools"));
   const env = { ...process.env, PATH: dirname(process.execPath) + delimiter + process.env.PATH };
   execFileSync("npm", ["ci", "--ignore-scripts", "--silent"], { cwd: checkout, env, stdio: "inherit" });
   writeFileSync(join(checkout, "ready"), "");

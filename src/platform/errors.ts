@@ -18,6 +18,11 @@ export function isPartlyDone(error: unknown): boolean {
   return error instanceof PartlyDoneError || (error instanceof Error && isPartlyDone(error.cause));
 }
 
+/** The start of an outside text, for a message. The ellipsis lets the log recognise a secret that the cut went through. */
+export function shortened(text: string, most: number): string {
+  return text.length > most ? `${text.slice(0, most).toWellFormed()}…` : text;
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

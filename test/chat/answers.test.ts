@@ -121,3 +121,26 @@ test("a broken schema is reported at its place, and fails before the model is as
   }
   assert.deepEqual(bodies(), []);
 });
+
+test("running out of tool rounds is warned of", async (t) => {
+  const { chat } = await scripted(t, () => ({ tool: "lookup" }));
+  const { ask, io } = agentOf(t, workflow([lookup(), { chat: { ...chat, ...LOOKUP, maxToolRounds: 1 } }]));
+  await ask();
+  assert.match(io.written, /still calls tools after 1 rounds/);
+});
+
+test("an empty answer is warned of", async (t) => {
+  const { chat } = await scripted(t, [{ text: "" }]);
+  const { ask, io } = agentOf(t, workflow({ chat }));
+  await ask();
+  assert.match(io.written, /answer is empty/);
+});
+
+test("a file that is only named like a PDF is not sent", async (t) => {
+  const { chat } = await scripted(t, ["never"]);
+  const files = { "a.pdf": "junk" };
+  await assert.rejects(
+    result(t, { chat: { ...chat, files: ["a.pdf"] } }, {}, { files }),
+    /"a.pdf" is not a PDF/,
+  );
+});

@@ -138,3 +138,10 @@ test("a conversation counts as local state", (t) => {
     summarise(loadFiles(t, workflow({ chat: { prompt: "p", ...keys } })).plan).keepsLocalState;
   assert.deepEqual([keepsState({}), keepsState({ conversation: "a" })], [false, true]);
 });
+
+test("one huge exchange does not push out the earlier ones", async (t) => {
+  const { say } = await talker(t, {});
+  for (const prompt of ["1", "x".repeat(40_000)]) await say("a", prompt);
+  const [first, , huge] = await say("a", "3");
+  assert.deepEqual([first, huge], ["1", `${"x".repeat(2666)}…`]);
+});

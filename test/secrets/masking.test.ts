@@ -4,7 +4,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { Secrets } from "../../src/platform/log/secrets.ts";
 import { kdeps, succeeds } from "../support/kdeps.ts";
-import { api, result, workflow } from "../support/project.ts";
+import { api, quietIo, result, workflow } from "../support/project.ts";
 import { check } from "../support/properties.ts";
 import { folder, outputOf } from "../support/sandbox.ts";
 
@@ -170,4 +170,10 @@ test("an image warns of a variable that looks like a secret, and takes ordinary 
     const { stderr } = await succeeds(t, args, { cwd });
     assert.deepEqual(stderr.match(/\w+(?= of "sample" looks like a secret)/g), ["STRIPE_KEY"]);
   }
+});
+
+test("a secret that is cut at a message's end is masked, though fields follow it", (t) => {
+  const io = quietIo(t, { MY_API_KEY: "made-up-key-1234567890abcdef" });
+  io.log.error("It answered: made-up-key-12345678", { id: "7" });
+  assert.equal(io.written, "Error: It answered: *** id=7\n");
 });

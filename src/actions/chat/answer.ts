@@ -1,10 +1,11 @@
 // The result of a `chat`, from the model's last turn.
+
 import { tryParseJson } from "../../language/values/json.ts";
 import { withView } from "../../language/values/result-view.ts";
 import { describeType, isMap, type Value, type ValueMap } from "../../language/values/values.ts";
 import type { Conversation, Turn } from "../../models/conversation.ts";
 import { pack } from "../../platform/bundle/packs.ts";
-import { messageOf, UserError } from "../../platform/errors.ts";
+import { messageOf, shortened, UserError } from "../../platform/errors.ts";
 import type { Config } from "./fields.ts";
 import { findJson, withoutThinking } from "./json-answer.ts";
 import type { AnswerSchema } from "./json-schema.pack.ts";
@@ -84,7 +85,7 @@ export function usableTurn(
 ): Turn {
   const said = withoutThinking(turn.content).trim();
   if (turn.finish === "refusal")
-    throw new UserError(`The model "${model}" declined to answer${said && `:\n${said.slice(0, 500)}`}`);
+    throw new UserError(`The model "${model}" declined to answer${said && `:\n${shortened(said, 500)}`}`);
   if (turn.finish !== "length") return turn;
   const ranOut = `The model "${model}" ran out of tokens`;
   const hint = "Raise maxTokens: a model's thinking counts too.";

@@ -84,7 +84,13 @@ export async function converse(config: Config, context: ActionContext): Promise<
   const endpoints = chooseEndpoints(config, config.prompt?.length ?? 0, host);
   const dialogue = new Dialogue(conversation, endpoints, context, warn);
 
-  let turn = await dialogue.askWithTools(tools, config.maxToolRounds || DEFAULT_TOOL_ROUNDS);
+  const mostRounds = config.maxToolRounds || DEFAULT_TOOL_ROUNDS;
+  let turn = await dialogue.askWithTools(tools, mostRounds);
+  if (turn.toolCalls.length > 0 && dialogue.rounds.length >= mostRounds) {
+    warn(
+      `The model still calls tools after ${mostRounds} rounds, so it has not answered. Raise maxToolRounds.`,
+    );
+  } else if (turn.toolCalls.length === 0 && turn.content.trim() === "") warn("The model's answer is empty.");
   let reading = readAnswer(turn, form);
   if ("problems" in reading) {
     turn = await dialogue.askToMend(turn, reading.problems);

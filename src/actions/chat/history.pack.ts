@@ -1,5 +1,6 @@
 // The stored conversation of a `chat` (docs/formats.md). It is kept and trimmed in whole exchanges: a prompt, the tool
 // rounds that followed, and the answer. So a tool call never parts from its result.
+
 import { createHash, randomUUID } from "node:crypto";
 import type { ActionContext } from "../../engine/action.ts";
 import type { Unjoined } from "../../language/splice/filled-template.ts";
@@ -7,7 +8,7 @@ import { stringifyJson } from "../../language/values/json.ts";
 import { toText } from "../../language/values/text.ts";
 import type { Value } from "../../language/values/values.ts";
 import type { Message, ToolCall } from "../../models/conversation.ts";
-import { UserError } from "../../platform/errors.ts";
+import { shortened, UserError } from "../../platform/errors.ts";
 import type { Config } from "./fields.ts";
 import { startsWithThinking, withoutThinking } from "./json-answer.ts";
 import type { PlainMessage } from "./messages.ts";
@@ -127,12 +128,21 @@ function newestThatFit(exchanges: Exchange[], limit: number, hasTools: boolean):
   const fitting: Exchange[] = [];
   let left = limit;
   for (const whole of exchanges.toReversed()) {
-    const exchange = hasTools && tokensOf(whole) <= left ? whole : { ...whole, rounds: [] };
+    const exchange =
+      hasTools && tokensOf(whole) <= left ? whole : withinLimit({ ...whole, rounds: [] }, limit);
     left -= tokensOf(exchange);
     if (left < 0) break;
     fitting.push(exchange);
   }
   return fitting.reverse();
+}
+
+/** One pasted log must not push out the whole conversation, so an exchange that could never fit is sent in part. */
+function withinLimit(exchange: Exchange, limit: number): Exchange {
+  if (tokensOf(exchange) <= limit) return exchange;
+  // A character has at most three bytes, so each text takes under a quarter of the limit.
+  const most = Math.floor((limit * BYTES_PER_TOKEN) / 12);
+  return { ...exchange, prompt: shortened(exchange.prompt, most), answer: shortened(exchange.answer, most) };
 }
 
 function tokensOf({ prompt, rounds, answer }: Exchange): number {

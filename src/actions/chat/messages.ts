@@ -88,6 +88,9 @@ function attachmentOf(file: string | Bytes, index: number, context: ActionContex
   );
   const shown = typeof file === "string" ? JSON.stringify(file) : `files[${index}]`;
   if (!type) throw new UserError(`${shown} is not a JPEG, PNG, GIF or WebP image, or a PDF`);
+  const isFalsePdf = type === "application/pdf" && !buffer.subarray(0, 1024).includes("%PDF-");
+  if (buffer.length === 0 || isFalsePdf)
+    throw new UserError(`${shown} is ${buffer.length === 0 ? "empty" : "not a PDF"}`);
   return { type, base64: buffer.toString("base64"), name: origin.name && basename(origin.name) };
 }
 
@@ -106,7 +109,7 @@ function readAttachment(name: string, { scope, host }: ActionContext): Bytes {
   } catch (error) {
     // The name is cut short, since it may be the whole text of a file that is no image.
     throw new UserError(
-      `Cannot read the ${/\.pdf$/i.test(name) ? "PDF" : "image"} ${JSON.stringify(name.slice(0, 200))}: it is no upload, and ${reasonOf(error)}`,
+      `Cannot read the ${/\.pdf$/i.test(name) ? "PDF" : /\.\w+$/.test(name) ? "image" : "image or PDF"} ${JSON.stringify(name.slice(0, 200))}: it is no upload, and ${reasonOf(error)}`,
       { cause: error },
     );
   }

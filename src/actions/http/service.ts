@@ -1,11 +1,12 @@
 // Calls the HTTP API of a service, such as a search engine, on behalf of an action. Unlike in `httpClient`, any status
 // but 2xx is a failure.
+
 import type { ActionContext } from "../../engine/action.ts";
 import { stringifyJson, tryParseJson } from "../../language/values/json.ts";
 import { walkPath } from "../../language/values/members.ts";
 import type { Value } from "../../language/values/values.ts";
 import type { HttpRequest, HttpResponse } from "../../net/http/http.pack.ts";
-import { UserError } from "../../platform/errors.ts";
+import { shortened, UserError } from "../../platform/errors.ts";
 import { http, httpOf } from "./client.ts";
 
 export interface ServiceRequest extends Omit<HttpRequest, "signal"> {
@@ -42,7 +43,7 @@ export function reasonGiven(body: string): string {
   const said = MESSAGE_PLACES.map((path) => walkPath(json, path.split("."))).find(
     (each) => typeof each === "string",
   );
-  return (said ?? (/^\s*</.test(body) ? "" : body)).trim().slice(0, 500) || "(no reason given)";
+  return shortened((said ?? (/^\s*</.test(body) ? "" : body)).trim(), 500) || "(no reason given)";
 }
 
 /** `service` names it in errors. */

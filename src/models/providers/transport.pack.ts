@@ -2,7 +2,7 @@
 
 import { setTimeout } from "node:timers/promises";
 import type { HttpResponse } from "../../net/http/http.pack.ts";
-import { codeOf, messageOf, UserError } from "../../platform/errors.ts";
+import { codeOf, messageOf, shortened, UserError } from "../../platform/errors.ts";
 import { keyHeaders } from "../backends.ts";
 import type { ModelContext } from "../context.ts";
 import { type Endpoint, requireKey } from "../conversation.ts";
@@ -41,7 +41,7 @@ export class UnfinishedError extends UserError {
   constructor({ backend }: Endpoint, { type, code, message }: Fault) {
     const kind = code ?? type;
     super(
-      `${backend} did not finish its answer${kind ? ` (${kind})` : ""}${message ? `: ${message.slice(0, 500)}` : ""}`,
+      `${backend} did not finish its answer${kind ? ` (${kind})` : ""}${message ? `: ${shortened(message, 500)}` : ""}`,
       {
         hint: /context|model_length/.test(String(kind))
           ? "The conversation and the answer do not fit in the model's context. Shorten the prompt or the history."

@@ -34,9 +34,11 @@ export function createLogger({ write, secrets, json = false, debug = false, hasC
   const asText = (level: LogLevel, message: string, fields?: LogFields): string => {
     const prefix =
       COLORS[level] && hasColor?.() ? `\x1b[1;${COLORS[level]}m${PREFIXES[level]}\x1b[0m` : PREFIXES[level];
-    let line = message.trimEnd();
-    for (const key in fields) if (fields[key] !== undefined) line += ` ${key}=${fields[key]}`;
-    return prefix + secrets.redact(line).replace(CONTROL, " ").replaceAll("\n", "\n  ");
+    // Each part is masked by itself, since a secret that was cut short is known by standing at a text's end.
+    let line = secrets.redact(message.trimEnd());
+    for (const key in fields)
+      if (fields[key] !== undefined) line += ` ${key}=${secrets.redact(String(fields[key]))}`;
+    return prefix + line.replace(CONTROL, " ").replaceAll("\n", "\n  ");
   };
 
   const format = json ? asJson : asText;
