@@ -79,7 +79,7 @@ export async function startInstance(
     // An agency's other agents go first, since the front agent's own start may call them.
     for (const supervisor of supervisors.toReversed())
       await runStartEntries(supervisor, supervisor === front ? options.entry : undefined, stopping);
-    const address = needsServers(plan, options) ? await startServers(supervisors, options) : undefined;
+    const address = needsServers(plan, options) ? await startServers(plan, supervisors, options) : undefined;
     if (address) io.log.info(`${`${plan.name} ${plan.version}`.trim()} is ready`);
     return { front, supervisors, address, stop };
   } catch (error) {

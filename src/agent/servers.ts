@@ -3,6 +3,7 @@ import type { Supervisor } from "../doors/door.ts";
 import type { Address } from "../doors/http/address.ts";
 import { listen } from "../doors/http/listen.ts";
 import type { AgentHost } from "../engine/host.ts";
+import type { Plan } from "../plan/plan.ts";
 import { DEFAULT_PORT, portOf } from "../plan/ports.ts";
 import { UserError } from "../platform/errors.ts";
 import { hasServer } from "./front.ts";
@@ -11,6 +12,7 @@ import { stateServer } from "./setup/state-choice.ts";
 
 /** `supervisors` has the front agent's first. Gives the address of that agent, if it has a server. */
 export async function startServers(
+  plan: Plan,
   supervisors: readonly Supervisor[],
   options: RunOptions,
 ): Promise<Address | undefined> {
@@ -19,7 +21,14 @@ export async function startServers(
   const open = (supervisor: Supervisor, port: number | undefined): Promise<Address[]> => {
     const { host } = supervisor.agent;
     return listen(
-      { supervisor, agents, isFront: supervisor === front, stateServer: () => stateServer(host) },
+      {
+        supervisor,
+        agents,
+        plan,
+        isFront: supervisor === front,
+        isDev: options.dev === true,
+        stateServer: () => stateServer(host),
+      },
       { host: options.host ?? (options.selfTestOnly ? "127.0.0.1" : host.variable("KDEPS_BIND_HOST")), port },
     );
   };

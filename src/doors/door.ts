@@ -1,7 +1,7 @@
 // A door turns something from outside, such as a request or a command, into a run. This is what a door is given.
 import type { Run, RunStart } from "../engine/run.ts";
 import type { WorkflowAgent } from "../engine/workflow-agent.ts";
-import type { ListenerSettings } from "../plan/plan.ts";
+import type { ListenerSettings, Plan } from "../plan/plan.ts";
 import type { StateServer } from "../store/state-server.ts";
 
 /** Limits on how often one client may call, and on how much runs at once. */
@@ -40,6 +40,9 @@ export interface DoorSetting {
   supervisor: Supervisor;
   /** True for a lone workflow, and for the agent that an agency starts. */
   isFront: boolean;
+  /** True under `--dev`. */
+  isDev: boolean;
+  plan: Plan;
   /** Every agent of the plan. */
   agents: readonly WorkflowAgent[];
   /** Where replicas share state, if they do. */

@@ -78,6 +78,10 @@ export interface Entry {
   /** `secret` is as written, and may be a template. */
   webhook?: { type: "github" | "slack" | "stripe" | "standard"; secret: string };
   onStart?: boolean;
+  /** It is offered as a tool to MCP clients. */
+  tool?: boolean;
+  /** It is offered as a model to OpenAI's clients. */
+  model?: boolean;
 }
 
 export interface EntryInput extends Omit<ComponentInput, "type"> {
@@ -247,6 +251,7 @@ export interface ApiServerSettings extends ListenerSettings {
   auth?: { token?: string };
   cors?: CorsSettings;
   responseMeta?: boolean;
+  ui?: boolean;
 }
 
 export interface ApiRoute {

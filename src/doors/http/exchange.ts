@@ -36,6 +36,9 @@ const USABLE_ID = /^[\x21-\x7e]{1,200}$/;
 // A body of this size goes to the system's buffer in one write.
 const SMALL_BODY = 16 * 1024;
 
+/** The JSON body of an error in a door's own protocol. */
+export type ErrorForm = (error: { status: number; code: string; message: string }) => string;
+
 /** One request and its reply. */
 export class Exchange {
   readonly request: IncomingMessage;
@@ -51,6 +54,8 @@ export class Exchange {
   readonly headers: string[];
   /** Set once the reply is sent. */
   status: number | undefined;
+  /** Without one, errors go in our envelope. */
+  errorForm: ErrorForm | undefined;
   readonly #listener: ListenerState;
   #awaitsContinue: boolean;
   #whenOver: (() => void)[] | undefined;
@@ -110,15 +115,26 @@ export class Exchange {
   }
 
   refuse({ status, code, message, headers }: Refusal): void {
-    if (code === undefined) {
+    if (this.errorForm) {
+      this.send(
+        status,
+        [...JSON_HEADERS, ...headers],
+        this.errorForm({ status, code: code ?? "BAD_REQUEST", message }),
+      );
+    } else if (code === undefined) {
       this.send(status, ["Content-Type", "text/plain; charset=utf-8", ...headers], message);
     } else {
       this.send(status, [...JSON_HEADERS, ...headers], errorEnvelope(this, { code, message }));
     }
   }
 
-  sendError(status: number, error: ValueMap): void {
-    this.send(status, JSON_HEADERS, errorEnvelope(this, error));
+  sendError(status: number, error: ValueMap & { code: string; message: string }): void {
+    const { code, message } = error;
+    this.send(
+      status,
+      JSON_HEADERS,
+      this.errorForm?.({ status, code, message }) ?? errorEnvelope(this, error),
+    );
   }
 
   /** Sends the reply, unless one has been sent. A header in `overrides` replaces any of the same name. */

@@ -105,6 +105,7 @@ export class Gate {
     // The token is judged by the very claim that is answered, so no spelling of a path can part the two.
     const claim = target.path === undefined ? BAD_PATH : this.#claim(arrival);
     const isSite = "serve" in claim;
+    if ("errorForm" in claim) exchange.errorForm = claim.errorForm;
 
     if (!isSite && this.#guardsOrigin && isFromForeignPage(headers, client.viaTrustedProxy || !isLoopback)) {
       return FOREIGN_PAGE;

@@ -1,7 +1,7 @@
 // A door that is reached over HTTP. The gate guards it and reads its bodies, so it need only claim paths and answer.
 import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
-import type { Exchange } from "./exchange.ts";
+import type { ErrorForm, Exchange } from "./exchange.ts";
 import type { Client } from "./guards/client.ts";
 import type { Refusal } from "./refusal.ts";
 import type { Body } from "./request/parse-body.ts";
@@ -30,6 +30,8 @@ export interface Claim {
   access?: "public" | "signed";
   /** By default the body is parsed. With `raw`, only `body.raw()` is set. */
   reads?: "raw";
+  /** For every refusal and failure of this request, those of the guards too. */
+  errorForm?: ErrorForm;
   answer(visit: Visit): void | Promise<void>;
 }
 

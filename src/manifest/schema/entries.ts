@@ -32,13 +32,13 @@ export const Entries = List(
         },
         { description: "The route takes a signature instead of the token.", required: ["type", "secret"] },
       ),
+      tool: Flag("Offers it as a tool to MCP clients, at /mcp and with --mcp."),
+      model: Flag("Offers it as a model to OpenAI's clients, under /v1."),
       onStart: Flag("Runs once at each start, before the server listens."),
     },
     {
       required: ["name", "target"],
       refused: {
-        tool: "An agent is no MCP server. Give the entry a route.",
-        model: "An agent does not speak OpenAI's protocol. Give the entry a route.",
         background: "A run ends with its request.",
         schedule: "Run the entry as a command from cron or a systemd timer.",
         timezone: "It belongs to a schedule.",

@@ -51,6 +51,7 @@ const ApiServer = Block(
       },
       { description: "Which web pages may call.", moves: { allowedOrigins: "allowOrigins" } },
     ),
+    ui: Flag("Serves a page for trying the agent at /_ui. It is always on under --dev."),
     responseMeta: Flag("Adds meta to every successful reply."),
   },
   { description: "Serves the workflow over HTTP." },
