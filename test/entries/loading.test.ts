@@ -62,6 +62,13 @@ const ERRORS = {
   "a webhook without a route": [`${ASK}, ${HOOK}`, /needs a route/, `{ type: github, secret: "{{ env('S') }}" }`],
   "a webhook on a GET": [`${ASK}, route: GET /a, ${HOOK}`, /delivered by POST/, "GET /a"],
   "a webhook of an unknown type": [`${ASK}, route: POST /a, ${HOOK.replace("github", "gitlab")}`, /type must be/, "gitlab"],
+  "a webhook as a tool": [`${ASK}, route: POST /a, tool: true, ${HOOK}`, /cannot be a tool/, "true"],
+  "a webhook as a model": [`${ASK}, route: POST /a, model: true, ${HOOK}`, /cannot be a model/, "true"],
+  "a route on the path of MCP": [`${ASK}, route: POST /mcp, tool: true`, /\/mcp is needed for MCP/, "POST /mcp"],
+  "a route on a path of OpenAI's": [`${ASK}, route: GET /v1/models, model: true`, /needed for OpenAI's/, "GET /v1/models"],
+  "a required input that no model's client gives": [input("required: true", "model: true, "), /only prompt and messages/, "n"],
+  "a model's messages as text": [`${ASK}, model: true, inputs: [{ name: messages }]`, /Write type: array/, "messages"],
+  "a required path of a tool": [input("type: path, required: true", "tool: true, "), /only the command line may set/, "n"],
   "a webhook without a secret": [`${ASK}, route: POST /a, webhook: { type: slack }`, /needs the key "secret"/, "webhook"],
 };
 
@@ -95,9 +102,23 @@ test("apiServer.routes still need a targetActionId", (t) => {
   assert.deepEqual(errors, ['A workflow needs the key "targetActionId"']);
 });
 
-test("only a route turns the API server on", (t) => {
+test("a door's path stays the user's while that door is shut", (t) => {
+  assert.equal(
+    load(t, [`${ASK}, route: POST /mcp, model: true`, "name: b, target: echo, route: GET /_ui"]).text,
+    "",
+  );
+});
+
+test("the page's path cannot be one of apiServer.routes", (t) => {
+  const more = ROUTES.replace("/a/*/b", "/_ui").replace("routes:", "ui: true, routes:");
+  assertOnly(load(t, ASK, more), "error", /needed for the page/, "/_ui", 7);
+});
+
+test("only a route, a tool or a model turns the API server on", (t) => {
   const serverOf = (entry) => load(t, entry).plan.agents[0].settings.apiServer;
   assert.deepEqual([serverOf(ASK), serverOf(`${ASK}, route: GET /a`)], [undefined, { routes: [] }]);
+  const doors = ["tool: true", "model: true", "tool: false"].map((key) => serverOf(`${ASK}, ${key}`));
+  assert.deepEqual(doors, [{ routes: [] }, { routes: [] }, undefined]);
 });
 
 test("a parameter that no input declares is a required string", (t) => {

@@ -4,9 +4,11 @@ import { setKey } from "../../language/values/values.ts";
 import type { ComponentPlan, WorkflowPlan } from "../../plan/plan.ts";
 import { type AgentCall, checkCalls } from "../check/check-calls.ts";
 import { warnOfUnknownInputs } from "../check/check-code.ts";
+import { checkDoorPaths } from "../check/check-door-paths.ts";
 import { warnOfMissingScripts } from "../check/check-scripts.ts";
 import { ResourceIndex } from "../check/resource-graph.ts";
 import { checkRouteClaims, readEntries } from "../read/read-entries.ts";
+import { MODEL_INPUTS } from "../read/read-inputs.ts";
 import { readManifest, readTests } from "../read/read-manifest.ts";
 import type { LoadedResource } from "../read/read-resource.ts";
 import { readSettings } from "../read/read-settings.ts";
@@ -55,10 +57,14 @@ export class WorkflowLoader {
     if (!manifest) return undefined;
     const { written, node, rest, about } = manifest;
     const entries = readEntries(written.entries, nodeAt(node, "entries"), report);
-    const hasRoutes = itemsOf(nodeAt(node, "entries")).some((entry) => nodeAt(entry, "route"));
-    const { settings, lateSettings } = readSettings(nodeAt(node, "settings"), report, hasRoutes);
+    const needsServer =
+      itemsOf(nodeAt(node, "entries")).some((entry) => nodeAt(entry, "route")) ||
+      entries.some(({ plan }) => plan.tool || plan.model);
+    const { settings, lateSettings } = readSettings(nodeAt(node, "settings"), report, needsServer);
     const routes = settings.apiServer?.routes ?? [];
-    checkRouteClaims(entries, routes, nodeAt(node, "settings", "apiServer", "routes"), report);
+    const routesNode = nodeAt(node, "settings", "apiServer", "routes");
+    checkRouteClaims(entries, routes, routesNode, report);
+    checkDoorPaths(entries, settings.apiServer, routesNode, report);
     const own = joinLists([
       loading.resources([nodeAt(node, "resources"), ...rest.documents], rest.complete),
       inFiles,
@@ -107,6 +113,7 @@ export class WorkflowLoader {
     }
     warnOfStatusAsName(own.resources, report);
     const inputs = entries.flatMap(({ plan }) => plan.inputs.map(({ name }) => name));
+    if (entries.some(({ plan }) => plan.model)) inputs.push(...MODEL_INPUTS.keys());
     if (entries.length > 0) for (const { node } of own.resources) warnOfUnknownInputs(node, inputs, report);
     warnOfMissingScripts(own.resources, folder, report);
     this.outside.push(...imported.outside);

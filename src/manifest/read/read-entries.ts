@@ -112,11 +112,21 @@ function readRoute(text: string, node: Node, report: Reporter): Entry["route"] {
   return { method, path };
 }
 
-function checkWebhook({ webhook, route, public: isPublic }: Entry, node: Node, report: Reporter): void {
+function checkWebhook(
+  { webhook, route, public: isPublic, ...doors }: Entry,
+  node: Node,
+  report: Reporter,
+): void {
   if (!nodeAt(node, "route"))
     report.error(nodeAt(node, "webhook"), "A webhook needs a route", "Add one, such as route: POST /hooks.");
   if (route && route.method !== "POST")
     report.error(nodeAt(node, "route"), "A webhook is delivered by POST", `Write POST ${route.path}.`);
+  for (const key of (["tool", "model"] as const).filter((each) => doors[each]))
+    report.error(
+      nodeAt(node, key),
+      `A webhook cannot be a ${key}, since those callers send no signature`,
+      "Declare a second entry with the same target.",
+    );
   if (isPublic)
     report.warn(
       nodeAt(node, "public"),

@@ -16,6 +16,12 @@ type Problem = [message: string, hint?: string];
 export const NAME = /^[A-Za-z_][\w-]{0,63}$/;
 export const NAME_HINT = "Start with a letter, and use at most 64 letters, digits, _ and -.";
 
+/** What OpenAI's clients give to a `model` entry, each with its type. */
+export const MODEL_INPUTS: ReadonlyMap<string, EntryInput["type"]> = new Map([
+  ["prompt", "string"],
+  ["messages", "array"],
+]);
+
 const EXPECTED: Record<EntryInput["type"], string> = {
   string: "text",
   integer: "a whole number",
@@ -62,7 +68,7 @@ export function readInputs(
 function problemOf(
   input: EntryInput,
   earlier: readonly EntryInput[],
-  { onStart, route }: Entry,
+  { onStart, route, tool, model }: Entry,
   isInPath: boolean,
 ): Problem | undefined {
   const { name, type, required, positional } = input;
@@ -73,11 +79,16 @@ function problemOf(
     return [`is a segment of the route, so it cannot be ${EXPECTED[type]}`, "Make it a string or a number."];
   if (required && onStart)
     return ["is required, but nothing can give it at start-up", "Give it a default instead."];
-  if (required && type === "path" && route)
+  if (required && type === "path" && (route || tool || model))
     return [
       "is a required path, which only the command line may set",
       "Give it a default, or use the type file.",
     ];
+  const typeForModel = model ? MODEL_INPUTS.get(name) : undefined;
+  if (model && required && !typeForModel)
+    return ["is required, but a model's client gives only prompt and messages", "Give it a default instead."];
+  if (typeForModel && type !== typeForModel)
+    return [`gets ${EXPECTED[typeForModel]} from a model's client`, `Write type: ${typeForModel}.`];
   if (positional && before?.type === "array")
     return [`follows ${quote(before.name)}, which takes all the remaining arguments`];
   if (positional && required && before && !before.required)
