@@ -65,6 +65,7 @@ interface Packs {
   "doors/command/file-source": typeof import("./doors/command/file-source.pack.ts");
   "doors/federation/door": typeof import("./doors/federation/door.pack.ts");
   "doors/http/request/uploads": typeof import("./doors/http/request/uploads.pack.ts");
+  "doors/mcp/door": typeof import("./doors/mcp/door.pack.ts");
   "doors/openapi/openapi": typeof import("./doors/openapi/openapi.pack.ts");
   "doors/rest/request-inputs": typeof import("./doors/rest/request-inputs.pack.ts");
   "doors/rest/webhooks/webhooks": typeof import("./doors/rest/webhooks/webhooks.pack.ts");
