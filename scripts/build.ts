@@ -17,6 +17,7 @@ import { writeCodeCaches } from "./build/code-caches.ts";
 import { cachedCompression } from "./build/compression.ts";
 import { makeExecutable } from "./build/executable.ts";
 import { licencesOf } from "./build/licences.ts";
+import { bundlePage } from "./build/page.ts";
 import { DIST, EXECUTABLE, filesUnder, ROOT } from "./build/paths.ts";
 import { checkRuntimePatches, pinnedPackages } from "./build/runtime-pins.ts";
 import { unlessUpToDate } from "./build/stamp.ts";
@@ -40,7 +41,10 @@ async function buildProgram(info: BuildInfo): Promise<void> {
   for (const [name, source] of new Map([...packs, ["packs/main.js", main]])) write(name, source);
   for (const name of filesUnder("templates")) write(name, readFileSync(join(ROOT, name)));
   for (const [name, file] of Object.entries(packagedFiles())) write(name, readFileSync(join(ROOT, file)));
-  for (const [name, text] of licencesOf([...inputs, ...Object.values(packagedFiles())])) write(name, text);
+  const page = bundlePage();
+  for (const [name, content] of page.assets) write(name, content);
+  const shipped = [...inputs, ...page.inputs, ...Object.values(packagedFiles())];
+  for (const [name, text] of licencesOf(shipped)) write(name, text);
   const written = ASSET_FOLDERS.flatMap((folder) => listFiles(DIST, folder));
   write(
     PINS,
@@ -61,7 +65,7 @@ await unlessUpToDate(
   {
     name: "kdeps",
     inputs: [
-      ...["src", "templates", "scripts/build"].flatMap(filesUnder),
+      ...["src", "page", "templates", "scripts/build"].flatMap(filesUnder),
       ...["scripts/build.ts", "package.json", "package-lock.json", "sea-config.json"],
     ],
     settings: [info, process.version],

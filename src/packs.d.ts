@@ -67,6 +67,7 @@ interface Packs {
   "doors/http/request/uploads": typeof import("./doors/http/request/uploads.pack.ts");
   "doors/mcp/door": typeof import("./doors/mcp/door.pack.ts");
   "doors/openapi/openapi": typeof import("./doors/openapi/openapi.pack.ts");
+  "doors/page/door": typeof import("./doors/page/door.pack.ts");
   "doors/rest/request-inputs": typeof import("./doors/rest/request-inputs.pack.ts");
   "doors/rest/webhooks/webhooks": typeof import("./doors/rest/webhooks/webhooks.pack.ts");
   "doors/web/web": typeof import("./doors/web/web.pack.ts");

@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { listFiles } from "../files/list-files.ts";
-import { packagedFiles } from "./packaged-files.ts";
+import { PAGE_ASSETS, packagedFiles } from "./packaged-files.ts";
 import type { BuildInfo } from "./runtime.ts";
 
 const require = createRequire(import.meta.url);
@@ -24,6 +24,9 @@ export function loadPack(name: string): unknown {
 }
 
 export function readAsset(name: string): Buffer {
+  // A browser cannot run the page's TypeScript, so the page is bundled even here.
+  if (name.startsWith(PAGE_ASSETS))
+    return require("../../../scripts/build/page.ts").bundlePage().assets.get(name);
   return readFileSync(join(import.meta.dirname, "../../..", packagedFiles()[name] ?? name));
 }
 

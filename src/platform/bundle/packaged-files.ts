@@ -7,6 +7,8 @@ export const sqliteAddon = (platform = HOST_PLATFORM): string => `${SQLITE_ADDON
 export const PLAYWRIGHT = "files/playwright-core/";
 /** The version and hash of each package that is fetched to make another target's runtime. */
 export const PINS = "files/pins.json";
+/** The folder of the files that the build makes from page/. */
+export const PAGE_ASSETS = "files/page/";
 export const FONTS = {
   regular: "files/DejaVuSans.ttf",
   bold: "files/DejaVuSans-Bold.ttf",
