@@ -66,11 +66,14 @@ interface Packs {
   "doors/federation/door": typeof import("./doors/federation/door.pack.ts");
   "doors/http/request/uploads": typeof import("./doors/http/request/uploads.pack.ts");
   "doors/mcp/door": typeof import("./doors/mcp/door.pack.ts");
+  "doors/openai/door": typeof import("./doors/openai/door.pack.ts");
   "doors/openapi/openapi": typeof import("./doors/openapi/openapi.pack.ts");
   "doors/page/door": typeof import("./doors/page/door.pack.ts");
   "doors/rest/request-inputs": typeof import("./doors/rest/request-inputs.pack.ts");
+  "doors/rest/streamed": typeof import("./doors/rest/streamed.pack.ts");
   "doors/rest/webhooks/webhooks": typeof import("./doors/rest/webhooks/webhooks.pack.ts");
   "doors/web/web": typeof import("./doors/web/web.pack.ts");
+  "engine/caller-stream": typeof import("./engine/caller-stream.pack.ts");
   "engine/inputs": typeof import("./engine/inputs.pack.ts");
   "language/edit-distance": typeof import("./language/edit-distance.pack.ts");
   "language/expression/regex": typeof import("./language/expression/regex.pack.ts");

@@ -1,14 +1,15 @@
 // Decides how much of a failed run a caller may see, and logs the rest.
 import { RunError } from "../engine/errors.ts";
 import type { AgentHost } from "../engine/host.ts";
-import { isArray, isMap, type Value, type ValueMap } from "../language/values/values.ts";
+import { isArray, isMap, type Value } from "../language/values/values.ts";
 import { messageOf } from "../platform/errors.ts";
 import type { Secrets } from "../platform/log/secrets.ts";
+import type { PublicError } from "./http/exchange.ts";
 
 /** What a caller may be told of a failure, at any door. */
 export interface PublicFailure {
   status: number;
-  error: ValueMap & { code: string; message: string };
+  error: PublicError;
 }
 
 export function isOn(host: AgentHost, variable: string): boolean {

@@ -5,6 +5,7 @@ import type { HttpDoor } from "./http/http-door.ts";
 import { restDoor } from "./rest/door.ts";
 
 const federation = pack("doors/federation/door");
+const openai = pack("doors/openai/door");
 
 /**
  * The doors of an agent's API server, in the order in which they may claim a request. One that the agent does not
@@ -12,8 +13,13 @@ const federation = pack("doors/federation/door");
  */
 export const API_DOORS: readonly ((setting: DoorSetting) => HttpDoor | undefined)[] = [
   (setting) => (isFederated(setting) ? federation().federationDoor(setting) : undefined),
+  (setting) => (hasEntryWith("model", setting) ? openai().openaiDoor(setting) : undefined),
   restDoor,
 ];
+
+function hasEntryWith(key: "tool" | "model", { supervisor }: DoorSetting): boolean {
+  return supervisor.agent.host.plan.entries?.some((entry) => entry[key]) === true;
+}
 
 function isFederated({ isFront, supervisor }: DoorSetting): boolean {
   return isFront && supervisor.agent.host.variable("KDEPS_FEDERATION_URN") !== undefined;

@@ -4,6 +4,7 @@ import type { ComponentCall, ProcessStreams, Scope, TokenUsage } from "../langua
 import type { Value, ValueMap } from "../language/values/values.ts";
 import type { ActionDefinition } from "../plan/action-definition.ts";
 import type { ComponentPlan } from "../plan/plan.ts";
+import type { Passage } from "./caller-stream.pack.ts";
 import type { Subjects } from "./events.ts";
 import type { AgentHost } from "./host.ts";
 
@@ -63,6 +64,8 @@ export interface ActionContext {
   runComponent(call: ActiveCall): Promise<Value>;
   /** Runs one resource, without its `requires`, as a model's tool. */
   runTool(actionId: string, callArguments: ReadonlyMap<string, Value>): Promise<Value>;
+  /** Begins a text for whoever started the run. Undefined if they take no stream. */
+  openPassage(): Passage | undefined;
   /** Waits, or rejects as soon as the run is cancelled. */
   sleep(ms: number): Promise<void>;
   /** Keeps what a process printed, for `exec.stdout(id)` and the like. */

@@ -1,7 +1,7 @@
 // What ties a run to the runs of the agents that it calls, and how each of them reports its steps.
 import { toRunError } from "./errors.ts";
 import type { EventStream, Occurrence, Subjects, Totals } from "./events.ts";
-import type { Interceptor } from "./run.ts";
+import type { Interceptor, RunStart } from "./run.ts";
 import type { Step } from "./step.ts";
 
 /** What a run shares with the runs of the agents that it calls. */
@@ -10,6 +10,7 @@ export interface Lineage {
   readonly requestId: string | undefined;
   readonly events: EventStream;
   readonly intercept: Interceptor | undefined;
+  readonly stream?: RunStart["stream"];
 }
 
 interface Observed<Kind extends keyof Subjects> {

@@ -153,6 +153,11 @@ export class RunContext implements RunState {
     return this.#tokens;
   }
 
+  /** Undefined if no model was called. */
+  get spent(): TokenUsage | undefined {
+    return this.#tokens?.total;
+  }
+
   usage(of?: { actionId: string; outputs: Scope["outputs"] }): TokenUsage {
     return of ? this.tokens.usageOf(of.actionId, of.outputs) : { ...this.tokens.total };
   }

@@ -1,8 +1,9 @@
 // A run as the one who starts it sees it.
-import type { InputSource, RequestData } from "../language/scope.ts";
+import type { InputSource, RequestData, TokenUsage } from "../language/scope.ts";
 import type { Value, ValueMap } from "../language/values/values.ts";
 import type { Entry } from "../plan/plan.ts";
-import type { SessionClient } from "../store/state.ts";
+import type { RunStores, SessionClient } from "../store/state.ts";
+import type { CallerStream } from "./caller-stream.pack.ts";
 import type { Cancellation } from "./cancellation.ts";
 import type { RunError } from "./errors.ts";
 import type { EventStream, Subjects } from "./events.ts";
@@ -25,6 +26,10 @@ export interface RunStart {
   /** Cancels the run too, as when its client leaves. */
   cancellation?: Cancellation;
   intercept?: Interceptor;
+  /** Gives the run's one stream for `chat.streamToCaller`, if anyone listens. Most runs never ask for it. */
+  stream?: () => CallerStream | undefined;
+  /** Is given the run's session before any resource runs, for a door that must name it before the run ends. */
+  onSession?(session: RunStores["session"]): void;
 }
 
 /** One call of an action, with its fields evaluated. */
@@ -44,6 +49,8 @@ export type Interceptor = (call: PendingCall) => Value | Promise<Value>;
 export type Outcome = ({ reply: Reply; error?: undefined } | { reply?: undefined; error: RunError }) & {
   /** What the client must keep, if the run used its session. */
   sessionId: string | undefined;
+  /** The sum of a successful run's model calls, if it made any. */
+  usage?: TokenUsage;
 };
 
 export interface Run {

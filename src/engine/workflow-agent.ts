@@ -53,9 +53,9 @@ export class WorkflowAgent implements Agent {
   }
 
   start(start: RunStart): Run {
-    const { cancellation = new Cancellation(), request, intercept } = start;
+    const { cancellation = new Cancellation(), request, intercept, stream } = start;
     const events = new EventStream(this.#parts.listeners);
-    const lineage = { id: randomUuid(), requestId: request?.id || undefined, events, intercept };
+    const lineage = { id: randomUuid(), requestId: request?.id || undefined, events, intercept, stream };
     const result = this.#perform(start, lineage, { step: Step.ROOT, cancellation, depth: 0 }, targetReply);
     return { id: lineage.id, events, result, cancel: (why) => cancellation.cancel(why) };
   }
@@ -178,12 +178,13 @@ export class WorkflowAgent implements Agent {
     try {
       const opening = this.#parts.state.open(start.client);
       stores = opening instanceof Promise ? await opening : opening;
+      start.onSession?.(stores.session);
       run = new RunContext(this, start, stores, lineage);
       await this.#runTarget(run, caller);
       reply = conclude(run);
       if (stores.commit) await stores.commit();
       report?.ended({ usage: run.usage() });
-      return { reply, sessionId: stores.session.usedId };
+      return { reply, sessionId: stores.session.usedId, usage: run.spent };
     } catch (error) {
       // What a run stored counts even if it failed afterwards.
       if (!reply) await stores?.commit?.().catch((failure: unknown) => this.#logLostWrites(failure));

@@ -17,6 +17,7 @@ import { Dialogue } from "./dialogue.ts";
 import { ALIASES, type Config, fields, WITHOUT_EFFECT } from "./fields.ts";
 import { openingMessages } from "./messages.ts";
 import { choiceAmong, modelOptionsOf } from "./model-options.ts";
+import { visibleText } from "./thinking-filter.ts";
 import { checkTools } from "./tool-fields.ts";
 import { type ToolStep, toolsOf } from "./tools.ts";
 
@@ -82,7 +83,9 @@ export async function converse(config: Config, context: ActionContext): Promise<
     sampling: samplingOf(config, context),
   };
   const endpoints = chooseEndpoints(config, config.prompt?.length ?? 0, host);
-  const dialogue = new Dialogue(conversation, endpoints, context, warn);
+  // An answer that may fail its schema and be asked for again cannot be shown before it has been checked.
+  const isLive = config.streamToCaller === true && !form.schema;
+  const dialogue = new Dialogue(conversation, endpoints, context, { warn, isLive });
 
   const mostRounds = config.maxToolRounds || DEFAULT_TOOL_ROUNDS;
   let turn = await dialogue.askWithTools(tools, mostRounds);
@@ -91,6 +94,8 @@ export async function converse(config: Config, context: ActionContext): Promise<
       `The model still calls tools after ${mostRounds} rounds, so it has not answered. Raise maxToolRounds.`,
     );
   } else if (turn.toolCalls.length === 0 && turn.content.trim() === "") warn("The model's answer is empty.");
+  // The result goes to the same caller as the tokens. In JSON, thinking is passed over when it is parsed.
+  if (config.streamToCaller && !form.json) turn = { ...turn, content: visibleText(turn.content) };
   let reading = readAnswer(turn, form);
   if ("problems" in reading) {
     turn = await dialogue.askToMend(turn, reading.problems);
@@ -100,6 +105,11 @@ export async function converse(config: Config, context: ActionContext): Promise<
   const result = resultOf(reading, `Even at a second try, the answer of "${model}" does not`);
   context.noteModel(model, backend);
   context.signal.throwIfAborted();
+  if (config.streamToCaller && !isLive) {
+    const passage = context.openPassage();
+    await passage?.say(stringifyJson(result));
+    await passage?.end();
+  }
   await history?.add(dialogue.rounds, turn.content);
   return { turn, model, steps: dialogue.steps, result };
 }

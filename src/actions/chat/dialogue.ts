@@ -1,10 +1,12 @@
 // The requests of one `chat` to its model: the first, one after each round of tool calls, and one to mend the answer.
 import type { ActionContext } from "../../engine/action.ts";
-import type { Conversation, Endpoint, Turn } from "../../models/conversation.ts";
+import type { Passage } from "../../engine/caller-stream.pack.ts";
+import type { Conversation, Emit, Endpoint, Turn } from "../../models/conversation.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { usableTurn } from "./answer.ts";
 import { askModel } from "./ask-model.ts";
 import type { ToolRound } from "./history.pack.ts";
+import { ThinkingFilter } from "./thinking-filter.ts";
 import { performCall, stepText, type Tool, type ToolStep } from "./tools.ts";
 
 export class Dialogue {
@@ -13,6 +15,8 @@ export class Dialogue {
   readonly #conversation: Conversation;
   readonly #context: ActionContext;
   readonly #warn: (message: string) => void;
+  /** Whether each turn's text goes to the run's caller as it comes. */
+  readonly #isLive: boolean;
   /** The one to ask, and then those to fall back on. */
   #endpoints: Endpoint[];
 
@@ -20,12 +24,13 @@ export class Dialogue {
     conversation: Conversation,
     endpoints: Endpoint[],
     context: ActionContext,
-    warn: (message: string) => void,
+    { warn, isLive }: { warn: (message: string) => void; isLive: boolean },
   ) {
     this.#conversation = conversation;
     this.#endpoints = endpoints;
     this.#context = context;
     this.#warn = warn;
+    this.#isLive = isLive;
   }
 
   get endpoint(): Endpoint {
@@ -74,21 +79,31 @@ export class Dialogue {
   async #ask(key: string): Promise<Turn> {
     const { endpoint } = this;
     const { model, backend } = endpoint;
+    const passage = this.#isLive ? this.#context.openPassage() : undefined;
+    const filter = new ThinkingFilter();
     try {
       const turn = await this.#context.part("model", key, { model, backend }, async (within) => {
-        const whole = await askModel(this.#conversation, endpoint, within);
+        const whole = await askModel(this.#conversation, endpoint, within, passage && relay(filter, passage));
         // A turn that is of no use has been paid for too.
         within.noteUsage(whole.usage);
         return usableTurn(whole, model, this.#conversation.json !== false, this.#warn);
       });
+      await passage?.say(filter.end());
+      await passage?.end();
       // From here on the conversation holds messages in this provider's own form.
       this.#endpoints = [endpoint];
       return turn;
     } catch (error) {
-      if (this.#endpoints.length === 1 || this.#context.signal.aborted) throw error;
+      passage?.abandon();
+      // Another model would begin again, after the half answer that the caller has read.
+      if (this.#endpoints.length === 1 || passage?.hasLeft || this.#context.signal.aborted) throw error;
       this.#context.host.log.warn(`The model "${model}" failed, so the next is tried: ${messageOf(error)}`);
       this.#endpoints = this.#endpoints.slice(1);
       return this.#ask(`${key}.next`);
     }
   }
+}
+
+function relay(filter: ThinkingFilter, passage: Passage): Emit {
+  return (event) => (event.type === "text" ? passage.say(filter.push(event.text)) : undefined);
 }

@@ -51,6 +51,7 @@ export const fields = {
   stopWords: list(text(), "Text that ends the answer."),
   contextLength: integer("The context of an Ollama or GGUF model, in tokens.", { min: 0 }),
   streaming: boolean("Streams from the provider. The result is the same."),
+  streamToCaller: boolean("Sends the answer's tokens, as they come, to whoever started the run."),
   reasoning: input("How hard the model thinks: off, low, medium or high."),
   api: input(
     "Which of OpenAI's protocols to speak: chat or responses. By default it is told from the model.",

@@ -12,6 +12,7 @@ import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import type { Supervisor } from "../door.ts";
 import { readInputs } from "./command-inputs.ts";
+import { liveOutput } from "./live-output.ts";
 import { type CommandOptions, runToEnd } from "./single-run.ts";
 import { describeEntries, describeUsage, labelOf } from "./usage.ts";
 
@@ -73,8 +74,10 @@ export async function runEntry(
   cancellation: Cancellation,
   io: Io,
 ): Promise<void> {
-  const reply = await runToEnd(supervisor, { ...startOf(call), cancellation });
-  if (reply.data !== null) io.stdout(printed(reply.data));
+  const output = liveOutput(io);
+  const start = { ...startOf(call), cancellation, stream: output.stream };
+  const reply = await runToEnd(supervisor, start).finally(output.end);
+  if (reply.data !== null) output.print(printed(reply.data));
   const failure = failureIn(reply, call.entry);
   if (failure) throw new UserError(failure);
 }

@@ -13,6 +13,7 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import type { Supervisor } from "../door.ts";
+import { liveOutput } from "./live-output.ts";
 
 const fileSources = pack("doors/command/file-source");
 
@@ -37,8 +38,11 @@ export async function runOnce(
   const parameters = options.input && [...options.input].map(([name, values]) => [name, values.at(-1)]);
   const given = { parameters: parameters && Object.fromEntries(parameters), file: options.file };
   const start = await targetStart(supervisor.agent.host, given, cancellation);
-  const reply = await runToEnd(supervisor, { ...start, cancellation });
-  io.stdout(printed(reply));
+  const output = liveOutput(io);
+  const reply = await runToEnd(supervisor, { ...start, cancellation, stream: output.stream }).finally(
+    output.end,
+  );
+  output.print(printed(reply));
   if (!reply.success)
     throw new UserError(
       reply.error ? describeFailure(reply) : "The workflow's apiResponse has success: false",

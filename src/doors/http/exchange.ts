@@ -39,6 +39,8 @@ const SMALL_BODY = 16 * 1024;
 /** The JSON body of an error in a door's own protocol. */
 export type ErrorForm = (error: { status: number; code: string; message: string }) => string;
 
+export type PublicError = ValueMap & { code: string; message: string };
+
 /** One request and its reply. */
 export class Exchange {
   readonly request: IncomingMessage;
@@ -56,6 +58,8 @@ export class Exchange {
   status: number | undefined;
   /** Without one, errors go in our envelope. */
   errorForm: ErrorForm | undefined;
+  /** Set once a stream's head has been sent. From then on, an error can only be its last event. */
+  failStream: ((status: number, error: PublicError) => void) | undefined;
   readonly #listener: ListenerState;
   #awaitsContinue: boolean;
   #whenOver: (() => void)[] | undefined;
@@ -115,7 +119,9 @@ export class Exchange {
   }
 
   refuse({ status, code, message, headers }: Refusal): void {
-    if (this.errorForm) {
+    if (this.failStream) {
+      this.failStream(status, { code: code ?? "BAD_REQUEST", message });
+    } else if (this.errorForm) {
       this.send(
         status,
         [...JSON_HEADERS, ...headers],
@@ -128,7 +134,8 @@ export class Exchange {
     }
   }
 
-  sendError(status: number, error: ValueMap & { code: string; message: string }): void {
+  sendError(status: number, error: PublicError): void {
+    if (this.failStream) return void this.failStream(status, error);
     const { code, message } = error;
     this.send(
       status,

@@ -14,9 +14,13 @@ import { sendReply } from "./responder.ts";
 import type { Receiver } from "./webhooks/webhooks.pack.ts";
 
 const requestInputs = pack("doors/rest/request-inputs");
+const streamed = pack("doors/rest/streamed");
 const webhooks = pack("doors/rest/webhooks/webhooks");
 
-export function restDoor({ supervisor }: DoorSetting): HttpDoor {
+// `q=0` says that the client does not take that type.
+const ASKS_FOR_EVENTS = /(?:^|,)\s*text\/event-stream\s*(?:$|,|;(?![^,]*\bq=0(?:\.0*)?\s*(?:$|[,;])))/i;
+
+export function restDoor({ supervisor, plan: project }: DoorSetting): HttpDoor {
   const { host } = supervisor.agent;
   const { plan, settings } = host;
   const routes = servedRoutes(settings, plan.entries);
@@ -27,6 +31,15 @@ export function restDoor({ supervisor }: DoorSetting): HttpDoor {
   for (const entry of plan.entries ?? [])
     if (entry.webhook) receivers.set(entry, webhooks().receiverOf(entry, entry.webhook, supervisor.agent));
 
+  let canStream: boolean | undefined;
+
+  function wantsEvents({ method, request }: Visit["exchange"]): boolean {
+    const { accept } = request.headers;
+    if (accept === undefined || method === "HEAD" || !ASKS_FOR_EVENTS.test(accept)) return false;
+    canStream ??= streamed().hasStreamingChat(project);
+    return canStream;
+  }
+
   async function answer(visit: Visit, entry: Entry | undefined, request: RequestData): Promise<void> {
     const { exchange } = visit;
     const start: RunStart = {
@@ -36,6 +49,7 @@ export function restDoor({ supervisor }: DoorSetting): HttpDoor {
       client: sessionClientOf(exchange.request.headers),
       cancellation: exchange.cancellation,
     };
+    if (wantsEvents(exchange)) return streamed().answerWithEvents(visit, start, supervisor, alwaysMeta);
     const run = supervisor.start(start);
     if (run === "at capacity") return exchange.refuse(AT_CAPACITY);
     const { reply, error, sessionId } = await run.result;

@@ -17,13 +17,7 @@ export function sendReply(exchange: Exchange, reply: Reply, host: AgentHost, alw
   const type = contentTypeOf(headers);
 
   if (!success) {
-    const failure = failureOf(reply);
-    const body = errorEnvelope(
-      exchange,
-      { ...failure, message: host.secrets.redact(failure.message) },
-      replyData(data),
-    );
-    exchange.send(status, JSON_HEADERS, body, headerList(headers));
+    exchange.send(status, JSON_HEADERS, failureEnvelope(exchange, reply, host), headerList(headers));
   } else if (type === undefined || (/^\s*application\/json/i.test(type) && !asBytes(data))) {
     const body = successEnvelope(replyData(data), metaFor(exchange, reply, alwaysMeta));
     exchange.send(status, JSON_HEADERS, body, headerList(headers, type && withCharset(type, body)));
@@ -40,7 +34,16 @@ export function sendReply(exchange: Exchange, reply: Reply, host: AgentHost, alw
   }
 }
 
-function metaFor(
+export function failureEnvelope(exchange: Exchange, reply: Reply, { secrets }: AgentHost): string {
+  const failure = failureOf(reply);
+  return errorEnvelope(
+    exchange,
+    { ...failure, message: secrets.redact(failure.message) },
+    replyData(reply.data),
+  );
+}
+
+export function metaFor(
   exchange: Exchange,
   { wantsMeta, model, backend }: Reply,
   alwaysMeta: boolean,

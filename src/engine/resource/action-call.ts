@@ -7,6 +7,7 @@ import { walkPath } from "../../language/values/members.ts";
 import type { Value, ValueMap } from "../../language/values/values.ts";
 import type { ActionStep } from "../../plan/plan.ts";
 import type { Action, ActionContext, ActiveCall, Component } from "../action.ts";
+import type { Passage } from "../caller-stream.pack.ts";
 import { RunError } from "../errors.ts";
 import type { Subjects, Totals } from "../events.ts";
 import type { AgentHost } from "../host.ts";
@@ -188,6 +189,10 @@ class ActionCall implements ActionContext {
         loop,
       })) ?? null
     );
+  }
+
+  openPassage(): Passage | undefined {
+    return this.scope.run.lineage.stream?.()?.open(this.#facts.step.path);
   }
 
   sleep(ms: number): Promise<void> {

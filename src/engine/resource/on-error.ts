@@ -37,11 +37,16 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
     }
   }
 
-  function giveUp(scope: ResourceScope, error: RunError, message: string, attempt: number): Value {
+  function giveUp(
+    scope: ResourceScope,
+    error: RunError,
+    message: string,
+    obstacle: string | undefined,
+  ): Value {
     for (const statement of statements) tolerate("expr", statement, scope, null);
     if (action === "fail") throw error;
     if (action === "retry" && block.then !== "continue") {
-      const why = (attempt < attempts && whyNoRetry(error)) || `all ${attempts} retry attempts failed`;
+      const why = obstacle ?? `all ${attempts} retry attempts failed`;
       const timeout = error.code === "TIMEOUT" ? { code: error.code, statusCode: error.statusCode } : {};
       throw new RunError(`${why}: ${error.message}`, {
         ...timeout,
@@ -67,8 +72,9 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
         const message = host.secrets.redact(error.message);
         scope.error = errorRoot(error, message);
         if (conditions?.every((holds) => !tolerate("when", holds, scope, false))) throw error;
-        if (attempt >= attempts || whyNoRetry(error)) {
-          const result = giveUp(scope, error, message, attempt);
+        const obstacle = attempt < attempts ? whyNoRetry(error, scope) : undefined;
+        if (attempt >= attempts || obstacle) {
+          const result = giveUp(scope, error, message, obstacle);
           // Under `each`, the next item starts without this one's failure.
           scope.error = undefined;
           return result;
@@ -86,7 +92,9 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
   };
 }
 
-function whyNoRetry(error: RunError): string | undefined {
+function whyNoRetry(error: RunError, { run, step }: ResourceScope): string | undefined {
+  if (run.lineage.stream?.()?.hasSpokenWithin(step.path))
+    return "a retry would repeat what the caller has read";
   // Only a called agent's budget gets here. Calling it again would start it with a new one.
   if (error.code === "BUDGET_EXCEEDED") return "a retry would spend the budget again";
   return isPartlyDone(error) ? "a retry would repeat what is committed" : undefined;
