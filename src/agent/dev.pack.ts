@@ -31,7 +31,7 @@ export async function develop(load: () => Version, options: RunOptions, io: Io):
   const report = (error: unknown): undefined => void io.log.error(describeError(error));
 
   async function start({ plan, openHome }: Version, skipsMigrations = false): Promise<void> {
-    const runSingle = await prepareSingleRun(plan, options, stopping, io);
+    const runSingle = await prepareSingleRun(plan, options, shutdown, io);
     if (!runSingle) return;
     instance = await startInstance(plan, openHome(), { ...options, skipsMigrations }, io, shutdown);
     if (!instance.address) await runSingle(instance).catch(report);

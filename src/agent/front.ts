@@ -12,6 +12,10 @@ export function needsEntry(plan: Plan): boolean {
   return front.target === undefined && !hasServer(front);
 }
 
+export function hasTools({ entries = [] }: WorkflowPlan): boolean {
+  return entries.some(({ tool }) => tool);
+}
+
 export function hasServer({ settings }: { settings: Settings }): boolean {
   return settings.apiServer !== undefined || settings.webServer !== undefined;
 }

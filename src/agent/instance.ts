@@ -131,8 +131,8 @@ function servesWithoutFiles({ templates, agents, entry }: Plan): boolean {
   );
 }
 
-function needsServers(plan: Plan, { entry, selfTestOnly }: RunOptions): boolean {
-  if (entry !== undefined) return false;
+function needsServers(plan: Plan, { entry, mcp, selfTestOnly }: RunOptions): boolean {
+  if (entry !== undefined || mcp) return false;
   // Tests that all name an entry need no port and no webhook's secret, unless one agent may call another's port.
   const tests = [...plan.tests, ...frontOf(plan).tests];
   return !selfTestOnly || plan.agents.length > 1 || tests.some((test) => !test.entry);

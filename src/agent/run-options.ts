@@ -10,6 +10,7 @@ export interface RunOptions extends CommandOptions {
   ephemeral?: boolean;
   maxUnpacked?: number;
   dev?: boolean;
+  mcp?: boolean;
   selfTest?: boolean;
   selfTestOnly?: boolean;
   healthCheck?: boolean;

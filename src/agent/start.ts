@@ -6,7 +6,7 @@ import type { Plan } from "../plan/plan.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
-import { frontOf, hasServer, needsEntry } from "./front.ts";
+import { frontOf, hasServer, hasTools, needsEntry } from "./front.ts";
 import type { Directories } from "./home/directories.ts";
 import { openHome } from "./home/home.ts";
 import { GRACE_MS, type Instance, type Shutdown, startInstance } from "./instance.ts";
@@ -16,6 +16,7 @@ const selfTests = pack("agent/checks/self-test");
 const health = pack("agent/checks/health-check");
 const needs = pack("agent/checks/needs/check-needs");
 const commands = pack("doors/command/entry-command");
+const mcp = pack("doors/mcp/door");
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
@@ -41,7 +42,7 @@ export async function startPlan(plan: Plan, home: Directories, options: RunOptio
   const { stopping, stopped } = shutdown;
   const selfTestOnly = onlyTests(plan, options);
   const isTested = selfTestOnly || options.selfTest;
-  const runSingle = await prepareSingleRun(plan, options, stopping, io).catch((error: unknown) => {
+  const runSingle = await prepareSingleRun(plan, options, shutdown, io).catch((error: unknown) => {
     home.close();
     throw error;
   });
@@ -69,10 +70,19 @@ function onlyTests(plan: Plan, { selfTest = false, selfTestOnly = false }: RunOp
 export async function prepareSingleRun(
   plan: Plan,
   options: RunOptions,
-  stopping: Cancellation,
+  { stopping, stopped }: Shutdown,
   io: Io,
 ): Promise<((instance: Instance) => Promise<void>) | undefined> {
   const agent = frontOf(plan);
+  if (options.mcp) {
+    if (!hasTools(agent))
+      throw new UserError(`--mcp serves an agent's tools, but "${agent.name}" has none`, {
+        hint: "Add tool: true to an entry.",
+      });
+    // This comes first, since an `onStart` entry may print too.
+    const writeLine = mcp().reserveStdout();
+    return ({ front }) => Promise.race([mcp().serveOverStdio(front, writeLine), stopped]);
+  }
   if (options.entry !== undefined) {
     const call = await commands().prepareCall(agent, options, stopping.signal, io);
     return ({ front }) => commands().runEntry(front, call, stopping, io);

@@ -2,7 +2,7 @@
 
 import { basename } from "node:path";
 import { type Command, Help } from "commander";
-import { frontOf, hasServer, needsEntry } from "../agent/front.ts";
+import { frontOf, hasServer, hasTools, needsEntry } from "../agent/front.ts";
 import { startArchive } from "../agent/start.ts";
 import type { Payload } from "../archive/payload/payload.ts";
 import type { Entry, Plan } from "../plan/plan.ts";
@@ -18,7 +18,16 @@ const descriptions = pack("summary/summary");
 const commands = pack("doors/command/entry-command");
 
 /** Each of these flags asks for something else than a subcommand does. */
-const NOT_FOR_SUBCOMMANDS = ["entry", "input", "file", "selfTest", "selfTestOnly", "healthCheck", "check"];
+const NOT_FOR_SUBCOMMANDS = [
+  "entry",
+  "input",
+  "file",
+  "selfTest",
+  "selfTestOnly",
+  "healthCheck",
+  "check",
+  "mcp",
+];
 
 /** `stored` is the executable's plan, unless the project has to be loaded in this process's environment. */
 export async function runPackaged(
@@ -110,6 +119,7 @@ function flagsWithoutUse(plan: Plan): string[] {
     ...["--dev", "--entry"],
     ...(hasServer(front) ? [] : ["--port", "--health-check", "--self-test"]),
     ...(plan.agents.some(hasServer) ? [] : ["--host", "--entry-only"]),
+    ...(hasTools(front) ? [] : ["--mcp"]),
     ...(front.target === undefined ? ["--input", "--file"] : []),
   ];
 }

@@ -55,11 +55,13 @@ export function graphOf(plan: Plan): GraphNode[] {
   };
 
   function entryNode(entry: Entry, agent: WorkflowPlan): GraphNode {
-    const { name, route, webhook, onStart, target } = entry;
+    const { name, route, webhook, onStart, tool, model, target } = entry;
     const doors = [
       route && `${route.method} ${route.path}`,
       webhook && `${webhook.type} webhook`,
       onStart && "onStart",
+      tool && "tool",
+      model && "model",
     ]
       .filter(Boolean)
       .join(", ");

@@ -20,7 +20,7 @@ export interface Summary {
     /** `entry` is the one that the route runs, if it is an entry's. */
     routes: { methods: string[]; path: string; entry?: string }[];
     /** Absent if it declares none. */
-    entries?: Pick<Entry, "name" | "description" | "inputs" | "route" | "onStart">[];
+    entries?: Pick<Entry, "name" | "description" | "inputs" | "route" | "onStart" | "tool" | "model">[];
   }[];
   variables: string[];
   /** Those of `variables` that have a default, or that it can do without. */
@@ -69,12 +69,14 @@ export function summarise(plan: Plan, embedded: readonly string[] = []): Summary
           path,
         })),
       ],
-      entries: entries?.map(({ name, description, inputs, route, onStart }) => ({
+      entries: entries?.map(({ name, description, inputs, route, onStart, tool, model }) => ({
         name,
         description,
         inputs,
         route,
         onStart,
+        tool,
+        model,
       })),
     })),
     variables: [
@@ -132,9 +134,21 @@ export function describeUse(summary: Summary, { listsEntries = true } = {}): str
       ? `${describeEntries(agents.length > 1 ? `Entries of ${name}` : "Entries", entries)}\n`
       : [],
   );
+  const offered = (key: "tool" | "model", path: string): string[] =>
+    agents.flatMap(({ name, port, entries = [] }) =>
+      port === undefined
+        ? []
+        : entries
+            .filter((entry) => entry[key])
+            .map((entry) => `${entry.name}  (${name}, port ${port}, ${path})`),
+    );
+  const doors =
+    section("Tools, for MCP clients", offered("tool", "/mcp")) +
+    section("Models, for OpenAI's clients", offered("model", "/v1"));
   return (
     entries.join("") +
-    section("Routes", routes, "none, so it runs once") +
+    doors +
+    section("Routes", routes, doors ? undefined : "none, so it runs once") +
     section(
       "Variables that it reads",
       summary.variables.map((name) =>

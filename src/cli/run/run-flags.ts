@@ -23,6 +23,12 @@ export function withRunFlags(command: Command): Command {
       "an input of the entry, or of a workflow that runs once (repeatable)",
       addInput,
     )
+    .addOption(
+      new Option(
+        "--mcp",
+        "serve the tools over MCP on standard input and output, and open no port",
+      ).conflicts([...CHECKS, "check", "dev", "entry", "input", "file", "port", "host"]),
+    )
     .option("--file <path>", "the input of a workflow with the file source")
     .option("--data-dir <directory>", "where a packaged agent keeps its files and state")
     .addOption(new Option("--ephemeral", "keep them in a temporary folder instead").conflicts("dataDir"))
