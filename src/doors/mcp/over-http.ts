@@ -51,7 +51,8 @@ export function mcpDoor({ supervisor }: DoorSetting): HttpDoor {
       if (session) calls.set(keyOf(id), cancellation);
       exchange.whenOver(() => {
         calls.delete(keyOf(id));
-        if (exchange.cancellation.reason) cancellation.cancel(exchange.cancellation.reason);
+        // If the run is still going, its client has left.
+        cancellation.cancel("the client disconnected");
       });
       return requestData({ ...visit, body: { ...body, value: args } }, new Map(), "");
     };
