@@ -5,7 +5,9 @@ import type { HttpDoor } from "./http/http-door.ts";
 import { restDoor } from "./rest/door.ts";
 
 const federation = pack("doors/federation/door");
+const mcp = pack("doors/mcp/door");
 const openai = pack("doors/openai/door");
+const page = pack("doors/page/door");
 
 /**
  * The doors of an agent's API server, in the order in which they may claim a request. One that the agent does not
@@ -13,12 +15,20 @@ const openai = pack("doors/openai/door");
  */
 export const API_DOORS: readonly ((setting: DoorSetting) => HttpDoor | undefined)[] = [
   (setting) => (isFederated(setting) ? federation().federationDoor(setting) : undefined),
+  (setting) => (hasEntryWith("tool", setting) ? mcp().mcpDoor(setting) : undefined),
   (setting) => (hasEntryWith("model", setting) ? openai().openaiDoor(setting) : undefined),
+  (setting) => (asksForPage(setting) ? page().pageDoor(setting) : undefined),
   restDoor,
+  // A page that nobody asked for must take over none of the project's routes.
+  (setting) => (setting.isDev && !asksForPage(setting) ? page().pageDoor(setting) : undefined),
 ];
 
 function hasEntryWith(key: "tool" | "model", { supervisor }: DoorSetting): boolean {
   return supervisor.agent.host.plan.entries?.some((entry) => entry[key]) === true;
+}
+
+function asksForPage({ supervisor }: DoorSetting): boolean {
+  return supervisor.agent.host.settings.apiServer?.ui === true;
 }
 
 function isFederated({ isFront, supervisor }: DoorSetting): boolean {
