@@ -29,6 +29,7 @@ export function Markdown({ text }: { text: string }): VNode {
   useLayoutEffect(() => {
     const html = marked.parse(text, { async: false });
     const content = DOMPurify.sanitize(html, { ...ALLOWED, RETURN_DOM_FRAGMENT: true });
+    if (!content) return;
     for (const link of content.querySelectorAll("a")) {
       if (!/^(?:https?|mailto):/i.test(link.getAttribute("href") ?? "")) link.removeAttribute("href");
       link.target = "_blank";
