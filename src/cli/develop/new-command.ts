@@ -16,6 +16,7 @@ import { SCHEMA_FOLDER, schemaText, writeSchemas } from "./schema-command.ts";
 /** Each template, with a command that tries it: a request to its server, or a run if it has none. */
 const TEMPLATES: Record<string, string> = {
   "api-service": `curl localhost:16395/api/v1/chat -d '{"q": "Why is the sky blue?"}'`,
+  assistant: `curl localhost:16395/ask -d '{"prompt": "What is 17 times 23?"}'`,
   "sql-agent": `curl localhost:16395/api/query -d '{"q": "tea"}'`,
   crud: `curl localhost:16395/notes -d '{"title": "Buy tea"}'`,
   cli: "kdeps run . --entry classify --input file=sample.csv",
@@ -98,6 +99,21 @@ async function createProject(
     `kdeps prepackage . --output dist/${name}`,
   ];
   io.stdout(`Created: ${folder}\n\nNext:\n${steps.map((step) => `  ${step}\n`).join("")}`);
+  if (template === "assistant") io.stdout(waysToConnect(name, join(target, "dist", name)));
+}
+
+/** An MCP client starts the executable from a folder of its own, so `executable` is a full path. */
+function waysToConnect(name: string, executable: string): string {
+  const settings = { mcpServers: { [name]: { command: executable, args: ["--mcp"] } } };
+  return `
+While it runs:
+  Chat with it at http://localhost:16395/_ui
+  Give an OpenAI client the base URL http://localhost:16395/v1 and the model "ask"
+  Give an MCP client the URL http://localhost:16395/mcp
+
+To have an MCP client start the prepackaged file itself, add this to the client's settings:
+  ${JSON.stringify(settings)}
+`;
 }
 
 async function scaffold(
