@@ -79,13 +79,13 @@ const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
 
 /** For a POSIX shell. It names the token's variable, and never holds the token. */
 export function curlOf({ method, path, body }: FormRequest, { access }: FormDescription): string {
-  const words = ["curl", ...(method === "GET" ? [] : ["-X", method]), quoted(urlOf(path))];
-  if (access === "token" && hasToken()) words.push('-H "Authorization: Bearer $KDEPS_API_AUTH_TOKEN"');
-  if (typeof body === "string") words.push("-H 'Content-Type: application/json' -d", quoted(body));
+  const lines = [`curl ${method === "GET" ? "" : `-X ${method} `}${quoted(urlOf(path))}`];
+  if (access === "token" && hasToken()) lines.push('-H "Authorization: Bearer $KDEPS_API_AUTH_TOKEN"');
+  if (typeof body === "string") lines.push("-H 'Content-Type: application/json'", `-d ${quoted(body)}`);
   else
     for (const [name, value] of body ?? []) {
-      if (typeof value === "string") words.push("--form-string", quoted(`${name}=${value}`));
-      else words.push("-F", quoted(`${name}=@"${value.name.replace(/["\\]/g, "\\$&")}"`));
+      if (typeof value === "string") lines.push(`--form-string ${quoted(`${name}=${value}`)}`);
+      else lines.push(`-F ${quoted(`${name}=@"${value.name.replace(/["\\]/g, "\\$&")}"`)}`);
     }
-  return words.join(" ");
+  return lines.join(" \\\n  ");
 }
