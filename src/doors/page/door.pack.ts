@@ -37,6 +37,8 @@ export function pageDoor({ supervisor }: DoorSetting): HttpDoor {
   ]);
   return {
     routes: [["GET", "/_ui"]],
+    // This door starts no run, so a missing token lets nobody run the agent through it.
+    isAllSigned: true,
     claim({ method, path }) {
       const claim = claims.get(path);
       return claim && method !== "GET" ? methodNotAllowed(["GET"]) : claim;
