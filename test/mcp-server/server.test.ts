@@ -171,20 +171,20 @@ test("an agent's tools", { concurrency: 3 }, async (t) => {
     "server-sse-multiple-streams",
     "dns-rebinding-protection",
   ])
-    it(`pass the conformance scenario ${scenario}`, async (t) => {
-      const suite = join(ROOT, "node_modules/@modelcontextprotocol/conformance/dist/index.js");
-      const { code, stdout, stderr } = await start(t, [
-        process.execPath,
-        suite,
-        "server",
-        "--url",
-        url,
-        "--scenario",
-        scenario,
-      ]).ended;
-      assert.equal(code, 0, stdout + stderr);
-      assert.match(stdout, /Passed: [1-9]\d*\/\d+, 0 failed/);
-    });
+    for (const revision of ["2025-11-25", "2026-07-28"])
+      it(`pass the conformance scenario ${scenario} in ${revision}`, async (t) => {
+        const suite = join(ROOT, "node_modules/@modelcontextprotocol/conformance/dist/index.js");
+        const { code, stdout, stderr } = await start(t, [
+          process.execPath,
+          suite,
+          "server",
+          "--url",
+          url,
+          ...["--scenario", scenario, "--spec-version", revision],
+        ]).ended;
+        assert.equal(code, 0, stdout + stderr);
+        assert.match(stdout, /Passed: [1-9]\d*\/\d+, 0 failed/);
+      });
 
   it("print only messages on stdout, and answer before they end with the input", async (t) => {
     const input = `{broken\n[]\n\n${callOf("test_simple_text")}\n`;
