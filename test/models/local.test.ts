@@ -17,6 +17,7 @@ import {
   needs,
   outputOf,
   runtimeSettings,
+  TOOLS,
   UNSHARE,
   writeFiles,
 } from "../support/sandbox.ts";
@@ -32,8 +33,8 @@ const SCHEMA = {
   },
 };
 
-function projectOf(t, resources, settings) {
-  const root = folder(t, workflow(resources, settings));
+function projectOf(t, resources, settings, about) {
+  const root = folder(t, workflow(resources, settings, about));
   placeModel(join(root, model));
   return root;
 }
@@ -205,11 +206,10 @@ test("a real model", async (t) => {
       }),
     });
     placeModel(join(store, "blobs", `sha256-${sha256}`));
-    const project = projectOf(t, [
-      {
-        actionId: "text",
-        chat: { model, prompt: "What is the capital of France?", maxTokens: 12, timeout: "5m" },
-      },
+    const briefly = { model, maxTokens: 12, timeout: "5m" };
+    const resources = [
+      { actionId: "live", chat: { ...briefly, prompt: "{{ inputs.prompt }}", streamToCaller: true } },
+      { actionId: "text", chat: { ...briefly, prompt: "What is the capital of France?" } },
       {
         actionId: "json",
         chat: { model: "tiny:135m", prompt: "Describe Paris.", jsonSchema: SCHEMA, timeout: "5m" },
@@ -217,7 +217,12 @@ test("a real model", async (t) => {
       respond(["{{ output('text').message.content }}", "{{ output('json') }}"], {
         requires: ["text", "json"],
       }),
-    ]);
+    ];
+    const entries = [
+      { name: "both", target: "main" },
+      { name: "ask", target: "live", model: true },
+    ];
+    const project = projectOf(t, resources, {}, { entries });
     const agent = await prepackage(t, project, {
       args: ["--include-models"],
       env: { ...env, OLLAMA_MODELS: store },
@@ -237,13 +242,22 @@ test("a real model", async (t) => {
     });
 
     const home = folder(t);
-    const run = () => start(t, [...UNSHARE, "-n", agent], { home, env: { PATH: "" } }).ended;
+    const run = () => start(t, [...UNSHARE, "-n", agent, "both"], { home, env: { PATH: "" } }).ended;
     const first = await run();
 
     await t.test("answers with no network and nothing installed", () => {
       assert.equal(first.code, 0, first.stderr);
       const [text, json] = JSON.parse(first.stdout);
       assert.deepEqual([/Paris/.test(text), Object.keys(json)], [true, ["city", "size", "isCapital"]]);
+    });
+
+    await t.test("streams to the openai client with no network", async (t) => {
+      const client = [join(TOOLS, "python/bin/python3"), join(ROOT, "test/openai/offline.py"), agent];
+      if (!needs(t, existsSync(client[0]), "the tools' Python")) return;
+      const { stdout, stderr } = await start(t, [...UNSHARE, "-n", ...client], { home, env: { PATH: "" } })
+        .ended;
+      const tokens = JSON.parse(stdout || assert.fail(stderr));
+      assert.ok(tokens.length > 1 && /Paris/.test(tokens.join("")), stdout);
     });
 
     await t.test("is unpacked only at the first start", async () => {
@@ -257,7 +271,7 @@ test("a real model", async (t) => {
       const fd = openSync(agent, "r+");
       writeSync(fd, "altered", statSync(EXECUTABLE).size + 5_000_000);
       closeSync(fd);
-      const damaged = await start(t, [agent]).ended;
+      const damaged = await start(t, [agent, "both"]).ended;
       assert.match(damaged.stderr, /damaged executable: its model .* fails its checksum/);
       assert.deepEqual(readdirSync(join(damaged.home, ".kdeps/apps/sample/.kdeps-home/models")), []);
     });

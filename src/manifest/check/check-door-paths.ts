@@ -19,7 +19,12 @@ export function checkDoorPaths(
       paths: ["/v1/models", "/v1/chat/completions", "/v1/responses"],
       isOpen: entries.some(({ plan }) => plan.model),
     },
-    { name: "the page", key: "ui: true", paths: ["/_ui", "/_ui/", "/_ui/openapi.json"], isOpen: api?.ui },
+    {
+      name: "the page",
+      key: "ui: true",
+      paths: ["", "/", "/page.js", "/page.css", "/agent.json", "/openapi.json"].map((rest) => `/_ui${rest}`),
+      isOpen: api?.ui,
+    },
   ];
   const check = (path: string | undefined, where: Node | undefined): void => {
     const door = doors.find(({ isOpen, paths }) => isOpen && paths.includes(path ?? ""));
