@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { createOpenAI } from "@ai-sdk/openai";
 import { generateText, streamText } from "ai";
 import OpenAI from "openai";
-import { ECHO, withEntries } from "../entries/support.ts";
+import { ECHO, serveFiles, withEntries } from "../entries/support.ts";
 import { puppet } from "../streams/support.ts";
 import { send } from "../support/http.ts";
 import { launch, prepackage, start } from "../support/kdeps.ts";
@@ -129,11 +129,9 @@ test("a prepackaged agent as a model", async (t) => {
   });
 
   await t.test("ends a broken stream with an error that each client reports", async () => {
-    await assert.rejects(client.chat.completions.stream(asking("a|BREAK")).done(), /Internal server error/);
-    await assert.rejects(
-      client.responses.stream({ model: "ask", input: "a|BREAK" }).done(),
-      /Internal server error/,
-    );
+    const withinStream = { status: undefined, message: /Internal server error/ };
+    await assert.rejects(client.chat.completions.stream(asking("a|BREAK")).done(), withinStream);
+    await assert.rejects(client.responses.stream({ model: "ask", input: "a|BREAK" }).done(), withinStream);
     const errors = [];
     const model = createOpenAI({ baseURL, apiKey })("ask");
     await streamText({
@@ -178,4 +176,10 @@ test("a prepackaged agent as a model", async (t) => {
       );
       assert.match(reply.json.error.message, message);
     });
+});
+
+test("a page of another site is refused in OpenAI's form", async (t) => {
+  const { ask } = await serveFiles(t, withEntries({ echo: { model: true } }));
+  const { status, json } = await ask("/v1/models", { headers: { origin: "https://other.example" } });
+  assert.deepEqual([status, json.error.type], [403, "permission_error"]);
 });

@@ -160,3 +160,16 @@ test("an agent with no such chat answers in JSON, and loads no door", async (t) 
     /doors\/(?:openai|mcp|page)/,
   );
 });
+
+test("the router's next model is tried only while no token has left", async (t) => {
+  const model = await puppet(t);
+  const models = ["first", "second"].map((name) => ({ model: name, backend: "openai", base_url: model.url }));
+  const home = folder(t, { ".kdeps/config.yaml": yaml({ llm: { strategy: "fallback", models } }) });
+  const chat = { model: "router", prompt: "{{ get('prompt') }}", streamToCaller: true };
+  const { url } = await serve(t, folder(t, workflow({ chat }, api())), { home });
+  for (const prompt of ["REFUSE", "half|BREAK"]) await send(url, "/", { headers, json: { prompt } });
+  assert.deepEqual(
+    model.requests.map(({ json }) => json.model),
+    ["first", "second", "first"],
+  );
+});

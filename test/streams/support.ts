@@ -6,8 +6,8 @@ const chunk = (delta, more) => `data: ${JSON.stringify({ choices: [{ delta, ...m
 const USAGE = { prompt_tokens: 10, completion_tokens: 5, prompt_tokens_details: { cached_tokens: 2 } };
 
 /**
- * The prompt is the answer's tokens with `|` between them. Some are orders: `WAIT` for `release()`, `BREAK` the
- * connection, `REASON` apart from the text, `CALL` a tool, or `FLOOD` the reader. A tool's result is the next prompt.
+ * The prompt is the answer's tokens with `|` between them. Some are orders: `WAIT` for `release()`, `BREAK` off
+ * the answer, `REASON` apart from the text, `CALL` a tool, or `FLOOD` the reader. A tool's result is the next prompt.
  */
 export async function puppet(t) {
   const waiting = [];
@@ -22,7 +22,7 @@ export async function puppet(t) {
     response.writeHead(200, { "content-type": "text/event-stream" });
     const call = { index: 0, id: "c", type: "function", function: { name: "lookup", arguments: "{}" } };
     for (const token of tokens) {
-      if (token === "BREAK") return void response.socket.end();
+      if (token === "BREAK") return void response.end();
       if (token === "WAIT") await new Promise((resolve) => waiting.push(resolve));
       else if (token === "REASON") response.write(chunk({ reasoning_content: "private" }));
       else if (token === "CALL") response.write(chunk({ tool_calls: [call] }));
