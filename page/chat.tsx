@@ -10,6 +10,8 @@ import { useRequest } from "./use-request.ts";
 interface Turn {
   question: string;
   answer: string;
+  /** False until the answer has ended by itself, and so for one that failed or was stopped. */
+  isWhole: boolean;
 }
 
 async function* answerTo(model: string, turns: Turn[], signal: AbortSignal): AsyncGenerator<string> {
@@ -47,7 +49,7 @@ export function Chat({ entry }: { entry: EntryDescription }): VNode {
   });
 
   function ask(question: string, earlier: Turn[]): void {
-    const turn = { question, answer: "" };
+    const turn = { question, answer: "", isWhole: false };
     const all = [...earlier, turn];
     followsEnd.current = true;
     setTurns(all);
@@ -60,6 +62,7 @@ export function Chat({ entry }: { entry: EntryDescription }): VNode {
         cancelAnimationFrame(frame);
         frame = requestAnimationFrame(show);
       }
+      turn.isWhole = true;
     });
   }
 
@@ -97,10 +100,11 @@ export function Chat({ entry }: { entry: EntryDescription }): VNode {
         }}
       >
         {!last && <p class="welcome">{entry.description || "Send a message to begin."}</p>}
-        {turns.map(({ question, answer }, index) => (
+        {turns.map(({ question, answer, isWhole }, index) => (
           <article key={index}>
             <p class="question">{question}</p>
             <Markdown text={answer} />
+            {!isWhole && index < turns.length - 1 && <p class="interrupted">This answer was interrupted.</p>}
           </article>
         ))}
         <Progress request={request} />

@@ -7,6 +7,7 @@ import type { ComponentPlan } from "../plan/plan.ts";
 import type { Passage } from "./caller-stream.pack.ts";
 import type { Subjects } from "./events.ts";
 import type { AgentHost } from "./host.ts";
+import type { LatestAnswer } from "./reply.ts";
 
 /** An action: the description of its block, and its behaviour. The engine owns templates, retries and deadlines. */
 export interface Action<S extends Fields = Fields> extends ActionDefinition<S> {
@@ -73,7 +74,7 @@ export interface ActionContext {
   /** Counts the tokens of one model call. Call it once, within that `model` part. */
   noteUsage(usage: TokenUsage): void;
   /** Keeps the model that answered, for the reply's `meta`. */
-  noteModel(model: string, backend: string): void;
+  noteModel(answer: LatestAnswer): void;
 }
 
 export function defineAction<S extends Fields>(action: Action<S>): Action {

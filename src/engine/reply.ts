@@ -30,7 +30,12 @@ export interface Reply {
   backend?: string;
   /** True when the `apiResponse` itself set `model` or `backend`. */
   wantsMeta?: boolean;
+  /** True when the run's latest `chat` ran out of tokens within its answer. */
+  isCutOff?: boolean;
 }
+
+/** What a reply takes from the run's latest `chat`. */
+export type LatestAnswer = Pick<Reply, "model" | "backend" | "isCutOff">;
 
 const UNNAMED_FAILURE = { code: "RESOURCE_FAILED", message: "API response indicated failure" };
 

@@ -25,7 +25,7 @@ import type { Occurrence, Subjects, Totals } from "./events.ts";
 import { fileAccess } from "./file-access.ts";
 import type { AgentHost } from "./host.ts";
 import { beginStep, emit, type Lineage } from "./lineage.ts";
-import type { Reply } from "./reply.ts";
+import type { LatestAnswer, Reply } from "./reply.ts";
 import type { RunStart } from "./run.ts";
 import type { Step } from "./step.ts";
 import { TokenAccount } from "./token-account.ts";
@@ -97,7 +97,7 @@ export class RunContext implements RunState {
   firstReply: Reply | undefined;
   targetReply: Reply | undefined;
   /** Those of the latest `chat`. */
-  model: Pick<Reply, "model" | "backend"> | undefined;
+  model: LatestAnswer | undefined;
   /** What `set()` changed in the namespaces, in order. */
   changes: { name: Namespace; path: readonly string[]; value: Value }[] | undefined;
   readonly #stores: RunStores;

@@ -103,7 +103,7 @@ export async function converse(config: Config, context: ActionContext): Promise<
   }
   const { model, backend } = dialogue.endpoint;
   const result = resultOf(reading, `Even at a second try, the answer of "${model}" does not`);
-  context.noteModel(model, backend);
+  context.noteModel({ model, backend, isCutOff: turn.finish === "length" });
   context.signal.throwIfAborted();
   if (config.streamToCaller && !isLive) {
     const passage = context.openPassage();

@@ -41,10 +41,14 @@ export async function answerCall(
     if (error) throw error;
     if (!reply.success || (reply.statusCode ?? 200) >= 400) return sendFailedReply(exchange, reply, host);
     if (!events || !stream)
-      return exchange.send(200, JSON_HEADERS, JSON.stringify(call.whole(textOf(reply), usage)));
+      return exchange.send(
+        200,
+        JSON_HEADERS,
+        JSON.stringify(call.whole(textOf(reply), usage, reply.isCutOff === true)),
+      );
     // After an answer that broke off, the result is what `onError` put in its place.
     if (stream.text === "" || stream.isCutShort) await stream.send(textOf(reply));
-    events.end(() => call.closing(stream.text, usage));
+    events.end(() => call.closing(stream.text, usage, reply.isCutOff === true));
   } catch (thrown) {
     const { status, error } = reportFailure(thrown, exchange.id, host);
     // OpenAI's form has no place for details, so they go into the message.

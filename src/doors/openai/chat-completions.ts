@@ -23,7 +23,7 @@ export const chatCompletions: Protocol = (body, model) => {
 
   return {
     question: questionOf(said, "messages"),
-    whole: (content, usage) => ({
+    whole: (content, usage, isCutOff) => ({
       ...about,
       object: "chat.completion",
       choices: [
@@ -31,15 +31,15 @@ export const chatCompletions: Protocol = (body, model) => {
           index: 0,
           message: { role: "assistant", content, refusal: null },
           logprobs: null,
-          finish_reason: "stop",
+          finish_reason: isCutOff ? "length" : "stop",
         },
       ],
       usage: usageOf(usage),
     }),
     opening: () => change({ role: "assistant", content: "" }),
     delta: (content) => change({ content }),
-    closing: (_text, usage) =>
-      change({}, "stop") +
+    closing: (_text, usage, isCutOff) =>
+      change({}, isCutOff ? "length" : "stop") +
       (wantsUsage ? chunk({ choices: [], usage: usageOf(usage) }) : "") +
       eventOf(undefined, "[DONE]"),
     failure: (status, error) => eventOf(undefined, errorForm({ ...error, status })),

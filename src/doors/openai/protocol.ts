@@ -8,11 +8,11 @@ import type { Question } from "./request.ts";
 export interface Call extends StreamProtocol {
   question: Question;
   /** The body of a plain reply. */
-  whole(text: string, usage: TokenUsage): object;
+  whole(text: string, usage: TokenUsage, isCutOff: boolean): object;
   /** The events for a piece of a streamed answer. */
   delta(text: string): string;
   /** The last events of a streamed answer, whose whole text is given. */
-  closing(text: string, usage: TokenUsage): string;
+  closing(text: string, usage: TokenUsage, isCutOff: boolean): string;
 }
 
 /** Throws a `BadRequest` for a body that it cannot read. */

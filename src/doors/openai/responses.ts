@@ -61,9 +61,12 @@ function writerOf(model: string, keep: (id: string, text: string) => void): Omit
   const place = { item_id: item.id, output_index: 0, content_index: 0 };
   const partOf = (text: string): object => ({ type: "output_text", text, annotations: [], logprobs: [] });
   const itemOf = (text: string): object => ({ ...item, status: "completed", content: [partOf(text)] });
-  const whole = (text: string, usage: TokenUsage): object => {
+  const whole = (text: string, usage: TokenUsage, isCutOff: boolean): object => {
     keep(item.id, text);
-    return { ...begun, status: "completed", output: [itemOf(text)], usage: usageOf(usage) };
+    const ending = isCutOff
+      ? { status: "incomplete", incomplete_details: { reason: "max_output_tokens" } }
+      : { status: "completed" };
+    return { ...begun, ...ending, output: [itemOf(text)], usage: usageOf(usage) };
   };
   let count = 0;
   const event = (type: string, members: object): string =>
@@ -77,11 +80,13 @@ function writerOf(model: string, keep: (id: string, text: string) => void): Omit
       event("response.output_item.added", { output_index: 0, item }) +
       event("response.content_part.added", { ...place, part: partOf("") }),
     delta: (delta) => event("response.output_text.delta", { ...place, delta, logprobs: [] }),
-    closing: (text, usage) =>
+    closing: (text, usage, isCutOff) =>
       event("response.output_text.done", { ...place, text, logprobs: [] }) +
       event("response.content_part.done", { ...place, part: partOf(text) }) +
       event("response.output_item.done", { output_index: 0, item: itemOf(text) }) +
-      event("response.completed", { response: whole(text, usage) }),
+      event(isCutOff ? "response.incomplete" : "response.completed", {
+        response: whole(text, usage, isCutOff),
+      }),
     failure(status, failure) {
       const error = errorOf({ ...failure, status });
       const response = { ...begun, status: "failed", error: { code: error.code, message: error.message } };

@@ -11,6 +11,7 @@ import type { Passage } from "../caller-stream.pack.ts";
 import { RunError } from "../errors.ts";
 import type { Subjects, Totals } from "../events.ts";
 import type { AgentHost } from "../host.ts";
+import type { LatestAnswer } from "../reply.ts";
 import type { Agent, Caller } from "../run-context.ts";
 import type { Step } from "../step.ts";
 import type { ResourceScope } from "./resource-scope.ts";
@@ -203,8 +204,8 @@ class ActionCall implements ActionContext {
     if (!this.isStep) this.scope.run.keepStreams(this.scope.actionId, streams);
   }
 
-  noteModel(model: string, backend: string): void {
-    this.scope.run.model = { model, backend };
+  noteModel(answer: LatestAnswer): void {
+    this.scope.run.model = answer;
   }
 
   #nested(callee: string): Caller {

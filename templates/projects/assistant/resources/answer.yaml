@@ -1,5 +1,12 @@
 actionId: answer
 
+# A caller's own mistake gets a 400 that says what it is.
+validations:
+  required: [prompt]
+  expr:
+    - expr: "all(inputs.messages, type(#) == 'map' && .role in ['system', 'user', 'assistant'] && type(.content) == 'string')"
+      message: Each message needs a role (system, user or assistant) and a content that is text.
+
 chat:
   # An Ollama model, a GGUF file such as ./models/small.gguf, or a hosted model such as gpt-4o.
   model: llama3.2
