@@ -1,6 +1,9 @@
 // The error with which an action, a resource or a run fails.
+
 import { ExpressionError } from "../language/errors.ts";
+import { toText } from "../language/values/text.ts";
 import type { ValueMap } from "../language/values/values.ts";
+import { isArray, isMap } from "../language/values/values.ts";
 import type { Source } from "../plan/plan.ts";
 import { messageOf, UserError } from "../platform/errors.ts";
 
@@ -56,4 +59,14 @@ export function toRunError(error: unknown): RunError {
   if (error instanceof RunError) return error;
   const hint = error instanceof UserError || error instanceof ExpressionError ? error.hint : undefined;
   return new RunError(hint ? `${messageOf(error)}\n${hint}` : messageOf(error), { cause: error });
+}
+
+/** Each problem of a `VALIDATION_ERROR` as a line. `adviceFor` gives what follows the line of a missing field. */
+export function problemsOf({ details }: RunError, adviceFor?: (field: string) => string): string[] {
+  return (isArray(details?.errors) ? details.errors : [])
+    .filter(isMap)
+    .map(({ field, type, message = "" }) => {
+      if (type === "required") return toText(message) + (adviceFor?.(toText(field ?? "")) ?? "");
+      return field === undefined ? toText(message) : `${toText(field)}: ${toText(message)}`;
+    });
 }

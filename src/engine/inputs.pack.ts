@@ -1,18 +1,11 @@
 // Converts and checks what a door was given for an entry's inputs, before any run starts.
+
 import { forResponse } from "../language/values/result-view.ts";
 import { toText } from "../language/values/text.ts";
-import {
-  Bytes,
-  isArray,
-  isMap,
-  isNumeric,
-  setKey,
-  type Value,
-  type ValueMap,
-} from "../language/values/values.ts";
+import { Bytes, isArray, isNumeric, setKey, type Value, type ValueMap } from "../language/values/values.ts";
 import { asChoice, convertInput, type Given } from "../plan/input-values.ts";
 import type { Entry, EntryInput } from "../plan/plan.ts";
-import { RunError } from "./errors.ts";
+import { problemsOf, RunError } from "./errors.ts";
 
 export type { Given };
 
@@ -86,15 +79,6 @@ export function checkCallInputs(entry: Entry, params: ValueMap): ValueMap {
   } catch (error) {
     throw new RunError(`Cannot call the entry "${entry.name}": ${problemsOf(error as RunError).join("; ")}`);
   }
-}
-
-/** Each problem of a `VALIDATION_ERROR` as a line. */
-export function problemsOf({ details }: RunError): string[] {
-  return (isArray(details?.errors) ? details.errors : [])
-    .filter(isMap)
-    .map(({ field, type, message = "" }) =>
-      field === undefined || type === "required" ? toText(message) : `${toText(field)}: ${toText(message)}`,
-    );
 }
 
 function jsonType(value: Value): string {

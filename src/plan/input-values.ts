@@ -1,4 +1,5 @@
 // Converts a value to the type of an entry's input. The loader does so with defaults, and a door with what a caller gave.
+import { BASE64 } from "../language/values/bytes.ts";
 import { toBoolean, toNumber } from "../language/values/convert.ts";
 import { tryParseJson } from "../language/values/json.ts";
 import { asArray } from "../language/values/members.ts";
@@ -21,7 +22,6 @@ export interface Given {
   isText: boolean;
 }
 
-const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;
 const WHOLE_NUMBER = /^\s*[+-]?\d{1,300}\s*$/;
 
 /** Undefined for a value that is not of the type. */

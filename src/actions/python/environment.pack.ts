@@ -1,5 +1,6 @@
 // Builds Python virtual environments. Each is named by a hash of its version and packages, so it is built once and then
 // reused.
+
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { delimiter, dirname, join, resolve } from "node:path";
@@ -12,6 +13,7 @@ import type { Environment } from "../../platform/io.ts";
 import { findExecutable } from "../../platform/processes/child-process.ts";
 import { IdleTable } from "../../platform/sharing/idle-table.ts";
 import { Once } from "../../platform/sharing/once.ts";
+import { LONGEST_TIMER_MS } from "../../platform/timers.ts";
 import { Installer, type Needs, systemPython, venvPython } from "./installer.ts";
 
 export interface Python {
@@ -28,7 +30,7 @@ interface Builds {
 
 const MOST_REMEMBERED = 100;
 // As long as a timer can wait. An entry is small, so only their number needs a limit.
-const REMEMBERED_MS = 2 ** 31 - 1;
+const REMEMBERED_MS = LONGEST_TIMER_MS;
 // Marks a finished environment, and ends in the layout's version. It is written last, so a build that was killed starts
 // again.
 const READY = ".kdeps-ready-1";

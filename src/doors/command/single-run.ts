@@ -1,14 +1,16 @@
 // Runs a workflow's own target once from the command line, and prints its result.
+
 import type { Cancellation } from "../../engine/cancellation.ts";
 import type { RunError } from "../../engine/errors.ts";
+import { problemsOf } from "../../engine/errors.ts";
 import type { AgentHost } from "../../engine/host.ts";
 import { describeFailure, type Reply, replyData } from "../../engine/reply.ts";
 import { contentTypeOf } from "../../engine/resource/response-headers.ts";
 import type { RunStart } from "../../engine/run.ts";
 import { standInRequest } from "../../engine/stand-in-request.ts";
 import { stringifyJson } from "../../language/values/json.ts";
-import { asBytes, toText } from "../../language/values/text.ts";
-import { Bytes, isMap, type ValueMap } from "../../language/values/values.ts";
+import { asBytes } from "../../language/values/text.ts";
+import { Bytes, type ValueMap } from "../../language/values/values.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
@@ -96,12 +98,7 @@ export async function targetStart(
   return { request, inputSource, isRouted: file !== undefined };
 }
 
-function fieldErrors({ details }: RunError, takesAnyInput: boolean): string | undefined {
-  if (!Array.isArray(details?.errors)) return undefined;
-  const lines = details.errors.filter(isMap).map(({ field, type, message = "" }) => {
-    if (type === "required")
-      return toText(message) + (takesAnyInput ? `: pass --input ${toText(field ?? "")}=VALUE` : "");
-    return field === undefined ? toText(message) : `${toText(field)}: ${toText(message)}`;
-  });
-  return lines.join("\n");
+function fieldErrors(error: RunError, takesAnyInput: boolean): string | undefined {
+  const advice = takesAnyInput ? (field: string): string => `: pass --input ${field}=VALUE` : undefined;
+  return problemsOf(error, advice).join("\n") || undefined;
 }

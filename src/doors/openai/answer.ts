@@ -1,8 +1,9 @@
 // Runs a `model` entry for one request, and sends its answer whole or as a stream.
+
 import { CallerStream } from "../../engine/caller-stream.pack.ts";
-import { RunError } from "../../engine/errors.ts";
+import { problemsOf, RunError } from "../../engine/errors.ts";
 import type { AgentHost } from "../../engine/host.ts";
-import { checkInputs, problemsOf } from "../../engine/inputs.pack.ts";
+import { checkInputs } from "../../engine/inputs.pack.ts";
 import { failureOf, type Reply } from "../../engine/reply.ts";
 import type { RunStart } from "../../engine/run.ts";
 import { stringifyJson } from "../../language/values/json.ts";

@@ -1,15 +1,14 @@
 // The expression functions that convert between types and encodings.
+
 import { decodeText } from "../../platform/content/decode-text.ts";
 import { ArgumentError, DeliberateFailure } from "../errors.ts";
-import { textOrBytes } from "../values/bytes.ts";
+import { BASE64, textOrBytes } from "../values/bytes.ts";
 import { toNumber } from "../values/convert.ts";
 import { stringifyJson, tryParseJson } from "../values/json.ts";
 import { forResponse } from "../values/result-view.ts";
 import { asBytes, asText, toText } from "../values/text.ts";
 import { fromBigInt, isNumeric, isTruthy, typeName, type Value } from "../values/values.ts";
 import { type Builtins, contextual, MANY, pure, stringOf, wrongType } from "./builtin.ts";
-
-const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;
 
 function int(value: Value): Value {
   if (typeof value === "bigint") return value;

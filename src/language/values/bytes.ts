@@ -28,3 +28,6 @@ export function textOrBytes(content: Uint8Array, origin?: Origin): string | Byte
   const bytes = new Bytes(content, origin);
   return isUtf8(content) && !content.includes(0) ? bytes.buffer.toString() : bytes;
 }
+
+/** The alphabet and padding of standard base64. The length is for the caller to check. */
+export const BASE64 = /^[A-Za-z\d+/]*={0,2}$/;

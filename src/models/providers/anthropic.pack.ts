@@ -1,9 +1,11 @@
 // Anthropic's Messages protocol.
+
 import Anthropic from "@anthropic-ai/sdk";
 import { transformJSONSchema } from "@anthropic-ai/sdk/lib/transform-json-schema";
 import { tryParseJson } from "../../language/values/json.ts";
 import { isMap, type Value } from "../../language/values/values.ts";
 import { UserError } from "../../platform/errors.ts";
+import { LONGEST_TIMER_MS } from "../../platform/timers.ts";
 import {
   argumentsOf,
   type Emit,
@@ -19,14 +21,7 @@ import {
 } from "../conversation.ts";
 import { withClient } from "./clients.ts";
 import { closedSchema } from "./closed-schema.ts";
-import {
-  callOptions,
-  cutShort,
-  Exchange,
-  fetchByExchange,
-  NO_TIMEOUT_MS,
-  UnfinishedError,
-} from "./transport.pack.ts";
+import { callOptions, cutShort, Exchange, fetchByExchange, UnfinishedError } from "./transport.pack.ts";
 
 type Block = { type: string } & Record<string, unknown>;
 
@@ -77,7 +72,7 @@ function createClient({ baseUrl }: Endpoint): Anthropic {
     apiKey: "set-by-each-call",
     fetch: fetchByExchange,
     logLevel: "off",
-    timeout: NO_TIMEOUT_MS,
+    timeout: LONGEST_TIMER_MS,
     streamIdleTimeout: null,
   } as const;
   return new Anthropic(options);

@@ -3,14 +3,13 @@
 import { setTimeout } from "node:timers/promises";
 import type { HttpResponse } from "../../net/http/http.pack.ts";
 import { codeOf, messageOf, shortened, UserError } from "../../platform/errors.ts";
+import { LONGEST_TIMER_MS } from "../../platform/timers.ts";
 import { keyHeaders } from "../backends.ts";
 import type { ModelContext } from "../context.ts";
 import { type Endpoint, requireKey } from "../conversation.ts";
 
 const ATTEMPTS = 3;
 const FIRST_PAUSE_MS = 500;
-/** The most that a timer takes. It turns off the clients' own timeouts. */
-export const NO_TIMEOUT_MS = 2 ** 31 - 1;
 const BUSY = /overloaded|rate_limit|server_error|api_error|insufficient_system_resource|^(?:429|5\d\d)$/;
 
 /** A provider's refusal. */
@@ -127,7 +126,8 @@ export class Exchange {
     for (let attempt = 1; ; attempt++) {
       let pause = FIRST_PAUSE_MS * 2 ** (attempt - 1);
       const hasTime = (): boolean =>
-        Date.now() + pause < this.#started + Math.min(context.timeoutMs || NO_TIMEOUT_MS, NO_TIMEOUT_MS);
+        Date.now() + pause <
+        this.#started + Math.min(context.timeoutMs || LONGEST_TIMER_MS, LONGEST_TIMER_MS);
       try {
         const reply = await context.send(request);
         if (reply.status < 300) return reply;
@@ -183,7 +183,8 @@ export function callOptions(exchange: Exchange): {
   maxRetries: number;
   timeout: number;
 } {
-  return { fetchOptions: { exchange }, maxRetries: 0, timeout: NO_TIMEOUT_MS };
+  // The longest timeout turns off the client's own, since the exchange keeps the deadline.
+  return { fetchOptions: { exchange }, maxRetries: 0, timeout: LONGEST_TIMER_MS };
 }
 
 export function cutShort({ backend }: Endpoint): UserError {
