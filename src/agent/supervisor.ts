@@ -1,4 +1,4 @@
-import type { Entrance, Quota, Supervisor } from "../doors/door.ts";
+import type { BackgroundRuns, Entrance, Quota, Supervisor } from "../doors/door.ts";
 import type { Run, RunStart } from "../engine/run.ts";
 import type { WorkflowAgent } from "../engine/workflow-agent.ts";
 import type { ListenerSettings } from "../plan/plan.ts";
@@ -14,6 +14,7 @@ export class AgentSupervisor implements Supervisor {
   readonly quota: CountingQuota;
   readonly tickets: TestTickets = new TestTickets();
   isStopping = false;
+  background: BackgroundRuns | undefined;
   readonly #runs = new Set<Run>();
   readonly #entrances: Entrance[] = [];
   readonly #whenIdle: (() => void)[] = [];

@@ -82,6 +82,11 @@ export interface Entry {
   tool?: boolean;
   /** It is offered as a model to OpenAI's clients. */
   model?: boolean;
+  /** A door stores its run and answers at once. */
+  background?: boolean;
+  /** A cron line, at whose times a background run starts. */
+  schedule?: string;
+  timezone?: string;
 }
 
 export interface EntryInput extends Omit<ComponentInput, "type"> {
@@ -231,6 +236,7 @@ export interface Settings {
   keyFile?: string;
   parallel?: boolean;
   budget?: { tokens?: number };
+  runs?: { concurrency?: number; maxQueued?: number; keep?: number };
   session?: SessionSettings;
   input?: { sources?: ("api" | "file")[]; file?: { path?: string } };
   sqlConnections?: Record<string, { connection?: string; pool?: PoolSettings; migrations?: string }>;

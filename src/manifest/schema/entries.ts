@@ -35,15 +35,11 @@ export const Entries = List(
       tool: Flag("Offers it as a tool to MCP clients, at /mcp and with --mcp."),
       model: Flag("Offers it as a model to OpenAI's clients, under /v1."),
       onStart: Flag("Runs once at each start, before the server listens."),
+      background: Flag("A door stores the run and answers at once, and the run outlives the process."),
+      schedule: Text("A cron line of five fields, or six with seconds. Each tick starts a background run."),
+      timezone: Text("The time zone of the schedule, such as Europe/Paris; UTC by default."),
     },
-    {
-      required: ["name", "target"],
-      refused: {
-        background: "A run ends with its request.",
-        schedule: "Run the entry as a command from cron or a systemd timer.",
-        timezone: "It belongs to a schedule.",
-      },
-    },
+    { required: ["name", "target"] },
   ),
   "What the agent can be asked to do.",
 );
