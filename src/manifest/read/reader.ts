@@ -10,7 +10,7 @@ import { toBoolean, toMilliseconds, toNumber } from "../../language/values/conve
 import { type Json, type JsonMap, setKey } from "../../language/values/values.ts";
 import type { LateSetting } from "../../plan/plan.ts";
 import { checkCode, reportFaults } from "../check/check-code.ts";
-import { quote, type Reporter } from "../reporter.ts";
+import { listOf, quote, type Reporter } from "../reporter.ts";
 import type { Schema } from "../schema/builders.ts";
 import {
   type Entry,
@@ -139,7 +139,7 @@ export class Reader {
       return items.map((item, index) => read(item, index) ?? null);
     }
     if (schema.ignoresScalar && node.kind === "scalar" && !isNull(node)) {
-      const keys = Object.keys(schema.properties ?? {}).join(" and ");
+      const keys = listOf(Object.keys(schema.properties ?? {}), "and");
       return this.report.warn(node, `${name} is ignored, since it is no map`, `Its keys are ${keys}.`);
     }
     if (schema.type === "object") {

@@ -89,6 +89,15 @@ const Session = Block(
   { description: "Values kept for each client.", moves: { "storage.*": "" }, withoutEffect: /^enabled$/ },
 );
 
+const Runs = Block(
+  {
+    concurrency: Whole("How many background runs one process works on at once; 8 by default.", 1),
+    maxQueued: Whole("How many may wait for a worker before new ones are refused; 100,000 by default.", 1),
+    keep: Milliseconds("How long a run is kept after its end, such as 12h or 7d; 30d by default."),
+  },
+  { description: "Limits on background runs.", ignoresScalar: true },
+);
+
 const Input = Block(
   {
     sources: List(
@@ -175,6 +184,7 @@ export const Settings = Block(
       { tokens: Whole("A run that has used more input and output tokens fails at its next model call.", 1) },
       { description: "What one run may spend." },
     ),
+    runs: Runs,
     session: Session,
     input: Input,
     sqlConnections: Dictionary(
