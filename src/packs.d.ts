@@ -110,6 +110,7 @@ interface Packs {
   "store/postgres-state": typeof import("./store/postgres-state.pack.ts");
   "store/redis-state": typeof import("./store/redis-state.pack.ts");
   "store/runs/cron": typeof import("./store/runs/cron.pack.ts");
+  "store/runs/postgres/postgres-runs": typeof import("./store/runs/postgres/postgres-runs.pack.ts");
   "store/runs/sqlite/sqlite-runs": typeof import("./store/runs/sqlite/sqlite-runs.pack.ts");
   "store/shared-state": typeof import("./store/shared-state.pack.ts");
   "store/sqlite-conversations": typeof import("./store/sqlite-conversations.pack.ts");

@@ -55,7 +55,7 @@ export async function bundle(info: BuildInfo): Promise<Bundles> {
     metafile: true,
     banner: { js: "(function(exports,require,module){" },
     footer: { js: "})" },
-    plugins: [linkToMainAndPacks(mainModules, shared), inlineUnicodeData],
+    plugins: [linkToMainAndPacks(mainModules, shared), inlineUnicodeData, sharePostgresDriver],
   });
   const faults = copiedStateFaults(packs.metafile, readSource);
   if (faults.length > 0) throw new Error(`State is copied into several packs:\n${faults.join("\n")}`);
@@ -90,6 +90,21 @@ const inlineUnicodeData: Plugin = {
     plugin.onResolve({ filter: /^#binary-trie$/ }, ({ resolveDir }) => ({
       path: resolve(resolveDir, "binaryTrie.browser.js"),
     })),
+};
+
+/** pg-boss imports `pg`, which the pool's pack already holds. */
+const sharePostgresDriver: Plugin = {
+  name: "share-postgres-driver",
+  setup(plugin) {
+    const namespace = "shared-driver";
+    plugin.onResolve({ filter: /^pg$/ }, ({ path, importer }) =>
+      /[\\/]pg-boss[\\/]/.test(importer) ? { path, namespace } : undefined,
+    );
+    plugin.onLoad({ filter: /^pg$/, namespace }, () => ({
+      contents: 'export { pg as default } from "./src/databases/postgres/pool.pack.ts";',
+      resolveDir: ROOT,
+    }));
+  },
 };
 
 /** Keeps the main bundle's modules and other packs out of a pack, so that each exists once. */
