@@ -23,6 +23,18 @@ export interface Scope {
   loop: LoopState | undefined;
   /** The `error` root; set only under `onError`. */
   error: ValueMap | undefined;
+  /** `info('runId')` and `info('stepId')`. */
+  readonly ids?: { run: string; step: string };
+  /** Set in a background run. */
+  readonly replay?: Replay;
+}
+
+/** A background run that is resumed starts from its beginning. This keeps it from seeing or doing anything differently. */
+export interface Replay {
+  /** What `read` gave when the run first came here. `what` names the thing that is read. */
+  recall<T extends Value | undefined>(what: string, read: () => T): T;
+  /** Calls `write`, unless the run has been here before and what it wrote then is safe. */
+  writeOnce(what: string, write: () => void): void;
 }
 
 /** What the resources of one run share. Two runs share nothing but `memory` and a session. */

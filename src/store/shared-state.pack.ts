@@ -68,17 +68,18 @@ export function sharedMemory(
       server.readMemory(space, known.version, signal),
     );
     latest = { version, entries };
-    const written: Entries = new Map();
+    const written = new Writes();
     return {
       memory: {
         address() {},
         get: (key) => readStored(written.get(asSent(key)) ?? entries.get(asSent(key))),
-        set: (key, value) => void written.set(asSent(key), toStored(value)),
+        set: (key, value) => written.set(asSent(key), toStored(value)),
       },
-      async commit() {
-        if (written.size > 0)
-          await asking((signal) => server.writeMemory(space, written, signal), NO_ANSWER_TO_WRITE);
-      },
+      commit: () =>
+        written.save(async (unsaved) => {
+          if (unsaved.size > 0)
+            await asking((signal) => server.writeMemory(space, unsaved, signal), NO_ANSWER_TO_WRITE);
+        }),
     };
   };
 }
@@ -93,29 +94,58 @@ export async function sharedSession(
   const id = client.sessionId;
   const known: Entries =
     id === undefined ? new Map() : await asking((signal) => server.readSession(space, id, signal));
-  const entries: Entries = new Map();
+  const written = new Writes();
   const read = new Set<string>();
   const sessions: Sessions = {
     get(_id, name) {
       const key = asSent(name);
       if (known.has(key)) read.add(key);
-      return readStored(entries.get(key) ?? known.get(key));
+      return readStored(written.get(key) ?? known.get(key));
     },
-    set: (_id, key, value) => void entries.set(asSent(key), toStored(value)),
-    all: () => [...new Map([...known, ...entries]).keys()].map((key) => [key, sessions.get("", key) ?? null]),
+    set: (_id, key, value) => written.set(asSent(key), toStored(value)),
+    all: () =>
+      [...new Map([...known, ...written.all]).keys()].map((key) => [key, sessions.get("", key) ?? null]),
   };
   const session = new ClientSession(client, sessions);
   return {
     session,
-    async commit() {
-      if (entries.size + read.size === 0) return;
-      const change = { entries, read: [...read].filter((key) => !entries.has(key)) };
-      await asking(
-        (signal) => server.writeSession(space, session.id, change, lifetime, signal),
-        entries.size > 0 ? NO_ANSWER_TO_WRITE : NO_ANSWER,
-      );
-    },
+    commit: () =>
+      written.save(async (entries) => {
+        if (entries.size + read.size === 0) return;
+        const change = { entries, read: [...read].filter((key) => !entries.has(key)) };
+        await asking(
+          (signal) => server.writeSession(space, session.id, change, lifetime, signal),
+          entries.size > 0 ? NO_ANSWER_TO_WRITE : NO_ANSWER,
+        );
+      }),
   };
+}
+
+/** A run's writes. A background run saves as it goes, and must not send again what others may since have changed. */
+class Writes {
+  readonly all: Entries = new Map();
+  readonly #unsaved: Entries = new Map();
+  #saving: Promise<void> = Promise.resolve();
+
+  get(key: string): string | undefined {
+    return this.all.get(key);
+  }
+
+  set(key: string, text: string): void {
+    this.all.set(key, text);
+    this.#unsaved.set(key, text);
+  }
+
+  /** One at a time, so that an older value cannot land after a newer one. */
+  save(send: (unsaved: Entries) => Promise<void>): Promise<void> {
+    const attempt = async (): Promise<void> => {
+      const sent = new Map(this.#unsaved);
+      await send(sent);
+      for (const [key, text] of sent) if (this.#unsaved.get(key) === text) this.#unsaved.delete(key);
+    };
+    this.#saving = this.#saving.then(attempt, attempt);
+    return this.#saving;
+  }
 }
 
 /** The server's conversations, with a timeout on each exchange. */

@@ -9,6 +9,7 @@ import { readFiles } from "./files.ts";
 import { environment, get, input, type NameOrigin, output, splitNamespace } from "./get.ts";
 import { info } from "./info.ts";
 import { itemValue, loopValue } from "./iteration.ts";
+import { readSession, writeStore } from "./outside.ts";
 import { bodyField, header, inputSourceValue, urlParameter } from "./request.ts";
 
 const INPUT_SOURCE_NAME =
@@ -22,7 +23,7 @@ function set(scope: Scope, origin: NameOrigin, name: Value, value: Value, store:
     throw new ArgumentError(`the key must be text, but it is ${describeType(name)}`);
   }
   if (store === "memory" || store === "session") {
-    run[store].set(key, value);
+    writeStore(scope, store, key, value);
     // A variable of that name would hide what was just stored.
     run.variables.delete(key);
     return true;
@@ -66,7 +67,7 @@ export const CONTEXT_FUNCTIONS: Builtins = {
     (scope, name, hint = "") => hintedInput(scope, stringOf(name), stringOf(hint)) ?? null,
   ),
   env: byName(environment, ""),
-  session: contextual(0, 0, ({ run }) => run.session.all()),
+  session: contextual(0, 0, readSession),
   file: contextual(1, 4, (scope, path, ...selectors) =>
     readFiles(scope, stringOf(path), selectors.map(stringOf)),
   ),

@@ -7,6 +7,7 @@ import { getKey, isArray, isMap, type Value } from "../values/values.ts";
 import { findFiles, isFileName } from "./files.ts";
 import { COMMON_INFO, info } from "./info.ts";
 import { itemValue, iterationValue, loopValue } from "./iteration.ts";
+import { readStore } from "./outside.ts";
 import {
   bodyField,
   entryInput,
@@ -59,12 +60,12 @@ export const input: Source = firstOf(
   bodyField,
 );
 
-const session: Source = ({ run }, name) => run.session.get(name);
+const session: Source = (scope, name) => readStore(scope, "session", name);
 
 const variable: Source = ({ callArguments, run }, name) =>
   (callArguments?.has(name) ? callArguments : run.variables).get(name);
 
-const memory: Source = ({ run }, name) => run.memory.get(name);
+const memory: Source = (scope, name) => readStore(scope, "memory", name);
 
 const inNamespace: Source = ({ run }, name) => {
   const namespaced = splitNamespace(name);

@@ -2,11 +2,13 @@
 import type { Scope } from "../scope.ts";
 import type { Value } from "../values/values.ts";
 import { itemValue } from "./iteration.ts";
+import { recalled } from "./outside.ts";
 import { uploadsOf } from "./request.ts";
 
 type Field = (scope: Scope) => Value | undefined;
 
-const timestamp = (): string => `${new Date().toISOString().slice(0, 19)}Z`;
+const timestamp = (scope: Scope): string =>
+  recalled(scope, "timestamp", () => `${new Date().toISOString().slice(0, 19)}Z`);
 const ofRequest =
   (key: "method" | "path" | "ip" | "id", otherwise?: string): Field =>
   ({ run }) =>
@@ -69,7 +71,9 @@ const ALIASES = new Map(
 );
 
 export function info(scope: Scope, field: string): Value | undefined {
-  if (field === "current_date") return timestamp().slice(0, 10);
+  if (field === "current_date") return timestamp(scope).slice(0, 10);
+  if (field === "runId") return scope.ids?.run;
+  if (field === "stepId") return scope.ids?.step;
   if (field === "usage") return scope.run.usage();
   return COMMON_INFO.get(ALIASES.get(field) ?? field)?.(scope);
 }

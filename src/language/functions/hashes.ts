@@ -1,8 +1,9 @@
 import { randomUuid } from "../../platform/uuid.ts";
+import { recalled } from "../context/outside.ts";
 import { ArgumentError } from "../errors.ts";
 import { bytesOf } from "../values/text.ts";
 import type { Value } from "../values/values.ts";
-import { type Builtins, pure, stringOf, wrongType } from "./builtin.ts";
+import { type Builtins, contextual, pure, stringOf, wrongType } from "./builtin.ts";
 
 const HMAC_ALGORITHMS = ["sha256", "sha384", "sha512", "sha1", "md5"];
 
@@ -28,5 +29,5 @@ function hmac(algorithm: Value, key: Value, value: Value): string {
 export const HASH_FUNCTIONS: Builtins = {
   sha256: pure(1, 1, (value) => crypto().createHash("sha256").update(contentOf(value)).digest("hex")),
   hmac: pure(3, 3, hmac),
-  uuid: pure(0, 0, randomUuid),
+  uuid: contextual(0, 0, (scope) => recalled(scope, "uuid", randomUuid)),
 };

@@ -1,11 +1,12 @@
 // Times and durations: the functions that make them, and their methods.
 import { pack } from "../../platform/bundle/packs.ts";
+import { recalled } from "../context/outside.ts";
 import { ArgumentError } from "../errors.ts";
 import { add, asTime, compare, subtract } from "../expression/operators.ts";
 import { HOUR, MICROSECOND, MILLISECOND, MINUTE, parseDuration, SECOND } from "../values/duration.ts";
 import { dayOfYear, UTC } from "../values/time.ts";
 import { Duration, fromBigInt, Time, type Value, Zone } from "../values/values.ts";
-import { type Builtin, type Builtins, integerOf, pure, stringOf, wrongType } from "./builtin.ts";
+import { type Builtin, type Builtins, contextual, integerOf, pure, stringOf, wrongType } from "./builtin.ts";
 
 const zonesAndLayouts = pack("language/functions/zones-and-layouts");
 
@@ -52,7 +53,7 @@ const inWhole = (unit: bigint): Builtin =>
   pure(1, 1, (duration) => fromBigInt(durationOf(duration).nanoseconds / unit));
 
 export const TIME_FUNCTIONS: Builtins = {
-  now: pure(0, 0, Time.now),
+  now: contextual(0, 0, (scope) => recalled(scope, "now", Time.now)),
   date: pure(1, 3, date),
   duration: pure(1, 1, durationOf),
   timezone: pure(1, 1, zoneOf),

@@ -25,12 +25,17 @@ export function toNumber(value: Value): number | undefined {
   return digits !== undefined && DECIMAL.test(digits) ? toNumber(Number(digits)) : undefined;
 }
 
-/** Reads a duration that is not negative. A bare number is seconds. */
+/** Reads a duration that is not negative. A bare number is seconds, and a day, as in `7d`, is 24 hours. */
 export function toMilliseconds(value: Value): number | undefined {
   const seconds = toNumber(value);
   if (seconds !== undefined) return seconds < 0 ? undefined : toNumber(Math.round(seconds * 1e9) / 1e6);
-  const duration = value instanceof Duration ? value : parseDuration(asText(value)?.trim() ?? "");
+  const duration =
+    value instanceof Duration ? value : parseDuration(daysAsHours(asText(value)?.trim() ?? ""));
   return duration && duration.nanoseconds >= 0n ? Number(duration.nanoseconds) / 1e6 : undefined;
+}
+
+function daysAsHours(text: string): string {
+  return text.replace(/^(\d{1,9}(?:\.\d{1,3})?)d/, (_, days: string) => `${(Number(days) * 24).toFixed(3)}h`);
 }
 
 /** As in `250ms` and `1m30s`. */
