@@ -4,9 +4,11 @@ import type { ComponentCall, ProcessStreams, Scope, TokenUsage } from "../langua
 import type { Value, ValueMap } from "../language/values/values.ts";
 import type { ActionDefinition } from "../plan/action-definition.ts";
 import type { ComponentPlan } from "../plan/plan.ts";
+import type { Answer } from "../store/runs/run-store.ts";
 import type { Passage } from "./caller-stream.pack.ts";
 import type { Subjects } from "./events.ts";
 import type { AgentHost } from "./host.ts";
+import type { ApprovalRequest } from "./journal.ts";
 import type { LatestAnswer } from "./reply.ts";
 
 /** An action: the description of its block, and its behaviour. The engine owns templates, retries and deadlines. */
@@ -49,7 +51,8 @@ export interface ActionContext {
   /**
    * Does a part of the action that has its own path and events. `key` must tell it from the action's other parts of
    * that kind, and be the same in every run. `work` gets the context for what happens within the part.
-   * A `model` part fails without starting if the run has passed its budget of tokens.
+   * A `model` part fails without starting if the run has passed its budget of tokens. A background run
+   * journals the result, which must therefore be made of plain data and values.
    */
   part<Kind extends "model" | "tool", T>(
     kind: Kind,
@@ -57,6 +60,19 @@ export interface ActionContext {
     subject: Subjects[Kind],
     work: (context: ActionContext) => Promise<T>,
   ): Promise<T>;
+  /** Does a piece of the action that a resumed background run must not do again. It has no events. */
+  once<T extends Value>(
+    kind: "history" | "teardown",
+    key: string | undefined,
+    work: () => Promise<T>,
+  ): Promise<T>;
+  /** The time, in milliseconds since the epoch. A resumed run gets what it got before. */
+  now(): number;
+  /** Unlike `sleep`, this lets a background run give up its worker, so nothing may be held open across it. */
+  waitUntil(time: number): Promise<void>;
+  /** Waits for a person, in the same way. Undefined if nobody answered in time. Only a background run can ask. */
+  askPerson(request: ApprovalRequest): Promise<Answer | undefined>;
+  readonly isBackground: boolean;
   /** Runs another agent of the agency, and gives its response. */
   callAgent(callee: { name: string; entry?: string }, params: ValueMap): Promise<Value>;
   /** The component that a name means here. */

@@ -8,7 +8,13 @@ import type { Source } from "../plan/plan.ts";
 import { messageOf, UserError } from "../platform/errors.ts";
 
 export type RunErrorCode =
-  "VALIDATION_ERROR" | "PREFLIGHT_FAILED" | "TIMEOUT" | "HTTP_STATUS" | "CANCELLED" | "BUDGET_EXCEEDED";
+  | "VALIDATION_ERROR"
+  | "PREFLIGHT_FAILED"
+  | "TIMEOUT"
+  | "HTTP_STATUS"
+  | "CANCELLED"
+  | "BUDGET_EXCEEDED"
+  | "SUSPENDED";
 
 export interface RunErrorOptions {
   code?: RunErrorCode;
@@ -52,6 +58,11 @@ export class RunError extends Error {
     const place = this.source ? ` (${this.source.file}:${this.source.line})` : "";
     return `Resource "${this.resourceId}"${place} failed: ${this.message}`;
   }
+}
+
+/** True of what unwinds a background run that is to go on later, here or in another process. It is no failure. */
+export function isSuspension(error: unknown): boolean {
+  return error instanceof RunError && error.code === "SUSPENDED";
 }
 
 /** Whatever an action or an expression threw, as a `RunError`. */

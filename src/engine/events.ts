@@ -21,7 +21,7 @@ export interface Totals {
 type Lifetime<Kind extends keyof Subjects> = Subjects[Kind] &
   (
     | { type: `${Kind}.started` }
-    | ({ type: `${Kind}.ended`; durationMs: number } & Totals)
+    | ({ type: `${Kind}.ended` | `${Kind}.suspended`; durationMs: number } & Totals)
     | ({ type: `${Kind}.failed`; durationMs: number; error: string } & Totals)
   );
 

@@ -1,6 +1,7 @@
 // What ties a run to the runs of the agents that it calls, and how each of them reports its steps.
-import { toRunError } from "./errors.ts";
+import { isSuspension, toRunError } from "./errors.ts";
 import type { EventStream, Occurrence, Subjects, Totals } from "./events.ts";
+import type { Journal } from "./journal.ts";
 import type { Interceptor, RunStart } from "./run.ts";
 import type { Step } from "./step.ts";
 
@@ -10,6 +11,7 @@ export interface Lineage {
   readonly requestId: string | undefined;
   readonly events: EventStream;
   readonly intercept: Interceptor | undefined;
+  readonly journal?: Journal;
   readonly stream?: RunStart["stream"];
 }
 
@@ -42,11 +44,10 @@ export function beginStep<Kind extends keyof Subjects>(
   report("started");
   return {
     ended: (totals) => report("ended", { durationMs: performance.now() - startedAt, ...totals }),
-    failed: (error, totals) =>
-      report("failed", {
-        durationMs: performance.now() - startedAt,
-        error: toRunError(error).message,
-        ...totals,
-      }),
+    failed(error, totals) {
+      const facts = { durationMs: performance.now() - startedAt, ...totals };
+      if (isSuspension(error)) report("suspended", facts);
+      else report("failed", { ...facts, error: toRunError(error).message });
+    },
   };
 }

@@ -7,6 +7,7 @@ import type {
   LoopState,
   Namespace,
   ProcessStreams,
+  Replay,
   RequestData,
   RunState,
   Scope,
@@ -134,6 +135,11 @@ export class RunContext implements RunState {
     return this.#stores.session;
   }
 
+  /** Undefined unless this is a background run. */
+  replayAt(step: Step): Replay | undefined {
+    return this.lineage.journal?.replayAt(step.path, this.#stores);
+  }
+
   get files(): FileAccess {
     this.#files ??= fileAccess(
       () => this.agent.host.directory(),
@@ -238,7 +244,10 @@ export class RunContext implements RunState {
 
   /** Comes before each iteration, so that a long one that never waits leaves room for other requests and for a stop. */
   async takeTurn(cancellation: Cancellation): Promise<void> {
-    if (++this.#iterations % ITERATIONS_PER_TURN === 0) await new Promise(setImmediate);
+    if (++this.#iterations % ITERATIONS_PER_TURN === 0) {
+      const turn = new Promise(setImmediate);
+      await (this.lineage.journal?.busyWith(turn) ?? turn);
+    }
     cancellation.throwIfCancelled();
   }
 }

@@ -7,10 +7,13 @@ import type { CallerStream } from "./caller-stream.pack.ts";
 import type { Cancellation } from "./cancellation.ts";
 import type { RunError } from "./errors.ts";
 import type { EventStream, Subjects } from "./events.ts";
+import type { Journal } from "./journal.ts";
 import type { Reply } from "./reply.ts";
 
 /** What a run starts from. */
 export interface RunStart {
+  /** A background run keeps its id, and its journal, each time that it is resumed. */
+  background?: { id: string; journal: Journal };
   /** Without one, the workflow's own target runs. */
   entry?: Entry;
   /** The entry's, as `checkInputs` gave them. */

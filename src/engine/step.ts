@@ -40,6 +40,6 @@ export type StepKind =
   | ("run" | "agent" | "resource")
   | ("iteration" | "item" | "attempt")
   | ("before" | "action" | "after")
-  | ("model" | "tool");
+  | ("model" | "tool" | "history" | "teardown");
 
 const REPETITIONS: readonly StepKind[] = ["iteration", "item", "attempt"];

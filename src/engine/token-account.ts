@@ -12,7 +12,7 @@ export interface Budget {
   cancellation: Cancellation;
 }
 
-function noUsage(): TokenUsage {
+export function noUsage(): TokenUsage {
   return { inputTokens: 0, outputTokens: 0, cachedTokens: 0 };
 }
 

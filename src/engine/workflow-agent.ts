@@ -11,7 +11,7 @@ import { type RunStores, type StateStores, storesOfOneRun } from "../store/state
 import type { Action, ActiveCall, Component } from "./action.ts";
 import { Cancellation } from "./cancellation.ts";
 import { AgentComponent } from "./component.ts";
-import { RunError, toRunError } from "./errors.ts";
+import { isSuspension, RunError, toRunError } from "./errors.ts";
 import { type EventListener, EventStream } from "./events.ts";
 import { ResourceGraph } from "./graph.ts";
 import type { AgentHost } from "./host.ts";
@@ -53,11 +53,19 @@ export class WorkflowAgent implements Agent {
   }
 
   start(start: RunStart): Run {
-    const { cancellation = new Cancellation(), request, intercept, stream } = start;
+    const { cancellation = new Cancellation(), request, intercept, stream, background } = start;
     const events = new EventStream(this.#parts.listeners);
-    const lineage = { id: randomUuid(), requestId: request?.id || undefined, events, intercept, stream };
+    const id = background?.id ?? randomUuid();
+    const lineage = {
+      id,
+      requestId: request?.id || undefined,
+      events,
+      intercept,
+      stream,
+      journal: background?.journal,
+    };
     const result = this.#perform(start, lineage, { step: Step.ROOT, cancellation, depth: 0 }, targetReply);
-    return { id: lineage.id, events, result, cancel: (why) => cancellation.cancel(why) };
+    return { id, events, result, cancel: (why) => cancellation.cancel(why) };
   }
 
   async call(
@@ -182,12 +190,13 @@ export class WorkflowAgent implements Agent {
       run = new RunContext(this, start, stores, lineage);
       await this.#runTarget(run, caller);
       reply = conclude(run);
+      if (lineage.journal) await lineage.journal.checkpoint();
       if (stores.commit) await stores.commit();
       report?.ended({ usage: run.usage() });
       return { reply, sessionId: stores.session.usedId, usage: run.spent };
     } catch (error) {
       // What a run stored counts even if it failed afterwards.
-      if (!reply) await stores?.commit?.().catch((failure: unknown) => this.#logLostWrites(failure));
+      if (!reply) await this.#saveAfterFailure(lineage, stores);
       report?.failed(error, { usage: run?.usage() });
       return { error: toRunError(error), sessionId: stores?.session.usedId };
     }
@@ -204,8 +213,14 @@ export class WorkflowAgent implements Agent {
     });
   }
 
-  #logLostWrites(failure: unknown): void {
-    this.host.log.error(`What the failed run had stored was not saved: ${messageOf(failure)}`);
+  async #saveAfterFailure({ journal }: Lineage, stores: RunStores | undefined): Promise<void> {
+    try {
+      await journal?.checkpoint();
+      await stores?.commit?.();
+    } catch (failure) {
+      if (!isSuspension(failure))
+        this.host.log.error(`What the failed run had stored was not saved: ${messageOf(failure)}`);
+    }
   }
 
   #targetOf({ target }: RunContext): string {

@@ -23,9 +23,9 @@ export function withLoop(loop: Loop, work: Work): Work {
   );
 
   function begin(scope: ResourceScope): LoopProgress {
-    const now = new Date();
+    const now = schedule && new Date(scope.now());
     return {
-      times: schedule?.map((entry) => resolveTime(entry(scope), now)),
+      times: now && schedule?.map((entry) => resolveTime(entry(scope), now)),
       results: [],
       stored: new Map(),
     };
@@ -41,8 +41,8 @@ export function withLoop(loop: Loop, work: Work): Work {
     let isAdmitted = interrupted?.isInIteration === true;
     try {
       for (let index = results.length; index < most; index++, isAdmitted = false) {
-        if (times) await scope.cancellation.sleep((times[index] as number) - Date.now());
-        else if (pause && index > 0 && !isAdmitted) await scope.cancellation.sleep(pause(scope));
+        if (times) await scope.waitUntil(times[index] as number);
+        else if (pause && index > 0 && !isAdmitted) await scope.pause(pause(scope));
         await scope.run.takeTurn(scope.cancellation);
         scope.step = step.child("iteration", index);
         scope.loop = { index, stored, results: resultsSoFar(results) };
@@ -77,8 +77,8 @@ export function compileDuration(source: string, key: string): Evaluator<number> 
   };
 }
 
-/** The moment that an entry of `loop.at` names, in milliseconds since the epoch. */
-export function resolveTime(text: string, now: Date): number {
+/** The moment that a text names, in milliseconds since the epoch. `key` is where it was written. */
+export function resolveTime(text: string, now: Date, key = "loop.at"): number {
   const clock = CLOCK_TIME.exec(text.trim());
   if (clock) {
     const onDay = (days: number): number => {
@@ -91,5 +91,5 @@ export function resolveTime(text: string, now: Date): number {
   // JavaScript reads a time with no zone as local, which suits a bare date; a full time is UTC.
   const moment = Date.parse(time ? `${date}${time}${zone ? "" : "Z"}` : `${date}T00:00:00`);
   if (date && isCalendarDate(date) && !Number.isNaN(moment)) return moment;
-  throw new RunError(`loop.at: "${text}" is not a time. Write 09:30, 2030-01-31 or 2030-01-31T09:30:00Z`);
+  throw new RunError(`${key}: "${text}" is not a time. Write 09:30, 2030-01-31 or 2030-01-31T09:30:00Z`);
 }

@@ -81,7 +81,7 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
         }
 
         run.emit(step, { type: "resource.retrying", actionId, source, attempt, error: message });
-        await scope.cancellation.sleep(delay(scope));
+        await scope.pause(delay(scope));
         scope.error = undefined;
         scope.ownOutput = undefined;
         scope.lastOutput = null;

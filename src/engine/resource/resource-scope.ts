@@ -1,10 +1,12 @@
-import type { ItemState, LoopState, Scope } from "../../language/scope.ts";
+import { recalled } from "../../language/context/outside.ts";
+import type { ItemState, LoopState, Replay, Scope } from "../../language/scope.ts";
 import type { Value, ValueMap } from "../../language/values/values.ts";
 import type { ActiveCall } from "../action.ts";
 import type { Cancellation } from "../cancellation.ts";
 import type { Reply } from "../reply.ts";
 import type { Caller, CallingResource, RunContext } from "../run-context.ts";
 import type { Step } from "../step.ts";
+import { stepIdOf } from "../step-id.ts";
 
 /** A part of a resource. */
 export type Work = (scope: ResourceScope) => Value | Promise<Value>;
@@ -36,6 +38,8 @@ export class ResourceScope implements Scope, Caller {
   readonly run: RunContext;
   /** Where in the run it is: the resource itself, or the iteration, item or attempt that is under way. */
   step: Step;
+  /** The action that is being called, if one is. */
+  calling: Step | undefined;
   readonly actionId: string;
   readonly cancellation: Cancellation;
   readonly depth: number;
@@ -68,6 +72,36 @@ export class ResourceScope implements Scope, Caller {
     this.outputs = caller.outputs;
     this.items = caller.items;
     this.loop = caller.loop;
+  }
+
+  get ids(): { run: string; step: string } {
+    const { id } = this.run.lineage;
+    return { run: id, step: stepIdOf(id, (this.calling ?? this.step).path) };
+  }
+
+  /** An action's readings are counted apart, since one whose result is in the journal does not make them all again. */
+  get replay(): Replay | undefined {
+    return this.run.replayAt(this.calling ?? this.step);
+  }
+
+  /** The time, as it was when the run first came here. */
+  now(): number {
+    return recalled(this, "clock", Date.now);
+  }
+
+  /** A background run gives up its worker meanwhile. */
+  waitUntil(time: number): Promise<void> {
+    const { cancellation, calling, step } = this;
+    const { journal } = this.run.lineage;
+    return (
+      journal?.waitUntil({ path: (calling ?? step).path, cancellation }, time) ??
+      cancellation.sleep(time - Date.now())
+    );
+  }
+
+  async pause(ms: number): Promise<void> {
+    if (ms > 0)
+      await (this.run.lineage.journal ? this.waitUntil(this.now() + ms) : this.cancellation.sleep(ms));
   }
 
   /** A copy for an item that runs beside others. */

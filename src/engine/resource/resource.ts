@@ -1,7 +1,7 @@
 // Runs one resource: its validations, and then its steps, wrapped in any `items`, `loop` and `onError`.
 import type { Value } from "../../language/values/values.ts";
 import type { ResourcePlan } from "../../plan/plan.ts";
-import { RunError, toRunError } from "../errors.ts";
+import { isSuspension, RunError, toRunError } from "../errors.ts";
 import { describeFailure } from "../reply.ts";
 import type { Agent, Caller, RunContext, Runnable } from "../run-context.ts";
 import { withItems } from "./items.ts";
@@ -56,7 +56,8 @@ export class Resource implements Runnable {
       error.resourceId ??= actionId;
       error.source ??= source;
       const durationMs = performance.now() - startedAt;
-      run.emit(step, { type: "resource.failed", actionId, source, durationMs, error: error.message });
+      if (isSuspension(error)) run.emit(step, { type: "resource.suspended", actionId, source, durationMs });
+      else run.emit(step, { type: "resource.failed", actionId, source, durationMs, error: error.message });
       throw error;
     }
   }

@@ -3,7 +3,8 @@ import { compileString } from "../../language/expression/compile.ts";
 import type { Value } from "../../language/values/values.ts";
 import type { ResourcePlan, Step } from "../../plan/plan.ts";
 import type { Agent } from "../run-context.ts";
-import { type ActionPlace, compileAction } from "./action-call.ts";
+import { compileAction } from "./action-call.ts";
+import type { ActionPlace } from "./action-context.ts";
 import type { ResourceScope, Work } from "./resource-scope.ts";
 import { compileResponse } from "./response.ts";
 
