@@ -23,6 +23,8 @@ const MODULES = new Map<string, () => ActionModule>([
   ["browser", pack("actions/browser/browser")],
   ["email", pack("actions/email/email")],
   ["file", pack("actions/file/file")],
+  ["approval", pack("actions/approval")],
+  ["wait", pack("actions/wait")],
   ["builtin", pack("catalog/builtin")],
 ]);
 

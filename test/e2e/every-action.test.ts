@@ -47,6 +47,7 @@ async function casesOf(t) {
       TEXT,
     ],
     file: [{ file: { operation: "read", path: "notes/a.txt" } }, ".content", "a needle"],
+    wait: [{ wait: { time: "5ms" } }, ".waited", 5],
     component: [call("pdf", { content: Q }), ".success", true],
   };
   for (const kind of ["sqlite", "postgres", "mariadb", "redis"]) {
@@ -108,7 +109,8 @@ test("one agent uses every action, as a resource and as a step", async (t) => {
   await t.test("the cases cover every action", () => {
     assert.deepEqual(
       actions.keys.filter((key) => key !== "builtin" && !entries.some(({ action }) => key in action)),
-      [],
+      // Only a background run can wait for a person. test/runs has those.
+      ["approval"],
     );
   });
 

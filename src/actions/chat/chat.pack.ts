@@ -13,7 +13,7 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
 import { setting } from "../settings.ts";
 import { answerFormOf, type Reading, readAnswer } from "./answer.ts";
-import { Dialogue } from "./dialogue.ts";
+import { Dialogue, WRONG_ANSWER } from "./dialogue.ts";
 import { ALIASES, type Config, fields, WITHOUT_EFFECT } from "./fields.ts";
 import { openingMessages } from "./messages.ts";
 import { choiceAmong, modelOptionsOf } from "./model-options.ts";
@@ -96,13 +96,15 @@ export async function converse(config: Config, context: ActionContext): Promise<
   } else if (turn.toolCalls.length === 0 && turn.content.trim() === "") warn("The model's answer is empty.");
   // The result goes to the same caller as the tokens. In JSON, thinking is passed over when it is parsed.
   if (config.streamToCaller && !form.json) turn = { ...turn, content: visibleText(turn.content) };
-  let reading = readAnswer(turn, form);
-  if ("problems" in reading) {
-    turn = await dialogue.askToMend(turn, reading.problems);
-    reading = readAnswer(turn, form);
-  }
+  const secondResult = (mended: Turn): Value =>
+    resultOf(
+      readAnswer(mended, form),
+      `Even at a second try, the answer of "${dialogue.endpoint.model}" does not`,
+    );
+  const reading = readAnswer(turn, form);
+  if ("problems" in reading) turn = await dialogue.askToMend(turn, reading.problems, secondResult);
+  const result = "result" in reading ? reading.result : secondResult(turn);
   const { model, backend } = dialogue.endpoint;
-  const result = resultOf(reading, `Even at a second try, the answer of "${model}" does not`);
   context.noteModel({ model, backend, isCutOff: turn.finish === "length" });
   context.signal.throwIfAborted();
   if (config.streamToCaller && !isLive) {
@@ -118,7 +120,8 @@ function resultOf(reading: Reading, failure: string): Value {
   if ("result" in reading) return reading.result;
   // The problems may quote the answer, and events keep only an error's first line.
   // As a `RunError`, it is a failure that a test may ask for with its mock, and not a mistake in that test.
-  throw new RunError(`${failure} match jsonSchema:\n${reading.problems.join("\n")}`);
+  const error = new RunError(`${failure} match jsonSchema:\n${reading.problems.join("\n")}`);
+  throw Object.assign(error, { name: WRONG_ANSWER });
 }
 
 function samplingOf(config: Config, { host }: ActionContext): Sampling {

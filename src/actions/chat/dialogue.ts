@@ -9,6 +9,9 @@ import type { ToolRound } from "./history.pack.ts";
 import { ThinkingFilter } from "./thinking-filter.ts";
 import { performCall, stepText, type Tool, type ToolStep } from "./tools.ts";
 
+/** The `name` of the error for an answer that does not match its schema. No fallback model is tried for it. */
+export const WRONG_ANSWER = "WrongAnswer";
+
 export class Dialogue {
   readonly steps: ToolStep[] = [];
   readonly rounds: ToolRound[] = [];
@@ -60,8 +63,11 @@ export class Dialogue {
     }
   }
 
-  /** Shows the model its answer and what is wrong with it. No tool runs again. */
-  askToMend({ content }: Turn, problems: readonly string[]): Promise<Turn> {
+  /**
+   * Shows the model its answer and what is wrong with it. No tool runs again. `judge` throws if the new answer is wrong
+   * too. That fails this very request, so that a retry of a background run asks again.
+   */
+  askToMend({ content }: Turn, problems: readonly string[], judge: (turn: Turn) => void): Promise<Turn> {
     const conversation = this.#conversation;
     const request = "Answer again, with the corrected JSON and nothing else.";
     conversation.messages.push(
@@ -72,11 +78,11 @@ export class Dialogue {
       },
     );
     if (conversation.tools.length > 0) conversation.toolChoice = "none";
-    return this.#ask("mend");
+    return this.#ask("mend", judge);
   }
 
   /** The timeout is for each request to a model. A tool has its own. */
-  async #ask(key: string): Promise<Turn> {
+  async #ask(key: string, judge?: (turn: Turn) => void): Promise<Turn> {
     const { endpoint } = this;
     const { model, backend } = endpoint;
     const passage = this.#isLive ? this.#context.openPassage() : undefined;
@@ -86,7 +92,9 @@ export class Dialogue {
         const whole = await askModel(this.#conversation, endpoint, within, passage && relay(filter, passage));
         // A turn that is of no use has been paid for too.
         within.noteUsage(whole.usage);
-        return usableTurn(whole, model, this.#conversation.json !== false, this.#warn);
+        const usable = usableTurn(whole, model, this.#conversation.json !== false, this.#warn);
+        judge?.(usable);
+        return usable;
       });
       await passage?.say(filter.end());
       await passage?.end();
@@ -95,11 +103,12 @@ export class Dialogue {
       return turn;
     } catch (error) {
       passage?.abandon();
+      if (error instanceof Error && error.name === WRONG_ANSWER) throw error;
       // Another model would begin again, after the half answer that the caller has read.
       if (this.#endpoints.length === 1 || passage?.hasLeft || this.#context.signal.aborted) throw error;
       this.#context.host.log.warn(`The model "${model}" failed, so the next is tried: ${messageOf(error)}`);
       this.#endpoints = this.#endpoints.slice(1);
-      return this.#ask(`${key}.next`);
+      return this.#ask(`${key}.next`, judge);
     }
   }
 }

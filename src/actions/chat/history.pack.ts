@@ -50,8 +50,9 @@ export async function openHistory(
   config: Config & { conversation: Unjoined },
   prompt: PlainMessage,
   hasTools: boolean,
-  { host, signal }: ActionContext,
+  context: ActionContext,
 ): Promise<History> {
+  const { host, signal } = context;
   const key = {
     space: host.plan.name,
     // JSON escapes half of a surrogate pair. As UTF-8, all such halves would be the same.
@@ -63,7 +64,7 @@ export async function openHistory(
   if (prompt.content === "" && !prompt.images?.length)
     throw new UserError("A chat with a conversation needs a prompt, and its prompt is empty");
   const store = host.conversations();
-  const texts = await store.read(key, signal);
+  const texts = await context.once("history", "read", () => store.read(key, signal));
   const limit = config.maxHistoryTokens ?? DEFAULT_HISTORY_TOKENS;
   const sent = newestThatFit(texts.map(parseExchange), limit, hasTools);
   if (sent.length === 0 && texts.length > 0)
@@ -72,9 +73,10 @@ export async function openHistory(
     );
   return {
     messages: sent.flatMap(messagesOf),
-    add(rounds, answer) {
+    async add(rounds, answer) {
       const outdated = texts.slice(0, texts.length - sent.length);
-      return store.append(key, JSON.stringify(exchangeOf(prompt, rounds, answer)), outdated, signal);
+      const text = JSON.stringify(exchangeOf(prompt, rounds, answer));
+      await context.once("history", "add", () => store.append(key, text, outdated, signal).then(() => null));
     },
   };
 }

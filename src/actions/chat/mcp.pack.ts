@@ -13,7 +13,10 @@ import type { DiscoveryConfig, ServerConfig, ToolConfig } from "./tool-fields.ts
 type Caller = { host: AgentHost; signal: AbortSignal };
 
 /** A tool's own report that it failed, which the model can act on. */
-class ToolError extends UserError {}
+class ToolError extends UserError {
+  // A name, unlike a class, survives a background run's journal.
+  override name = "ToolError";
+}
 
 const QUOTED_STDERR = 2000;
 const UNLISTED_MS = 60_000;
@@ -86,7 +89,7 @@ function discoveredTool(server: Server, label: string, tool: ListedTool): Offere
       if (result.isError) throw new ToolError(fitted(text || "the tool reported an error"));
       return fitted(text);
     },
-    isFatal: (error) => !(error instanceof ToolError),
+    isFatal: (error) => !(error instanceof Error && error.name === "ToolError"),
   };
 }
 

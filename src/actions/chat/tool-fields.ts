@@ -46,6 +46,7 @@ const TOOL = object(
       "Its arguments, by name.",
     ),
     script: text("The actionId of the resource that does the work."),
+    approval: boolean("A person must approve each call. It needs a background entry."),
     mcp: object(
       { ...SERVER, transport: text("stdio or http. By default, server or url decides.") },
       "An MCP server that does the work.",

@@ -10,6 +10,7 @@ import type { OfferedTool } from "./mcp/offered-tool.ts";
 import type { ToolConfig, ToolsConfig } from "./tool-fields.ts";
 
 const mcp = pack("actions/chat/mcp");
+const approvals = pack("actions/approval");
 const components = pack("actions/component/component");
 
 export type Tool = OfferedTool;
@@ -44,13 +45,22 @@ async function completedTool(config: ToolConfig, context: ActionContext): Promis
   return listed ? { ...tool, ...listed, description: tool.description || listed.description } : tool;
 }
 
-function declaredTool({ name, description = "", parameters = {}, script, mcp: server }: ToolConfig): Tool {
+function declaredTool({
+  name,
+  description = "",
+  parameters = {},
+  script,
+  mcp: server,
+  approval,
+}: ToolConfig): Tool {
   return {
     name,
     description,
     parameters: schemaOf(parameters),
-    run(given, context) {
+    isFatal: (error) => approval === true && error instanceof Error && error.name === approvals().UNANSWERED,
+    async run(given, context) {
       const args = checkArguments(parameters, given);
+      if (approval) await requireApproval(name, args, context);
       if (server) return mcp().callDeclared(server, name, args, context);
       if (!script) throw new UserError(`the tool has neither "script" nor "mcp"`);
       const named = Object.entries(args).flatMap(([key, value]) => [
@@ -60,6 +70,13 @@ function declaredTool({ name, description = "", parameters = {}, script, mcp: se
       return context.runTool(script, new Map(named));
     },
   };
+}
+
+/** A refusal is thrown as the tool's own failure, so that the model is told of it. */
+async function requireApproval(tool: string, args: ValueMap, context: ActionContext): Promise<void> {
+  const question = { message: `May the model call the tool "${tool}"?`, data: { tool, arguments: args } };
+  const { approved, comment } = await approvals().askForApproval(question, context);
+  if (!approved) throw new UserError(`a person refused this call${comment && `: ${comment}`}`);
 }
 
 function componentTool(component: Component): Tool {

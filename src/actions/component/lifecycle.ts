@@ -1,5 +1,6 @@
 // What happens around a component's resources: its support files, setup and teardown.
 import type { ActionContext, ActiveCall } from "../../engine/action.ts";
+import { isSuspension } from "../../engine/errors.ts";
 import type { AgentHost } from "../../engine/host.ts";
 import { scaffoldSupportFiles } from "../../manifest/support-files.ts";
 import type { ComponentPlan } from "../../plan/plan.ts";
@@ -23,9 +24,14 @@ export function setUp(call: ActiveCall, context: ActionContext): Promise<void> |
     .run(plan, () => commands().runSetup(call, context));
 }
 
-/** Never rejects. */
-export function tearDown(call: ActiveCall, context: ActionContext): Promise<void> {
-  return commands().runTeardown(call, context);
+/** A failed command is only logged. A background run that is suspended tears down when the call really ends. */
+export async function tearDown(call: ActiveCall, context: ActionContext): Promise<void> {
+  const { aborted, reason } = context.signal;
+  const work = (): Promise<null> =>
+    commands()
+      .runTeardown(call, context)
+      .then(() => null);
+  if (!isSuspension(reason)) await (aborted ? work() : context.once("teardown", undefined, work));
 }
 
 function scaffold(plan: ComponentPlan, host: AgentHost): void {

@@ -1,0 +1,54 @@
+import { type ActionContext, defineAction } from "../engine/action.ts";
+import { RunError } from "../engine/errors.ts";
+import { duration, required, text, value } from "../language/fields.ts";
+import { formatMilliseconds } from "../language/values/convert.ts";
+import { forResponse } from "../language/values/result-view.ts";
+import { isMap, type Value } from "../language/values/values.ts";
+import { UserError } from "../platform/errors.ts";
+import type { Answer } from "../store/runs/run-store.ts";
+
+const DAY_MS = 24 * 60 * 60_000;
+const DEFAULT_TIMEOUT_MS = 7 * DAY_MS;
+/** Any longer, and the moment of expiry might not fit a store's clock. */
+const LONGEST_TIMEOUT_MS = 36_500 * DAY_MS;
+/** The `name` of the error when nobody has answered. A name, unlike a class, survives the journal. */
+export const UNANSWERED = "Unanswered";
+
+export const action = defineAction({
+  key: "approval",
+  description: "Waits until a person approves or rejects. It needs a background entry.",
+  fields: {
+    message: required(text("What the person is asked.")),
+    data: value("What they are shown with it."),
+    timeout: duration("How long to wait before failing; 7 days by default."),
+  },
+  run: async ({ message, data = null, timeout }, context) => ({
+    ...(await askForApproval({ message, data, timeout }, context)),
+  }),
+  mock(standIn) {
+    const given = typeof standIn === "boolean" ? { approved: standIn } : standIn;
+    if (isMap(given) && typeof given.approved === "boolean") return { comment: "", by: "", ...given };
+    throw new UserError("approval takes true, false, or a map such as {approved: true, comment: Fine}");
+  },
+});
+
+export async function askForApproval(
+  { message, data, timeout }: { message: string; data: Value; timeout?: number },
+  context: ActionContext,
+): Promise<Answer> {
+  if (!context.isBackground)
+    throw unanswered(
+      new RunError(
+        "An approval can wait only in a background run. Give the entry background: true, or in a test give this resource a mock",
+      ),
+    );
+  const timeoutMs = Math.min(timeout || DEFAULT_TIMEOUT_MS, LONGEST_TIMEOUT_MS);
+  const answer = await context.askPerson({ message, data: forResponse(data), timeoutMs });
+  if (answer) return answer;
+  const late = `Nobody approved or rejected within ${formatMilliseconds(timeoutMs)}`;
+  throw unanswered(new RunError(late, { code: "TIMEOUT", statusCode: 504 }));
+}
+
+function unanswered(error: RunError): RunError {
+  return Object.assign(error, { name: UNANSWERED });
+}
