@@ -1,5 +1,6 @@
 // Every pack, by its name. `npm run format` writes this file.
 interface Packs {
+  "actions/approval": typeof import("./actions/approval.pack.ts");
   "actions/browser/browser": typeof import("./actions/browser/browser.pack.ts");
   "actions/browser/browsers": typeof import("./actions/browser/browsers.pack.ts");
   "actions/chat/chat": typeof import("./actions/chat/chat.pack.ts");
@@ -22,6 +23,7 @@ interface Packs {
   "actions/search/search-web": typeof import("./actions/search/search-web.pack.ts");
   "actions/sql/migrations": typeof import("./actions/sql/migrations.pack.ts");
   "actions/sql/sql": typeof import("./actions/sql/sql.pack.ts");
+  "actions/wait": typeof import("./actions/wait.pack.ts");
   "agent/checks/health-check": typeof import("./agent/checks/health-check.pack.ts");
   "agent/checks/needs/check-needs": typeof import("./agent/checks/needs/check-needs.pack.ts");
   "agent/checks/self-test": typeof import("./agent/checks/self-test.pack.ts");
@@ -29,6 +31,7 @@ interface Packs {
   "agent/home/home-work": typeof import("./agent/home/home-work.pack.ts");
   "agent/home/home": typeof import("./agent/home/home.pack.ts");
   "agent/home/templates": typeof import("./agent/home/templates.pack.ts");
+  "agent/runs/background": typeof import("./agent/runs/background.pack.ts");
   "agent/setup/config": typeof import("./agent/setup/config.pack.ts");
   "archive/archive": typeof import("./archive/archive.pack.ts");
   "archive/npm-packages": typeof import("./archive/npm-packages.pack.ts");

@@ -1,5 +1,6 @@
 // One version of a plan, with its agents made and its servers listening.
 
+import { existsSync } from "node:fs";
 import { runToEnd } from "../doors/command/single-run.ts";
 import type { Address } from "../doors/http/address.ts";
 import type { Cancellation } from "../engine/cancellation.ts";
@@ -22,6 +23,7 @@ import { eventListener } from "./telemetry/event-log.ts";
 
 const templates = pack("agent/home/templates");
 const migrations = pack("actions/sql/migrations");
+const backgroundRuns = pack("agent/runs/background");
 const entryInputs = pack("engine/inputs");
 
 export const GRACE_MS = 10_000;
@@ -56,6 +58,7 @@ export async function startInstance(
   async function stop(graceMs: number): Promise<void> {
     // The front agent goes first: its last requests may still call the others' ports.
     const deadline = Date.now() + graceMs;
+    for (const { background } of supervisors) background?.stopTaking();
     for (const supervisor of supervisors) await supervisor.stop(Math.max(0, deadline - Date.now()));
     await shared.close(io.log);
     home.close();
@@ -71,6 +74,9 @@ export async function startInstance(
     for (const agent of agents.values())
       if (agent !== front.agent) supervisors.push(new AgentSupervisor(agent));
     checkFlags(front.agent.host, options);
+    for (const supervisor of supervisors)
+      if (hasRuns(supervisor.agent.host, home))
+        supervisor.background = new (backgroundRuns().AgentRuns)(supervisor, plan);
     const hosts = [...agents.values()].map(({ host }) => host);
     if (hosts.some(hasMigrations) && !options.skipsMigrations) {
       await untilUnpacked(unpacking, stopped);
@@ -80,6 +86,9 @@ export async function startInstance(
     for (const supervisor of supervisors.toReversed())
       await runStartEntries(supervisor, supervisor === front ? options.entry : undefined, stopping);
     const address = needsServers(plan, options) ? await startServers(plan, supervisors, options) : undefined;
+    const staysUp = address !== undefined || options.mcp || hosts.some(hasSchedule);
+    if (staysUp && options.entry === undefined && !options.selfTestOnly)
+      for (const { background } of supervisors) background?.work();
     if (address) io.log.info(`${`${plan.name} ${plan.version}`.trim()} is ready`);
     return { front, supervisors, address, stop };
   } catch (error) {
@@ -114,6 +123,19 @@ async function runStartEntries(
       );
     }
   }
+}
+
+/** Runs that an earlier version left behind count too, so that they end even if their entry is gone. */
+function hasRuns({ plan: { entries }, variable }: AgentHost, home: Directories): boolean {
+  if (!entries) return false;
+  if (entries.some(({ background, schedule }) => background || schedule !== undefined)) return true;
+  if (variable("KDEPS_RUNS_URL")) return true;
+  // Project folders share one file, but a packaged agent has a home to itself.
+  return !home.isSource && !variable("KDEPS_STATE_URL") && existsSync(home.findState("runs.db") ?? "");
+}
+
+function hasSchedule({ plan }: AgentHost): boolean {
+  return plan.entries?.some(({ schedule }) => schedule !== undefined) === true;
 }
 
 function hasMigrations({ settings }: AgentHost): boolean {

@@ -1,8 +1,9 @@
-import type { BackgroundRuns, Entrance, Quota, Supervisor } from "../doors/door.ts";
+import type { Entrance, Quota, Supervisor } from "../doors/door.ts";
 import type { Run, RunStart } from "../engine/run.ts";
 import type { WorkflowAgent } from "../engine/workflow-agent.ts";
 import type { ListenerSettings } from "../plan/plan.ts";
 import { CountingQuota } from "./quota.ts";
+import type { AgentRuns } from "./runs/background.pack.ts";
 import { TestTickets } from "./test-tickets.ts";
 
 // How long cancelled runs get to end their child processes, and their last replies to leave.
@@ -14,7 +15,7 @@ export class AgentSupervisor implements Supervisor {
   readonly quota: CountingQuota;
   readonly tickets: TestTickets = new TestTickets();
   isStopping = false;
-  background: BackgroundRuns | undefined;
+  background: AgentRuns | undefined;
   readonly #runs = new Set<Run>();
   readonly #entrances: Entrance[] = [];
   readonly #whenIdle: (() => void)[] = [];
