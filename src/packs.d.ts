@@ -72,9 +72,11 @@ interface Packs {
   "doors/openai/door": typeof import("./doors/openai/door.pack.ts");
   "doors/openapi/openapi": typeof import("./doors/openapi/openapi.pack.ts");
   "doors/page/door": typeof import("./doors/page/door.pack.ts");
+  "doors/rest/background": typeof import("./doors/rest/background.pack.ts");
   "doors/rest/request-inputs": typeof import("./doors/rest/request-inputs.pack.ts");
   "doors/rest/streamed": typeof import("./doors/rest/streamed.pack.ts");
   "doors/rest/webhooks/webhooks": typeof import("./doors/rest/webhooks/webhooks.pack.ts");
+  "doors/runs/door": typeof import("./doors/runs/door.pack.ts");
   "doors/web/web": typeof import("./doors/web/web.pack.ts");
   "engine/caller-stream": typeof import("./engine/caller-stream.pack.ts");
   "engine/inputs": typeof import("./engine/inputs.pack.ts");

@@ -8,6 +8,7 @@ const federation = pack("doors/federation/door");
 const mcp = pack("doors/mcp/door");
 const openai = pack("doors/openai/door");
 const page = pack("doors/page/door");
+const runs = pack("doors/runs/door");
 
 /**
  * The doors of an agent's API server, in the order in which they may claim a request. One that the agent does not
@@ -18,6 +19,7 @@ export const API_DOORS: readonly ((setting: DoorSetting) => HttpDoor | undefined
   (setting) => (hasEntryWith("tool", setting) ? mcp().mcpDoor(setting) : undefined),
   (setting) => (hasEntryWith("model", setting) ? openai().openaiDoor(setting) : undefined),
   (setting) => (asksForPage(setting) ? page().pageDoor(setting) : undefined),
+  (setting) => setting.supervisor.background && runs().runsDoor(setting, setting.supervisor.background),
   restDoor,
   // A page that nobody asked for must take over none of the project's routes.
   (setting) => (setting.isDev && !asksForPage(setting) ? page().pageDoor(setting) : undefined),

@@ -1,5 +1,7 @@
 // Binds a server to its host and port, and explains why when that fails.
+
 import type { Server } from "node:net";
+import type { Settings } from "../../plan/plan.ts";
 import { sea } from "../../platform/bundle/runtime.ts";
 import { codeOf, reasonOf, UserError } from "../../platform/errors.ts";
 
@@ -77,4 +79,10 @@ const BIND_FAILURES: Record<string, [reason: string, hint: string]> = {
 function explain(cause: unknown, address: string): UserError {
   const [reason, hint] = BIND_FAILURES[codeOf(cause) ?? ""] ?? [reasonOf(cause), OTHER_HOST];
   return new UserError(`Cannot listen on ${address}: ${reason}`, { hint, cause });
+}
+
+/** Whether the web routes have a listener apart from the API's. */
+export function hasSiteOnOwnPort({ apiServer, webServer }: Settings): boolean {
+  const [api, site] = [apiServer?.portNum, webServer?.portNum];
+  return api !== undefined && site !== undefined && api !== site;
 }

@@ -3,15 +3,25 @@ import type { IncomingMessage } from "node:http";
 import type { ApiServerSettings, ListenerSettings } from "../../plan/plan.ts";
 import { HEALTH_PATH, RESERVED_PREFIX } from "../../plan/route-paths.ts";
 import { pack } from "../../platform/bundle/packs.ts";
+import { UserError } from "../../platform/errors.ts";
 import type { Quota, Supervisor } from "../door.ts";
 import { reportFailure } from "../failure.ts";
 import { type Exchange, JSON_HEADERS } from "./exchange.ts";
 import { type ClientResolver, createClientResolver, peerOf } from "./guards/client.ts";
-import { type CorsHeaders, createCors } from "./guards/cors.ts";
+import { type CorsHeaders, createCors, namesOrigin } from "./guards/cors.ts";
+import { FOREIGN_HOST, isRebound } from "./guards/host-guard.ts";
 import { FOREIGN_PAGE, isFromForeignPage } from "./guards/origin-guard.ts";
 import { createTokenCheck, type TokenCheck, UNAUTHORIZED } from "./guards/token.ts";
 import type { Arrival, Claim, HttpDoor, SiteClaim } from "./http-door.ts";
-import { AT_CAPACITY, badRequest, NOT_FOUND, RATE_LIMITED, Refusal, SHUTTING_DOWN } from "./refusal.ts";
+import {
+  AT_CAPACITY,
+  badRequest,
+  NOT_FOUND,
+  RATE_LIMITED,
+  Refusal,
+  SHUTTING_DOWN,
+  storageFailed,
+} from "./refusal.ts";
 import { type Body, bodyOf } from "./request/parse-body.ts";
 import { checkDeclaredSize, checkEncoding, isMultipart, readBody } from "./request/read-body.ts";
 import { parseTarget } from "./request/request-target.ts";
@@ -42,7 +52,6 @@ export class Gate {
   readonly #health: string;
   readonly #clientOf: ClientResolver;
   readonly #cors: CorsHeaders | undefined;
-  readonly #guardsOrigin: boolean;
   readonly #checkToken: TokenCheck | undefined;
   readonly #apiLimits: Limits;
   readonly #siteLimits: Limits;
@@ -54,8 +63,7 @@ export class Gate {
     this.#options = options;
     this.#health = JSON.stringify({ status: "ok", workflow: { name: plan.name, version: plan.version } });
     this.#clientOf = createClientResolver(proxies, log);
-    this.#cors = api && createCors(api.cors ?? {}, log);
-    this.#guardsOrigin = api?.cors === undefined && token === undefined;
+    this.#cors = api && createCors(api.cors ?? {}, log, supervisor.background && ["Idempotency-Key"]);
     this.#checkToken = token === undefined ? undefined : createTokenCheck(token);
     this.#apiLimits = { quota: supervisor.quota, maxBodyBytes: api?.maxBodyBytes || DEFAULT_MAX_BODY_BYTES };
     this.#siteLimits = siteLimits
@@ -106,8 +114,14 @@ export class Gate {
     const claim = target.path === undefined ? BAD_PATH : this.#claim(arrival);
     const isSite = "serve" in claim;
     if ("errorForm" in claim) exchange.errorForm = claim.errorForm;
+    const doorsClaim = "answer" in claim ? claim : undefined;
+    const access = isSite ? "public" : doorsClaim?.access;
 
-    if (!isSite && this.#guardsOrigin && isFromForeignPage(headers, client.viaTrustedProxy || !isLoopback)) {
+    if (
+      !isSite &&
+      this.#guardsOrigin(access, headers.origin) &&
+      isFromForeignPage(headers, client.viaTrustedProxy || !isLoopback)
+    ) {
       return FOREIGN_PAGE;
     }
     if (this.#cors && !isSite) exchange.headers.push(...this.#cors(headers.origin));
@@ -117,15 +131,22 @@ export class Gate {
     if (api && target.path === HEALTH_PATH && method === "GET")
       return void exchange.send(200, JSON_HEADERS, this.#health);
 
-    const access = isSite ? "public" : claim instanceof Refusal ? undefined : claim.access;
     if (access !== "signed" && this.#checkToken?.(headers, access === "public") === false)
       return UNAUTHORIZED;
+    if (doorsClaim?.checksHost && !this.#checkToken && isRebound(request, client)) return FOREIGN_HOST;
     const limits = isSite ? this.#siteLimits : this.#apiLimits;
-    const overLimit = brokenLimit(limits, request, client.verifiedIp);
+    const overLimit = brokenLimit(limits, request, client.verifiedIp, doorsClaim?.ignoresMaxConcurrent);
     if (overLimit || claim instanceof Refusal) return overLimit ?? (claim as Refusal);
     if (!isSite) return this.#receive(exchange, arrival, claim);
     exchange.whenOver(limits.quota.hold());
     return void claim.serve(exchange, limits.maxBodyBytes);
+  }
+
+  /** A token keeps other sites' pages out by itself, and with `cors` the project has said which may call its routes. */
+  #guardsOrigin(access: Claim["access"], origin: string | undefined): boolean {
+    if (this.#checkToken) return false;
+    const cors = this.#options.api?.cors;
+    return cors === undefined || (access === "operator" && !namesOrigin(cors, origin));
   }
 
   #receive(exchange: Exchange, arrival: Arrival, claim: Claim): Refusal | undefined {
@@ -139,9 +160,14 @@ export class Gate {
       this.#answer(exchange, arrival, claim, body);
     if (claim.reads === "raw" || !isMultipart(request.headers))
       return void readBody(request, maxBodyBytes, answer);
+    const { scratch, log } = this.#options.supervisor.agent.host;
     uploads()
-      .withUploads(request, maxBodyBytes, this.#options.supervisor.agent.host.scratch, answer)
-      .catch((error: unknown) => this.#fail(exchange, error));
+      .withUploads(request, maxBodyBytes, scratch, answer)
+      .catch((error: unknown) => {
+        if (claim.storesRun && error instanceof UserError)
+          exchange.refuse(storageFailed(error, exchange.id, log));
+        else this.#fail(exchange, error);
+      });
     return undefined;
   }
 
@@ -180,7 +206,11 @@ function brokenLimit(
   { quota, maxBodyBytes }: Limits,
   { headers }: IncomingMessage,
   address: string,
+  ignoresMaxConcurrent = false,
 ): Refusal | undefined {
   if (!quota.allows(address)) return RATE_LIMITED;
-  return checkDeclaredSize(headers, maxBodyBytes) ?? (quota.isFull ? AT_CAPACITY : undefined);
+  return (
+    checkDeclaredSize(headers, maxBodyBytes) ??
+    (quota.isFull && !ignoresMaxConcurrent ? AT_CAPACITY : undefined)
+  );
 }

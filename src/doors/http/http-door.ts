@@ -25,9 +25,16 @@ export interface Visit extends Arrival {
 export interface Claim {
   /**
    * The token is needed by default. `public` needs none, though a wrong one is refused. With `signed`, the door
-   * checks a signature of its own and the token is not looked at.
+   * checks a signature of its own and the token is not looked at. `operator` is as the default, except that on an
+   * agent without a token, a page of another site is let in only if `cors.allowOrigins` names it.
    */
-  access?: "public" | "signed";
+  access?: "public" | "signed" | "operator";
+  /** On an agent without a token, a request over loopback must have a loopback name in `Host`. */
+  checksHost?: boolean;
+  /** For a request that may start no run in the foreground, and so is let in while the agent is at capacity. */
+  ignoresMaxConcurrent?: boolean;
+  /** It stores a background run. An upload that cannot be written is then a 503, as a run that cannot be is. */
+  storesRun?: boolean;
   /** By default the body is parsed. With `raw`, only `body.raw()` is set. */
   reads?: "raw";
   /** For every refusal and failure of this request, those of the guards too. */

@@ -7,7 +7,7 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import type { DoorSetting } from "../door.ts";
 import { API_DOORS } from "../index.ts";
-import { type Address, bind, isLoopbackHost } from "./address.ts";
+import { type Address, bind, hasSiteOnOwnPort, isLoopbackHost } from "./address.ts";
 import { Gate, type GateOptions } from "./gate.ts";
 import { readTlsFiles, type TlsFiles } from "./tls.ts";
 import { Traffic } from "./traffic.ts";
@@ -47,10 +47,8 @@ export async function listen(setting: DoorSetting, options: ListenOptions): Prom
   const doors = api ? API_DOORS.flatMap((open) => open(setting) ?? []) : [];
   const site = webServer && webServers().webDoor(webServer.routes, setting);
   const port = options.port ?? portOf(host.settings) ?? DEFAULT_PORT;
-  const isApart =
-    api?.portNum !== undefined && webServer?.portNum !== undefined && api.portNum !== webServer.portNum;
   const services: Service[] =
-    site && isApart
+    site && hasSiteOnOwnPort(host.settings)
       ? [
           { port, api, doors, siteLimits: undefined, hasSite: false },
           {

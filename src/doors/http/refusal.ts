@@ -1,4 +1,5 @@
 // The replies with which a request is turned away before any run starts, such as 404 and 503.
+import type { Logger } from "../../platform/log/log.ts";
 
 /** Headers as `[name, value, name, value, …]`, the form that node:http takes most cheaply. */
 export type HeaderList = readonly string[];
@@ -29,6 +30,14 @@ export const RATE_LIMITED = new Refusal(429, "RATE_LIMITED", "rate limit exceede
   "Retry-After",
   "60",
 ]);
+
+export const RETRY_SOON: HeaderList = ["Retry-After", "5"];
+
+/** For a full disk or a database that is out of reach. The cause may name a path or a host, so only the log gets it. */
+export function storageFailed(cause: Error, requestId: string, log: Logger): Refusal {
+  log.error(cause.message, { id: requestId });
+  return new Refusal(503, "SERVICE_UNAVAILABLE", "storage is unavailable - retry shortly", RETRY_SOON);
+}
 
 export function badRequest(message: string): Refusal {
   return new Refusal(400, "BAD_REQUEST", message);

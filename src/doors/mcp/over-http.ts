@@ -4,11 +4,9 @@ import type { Cancellation } from "../../engine/cancellation.ts";
 import { isMap } from "../../language/values/values.ts";
 import { randomUuid } from "../../platform/uuid.ts";
 import type { DoorSetting } from "../door.ts";
-import { isLoopbackHost } from "../http/address.ts";
 import { type Exchange, JSON_HEADERS } from "../http/exchange.ts";
-import { peerOf } from "../http/guards/client.ts";
 import type { Claim, HttpDoor, Visit } from "../http/http-door.ts";
-import { methodNotAllowed, Refusal } from "../http/refusal.ts";
+import { methodNotAllowed } from "../http/refusal.ts";
 import { requestData } from "../http/request/request-data.ts";
 import { errorMessage, fromWire, INVALID_REQUEST, PARSE_ERROR } from "./messages.ts";
 import { type CallOrigin, createServer } from "./server.ts";
@@ -16,25 +14,16 @@ import { toolsOf } from "./tools.ts";
 
 const PATH = "/mcp";
 const SERVER_ERROR = -32000;
-const FOREIGN_HOST = new Refusal(
-  403,
-  "FORBIDDEN",
-  "the Host header does not name this machine: set KDEPS_API_AUTH_TOKEN, or list the proxy in settings.apiServer.trustedProxies",
-);
 
 export function mcpDoor({ supervisor }: DoorSetting): HttpDoor {
-  const { plan, settings, variable, log } = supervisor.agent.host;
+  const { plan, log } = supervisor.agent.host;
   const tools = toolsOf(plan);
-  const hasToken = [variable("KDEPS_API_AUTH_TOKEN"), settings.apiServer?.auth?.token].some((each) =>
-    each?.trim(),
-  );
   // A client of the 2025 revisions cancels with a request of its own, which names the call by an id that other
   // clients use too. So each such client gets a random session id, which serves only to tell them apart.
   const calls = new Map<string, Cancellation>();
 
   async function answer(visit: Visit): Promise<void> {
     const { exchange, body } = visit;
-    if (!hasToken && isRebound(visit)) return exchange.refuse(FOREIGN_HOST);
     if (visit.method !== "POST") return exchange.refuse(methodNotAllowed(["POST"]));
     const message = fromWire(body.raw?.() ?? Buffer.alloc(0));
     if (message === undefined)
@@ -66,19 +55,14 @@ export function mcpDoor({ supervisor }: DoorSetting): HttpDoor {
 
   const claim: Claim = {
     reads: "raw",
+    checksHost: true,
+    // Only the body tells which tool is called. One that runs in the foreground is then refused by the supervisor.
+    ignoresMaxConcurrent: tools.some(({ entry }) => entry.background),
     errorForm: ({ status, message }) =>
       errorMessage(status === 400 ? INVALID_REQUEST : SERVER_ERROR, message),
     answer,
   };
   return { routes: [["MCP", PATH]], claim: ({ path }) => (path === PATH ? claim : undefined) };
-}
-
-/** Whether it came over loopback under another name, as from a site that has pointed its own name at 127.0.0.1. */
-function isRebound({ exchange: { request }, client }: Visit): boolean {
-  if (client.viaTrustedProxy || !isLoopbackHost(peerOf(request.socket))) return false;
-  const name = URL.parse(`http://${request.headers.host}`)?.hostname ?? "";
-  // The start-up log prints these two for a server that listens on every address.
-  return !isLoopbackHost(name) && name !== "0.0.0.0" && name !== "[::]";
 }
 
 function webRequestOf({ request, cancellation }: Exchange): Request {

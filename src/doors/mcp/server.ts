@@ -14,7 +14,8 @@ import type { ValueMap } from "../../language/values/values.ts";
 import type { Entry } from "../../plan/plan.ts";
 import type { Supervisor } from "../door.ts";
 import { reportFailure } from "../failure.ts";
-import { AT_CAPACITY } from "../http/refusal.ts";
+import { AT_CAPACITY, Refusal } from "../http/refusal.ts";
+import { submitRun } from "../runs/submit.ts";
 import { errorResult, resultOf } from "./results.ts";
 import { inputsOf, type ToolEntry } from "./tools.ts";
 
@@ -59,20 +60,30 @@ async function call(
   signal.addEventListener("abort", cancel);
   if (signal.aborted) cancel();
   const request = origin?.(id, args, cancellation);
+  const requestId = request?.id ?? String(id);
   try {
-    const inputs = inputsOf(entry, args);
-    const run = supervisor.start({ entry, inputs, request, isRouted: false, cancellation });
-    if (run === "at capacity")
-      return errorResult({ code: AT_CAPACITY.code ?? null, message: AT_CAPACITY.message });
+    const start = { entry, inputs: inputsOf(entry, args), request, isRouted: false };
+    if (entry.background) {
+      const stored = await submitRun(supervisor, start, requestId);
+      return stored instanceof Refusal
+        ? refusalResult(stored)
+        : resultOf({ success: true, data: stored }, host.secrets);
+    }
+    const run = supervisor.start({ ...start, cancellation });
+    if (run === "at capacity") return refusalResult(AT_CAPACITY);
     reportProgress(run, context);
     const { reply, error } = await run.result;
     if (error) throw error;
     return resultOf(reply, host.secrets);
   } catch (thrown) {
-    return errorResult(reportFailure(thrown, request?.id ?? String(id), host).error);
+    return errorResult(reportFailure(thrown, requestId, host).error);
   } finally {
     signal.removeEventListener("abort", cancel);
   }
+}
+
+function refusalResult({ code, message }: Refusal): CallToolResult {
+  return errorResult({ code: code ?? null, message });
 }
 
 /** Progress is the number of steps begun. Their names are not the caller's to see. */

@@ -13,6 +13,9 @@ export interface ToolEntry {
   tool: Tool;
 }
 
+const IN_BACKGROUND =
+  "This starts a run in the background. It gives the run's runId and status at once, and not its result. Calling it again starts another run.";
+
 export function toolsOf(plan: WorkflowPlan): ToolEntry[] {
   const graph = new ResourceGraph(plan.resources);
   return (plan.entries ?? [])
@@ -21,10 +24,15 @@ export function toolsOf(plan: WorkflowPlan): ToolEntry[] {
       entry,
       tool: {
         name: entry.name,
-        ...(entry.description && { description: entry.description }),
+        ...descriptionOf(entry),
         inputSchema: toWire(inputSchemaOf(entry, graph)) as Tool["inputSchema"],
       },
     }));
+}
+
+function descriptionOf({ description, background }: Entry): Pick<Tool, "description"> {
+  const text = [description, background && IN_BACKGROUND].filter(Boolean).join("\n\n");
+  return text ? { description: text } : {};
 }
 
 function inputSchemaOf(entry: Entry, graph: ResourceGraph): ValueMap {

@@ -2,7 +2,7 @@
 import type { ValueMap } from "../../language/values/values.ts";
 
 const TEXT = { type: "string" };
-const reference = (name: string): ValueMap => ({ $ref: `#/components/schemas/${name}` });
+export const reference = (name: string): ValueMap => ({ $ref: `#/components/schemas/${name}` });
 
 export const FAILURE: ValueMap = reference("Failure");
 

@@ -7,10 +7,12 @@ import { Refusal } from "../http/refusal.ts";
 import { canonicalPath } from "../http/request/request-target.ts";
 import { createRouter, type ServedRoute, servedRoutes } from "../http/router.ts";
 import { SCHEMES } from "../rest/webhooks/schemes.ts";
+import { projectsOwnRoutes } from "../runs/paths.ts";
 import { HEALTH, SHARED_SCHEMAS } from "./envelopes.ts";
 import { operationOf } from "./operation.ts";
 import { describeRequest } from "./request.ts";
 import { describeResponses } from "./responses.ts";
+import { describeAcceptance, RUN_SCHEMAS, runsOperations } from "./runs.ts";
 
 export interface OpenApiOptions {
   /** A running agent's, in which the templates have been evaluated. The plan's by default. */
@@ -63,9 +65,13 @@ export function openApiOf(plan: WorkflowPlan, { settings = plan.settings, url }:
     ),
     components: {
       securitySchemes: { ...TOKEN_SCHEMES, ...Object.fromEntries(signatures) },
-      schemas: SHARED_SCHEMAS,
+      schemas: { ...SHARED_SCHEMAS, ...(hasBackgroundRuns(plan) && RUN_SCHEMAS) },
     },
   };
+}
+
+function hasBackgroundRuns({ entries = [] }: WorkflowPlan): boolean {
+  return entries.some(({ background, schedule }) => background || schedule !== undefined);
 }
 
 function pathsOf(plan: WorkflowPlan, settings: Settings): PathItem[] {
@@ -73,6 +79,7 @@ function pathsOf(plan: WorkflowPlan, settings: Settings): PathItem[] {
   const routes = servedRoutes(settings, plan.entries).filter(({ path }) => path !== undefined);
   const findRoute = createRouter(routes);
   const graph = new ResourceGraph(plan.resources);
+  const server = settings.apiServer ?? { routes: [] };
   const items = new Map<string, PathItem>();
   // OpenAPI takes /a/:id, /a/:key and /a/* for one path, so the first names it, and the narrowest keeps a method.
   const itemFor = (path: string): PathItem => {
@@ -96,9 +103,17 @@ function pathsOf(plan: WorkflowPlan, settings: Settings): PathItem[] {
         ...(entry?.description && { summary: entry.description }),
         ...securityOf(entry, isPublic === true),
         ...describeRequest(operation, names),
-        responses: describeResponses(operation, settings.apiServer ?? { routes: [] }),
+        responses: entry?.background
+          ? describeAcceptance(entry.webhook !== undefined, server)
+          : describeResponses(operation, server),
       };
     }
+  }
+  const isProjectsOwn = projectsOwnRoutes(settings, plan.entries);
+  for (const { method, path, describe } of hasBackgroundRuns(plan) ? runsOperations(server) : []) {
+    if (isProjectsOwn(method, path)) continue;
+    const { names, operations } = itemFor(path);
+    operations[method.toLowerCase()] = describe(names.find(Boolean));
   }
   itemFor(HEALTH_PATH).operations.get = HEALTH_CHECK;
   return [...items.values()];

@@ -3,6 +3,7 @@ import { isArray, type ValueMap } from "../../language/values/values.ts";
 import { type Segment, segmentsOf } from "../../plan/route-paths.ts";
 import { UNKNOWN_TYPE } from "../../platform/content/media-types.ts";
 import { SCHEMES } from "../rest/webhooks/schemes.ts";
+import { LONGEST_KEY } from "../runs/requests.ts";
 import { type Field, fieldsOf } from "./fields.ts";
 import type { Operation } from "./operation.ts";
 
@@ -12,6 +13,15 @@ const TEXT: Field = { schema: { type: "string" }, isRequired: true };
 const REST: Field = {
   ...TEXT,
   schema: { type: "string", description: "The rest of the path, which may hold /." },
+};
+const IDEMPOTENCY_KEY: Field = {
+  schema: {
+    type: "string",
+    minLength: 1,
+    maxLength: LONGEST_KEY,
+    description: "A repeat with the same key gives the same run.",
+  },
+  isRequired: false,
 };
 
 /** An operation's `parameters` and `requestBody`. `names` has what the document calls each segment of the path. */
@@ -27,6 +37,9 @@ export function describeRequest(operation: Operation, names: readonly (string | 
   const headers = [...fields].filter(([, { isHeader }]) => isHeader);
   const others = [...fields].filter(([, { isHeader }]) => !isHeader);
   const hasBody = method !== "GET" && method !== "DELETE";
+  const takesKey = entry?.background && !entry.webhook;
+  if (takesKey && !headers.some(([name]) => name.toLowerCase() === "idempotency-key"))
+    headers.push(["Idempotency-Key", IDEMPOTENCY_KEY]);
   const parameters = [
     ...inPath,
     ...signed.map((name) => parameter("header", name, TEXT)),

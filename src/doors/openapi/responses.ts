@@ -9,7 +9,7 @@ import { FAILURE, successOf } from "./envelopes.ts";
 import type { Operation } from "./operation.ts";
 import { canCoincide, isComputed, type Possibility, possibleValues } from "./possible-values.ts";
 
-interface Reply {
+export interface Reply {
   /** `default` when only a run can tell. */
   status: number | "default";
   /** The `error.code` of a failure, where that is known. */
@@ -23,20 +23,28 @@ interface Reply {
 const JSON_TYPE = "application/json";
 const WITHOUT_CONTENT: readonly Reply["status"][] = [204, 205, 304];
 
-const failure = (status: Reply["status"], code?: string): Reply => ({
+export const failure = (status: Reply["status"], code?: string): Reply => ({
   status,
   code,
   mediaType: JSON_TYPE,
   schema: FAILURE,
 });
-const plainSuccess = (): Reply => ({ status: 200, mediaType: JSON_TYPE, schema: successOf({}) });
+export const success = (status: number, data: ValueMap): Reply => ({
+  status,
+  mediaType: JSON_TYPE,
+  schema: successOf(data),
+});
+const plainSuccess = (): Reply => success(200, {});
 
 export function describeResponses({ target, mayRun }: Operation, server: ApiServerSettings): ValueMap {
-  const replies = [
+  return describeReplies([
     ...(target ? repliesOfTarget(target) : []),
     ...mayRun.flatMap(failedChecks),
     ...refusals(server),
-  ];
+  ]);
+}
+
+export function describeReplies(replies: readonly Reply[]): ValueMap {
   return Object.fromEntries(
     [...Map.groupBy(replies, ({ status }) => status)].map(([status, own]) => [
       status,
@@ -75,7 +83,7 @@ function describeStatus(
   };
 }
 
-function refusals({ cors, rateLimit }: ApiServerSettings): Reply[] {
+export function refusals({ cors, rateLimit }: ApiServerSettings): Reply[] {
   return [
     failure(400, "VALIDATION_ERROR"),
     failure(400, "BAD_REQUEST"),

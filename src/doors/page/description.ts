@@ -8,6 +8,8 @@ export interface AgentDescription {
   chats: EntryDescription[];
   /** The other entries that have a route. */
   forms: FormDescription[];
+  /** The names of the entries whose runs go on in the background. Absent for an agent that has no such runs. */
+  backgroundEntries?: string[];
 }
 
 export interface EntryDescription {
@@ -20,6 +22,8 @@ export interface FormDescription extends EntryDescription {
   /** A pattern, in which `:name` and `*` stand for segments. */
   path: string;
   access: "token" | "public" | "signed";
+  /** Its route answers at once, with the id of a run. */
+  background: boolean;
   inputs: InputDescription[];
 }
 

@@ -32,7 +32,7 @@ export function pageDoor({ supervisor }: DoorSetting): HttpDoor {
     ["/_ui/", { access: "public", answer: ({ exchange }) => exchange.send(308, ["Location", "../_ui"], "") }],
     ["/_ui/page.js", fileClaim("page.js", "text/javascript")],
     ["/_ui/page.css", fileClaim("page.css", "text/css")],
-    ["/_ui/agent.json", jsonClaim(() => describeAgent(plan))],
+    ["/_ui/agent.json", jsonClaim(() => describeAgent(plan, supervisor.background !== undefined))],
     ["/_ui/openapi.json", jsonClaim(() => openApi().openApiOf(plan, { settings, url: "/" }))],
   ]);
   return {
@@ -72,13 +72,19 @@ function jsonClaim(describe: () => unknown): Claim {
   };
 }
 
-function describeAgent({ name, version, description, entries = [] }: WorkflowPlan): AgentDescription {
+function describeAgent(
+  { name, version, description, entries = [] }: WorkflowPlan,
+  hasRuns: boolean,
+): AgentDescription {
   return {
     name,
     version: version ?? "",
     description: description ?? "",
     chats: entries.filter(({ model }) => model).map(({ name, description }) => ({ name, description })),
     forms: entries.flatMap((entry) => describeForm(entry) ?? []),
+    backgroundEntries: hasRuns
+      ? entries.filter(({ background, schedule }) => background || schedule).map(({ name }) => name)
+      : undefined,
   };
 }
 
@@ -89,6 +95,7 @@ function describeForm(entry: Entry): FormDescription | undefined {
     description: entry.description,
     ...entry.route,
     access: entry.webhook ? "signed" : entry.public ? "public" : "token",
+    background: entry.background === true,
     // Only the command line may set a path.
     inputs: entry.inputs.filter(({ type }) => type !== "path"),
   };

@@ -13,6 +13,7 @@ import { sessionClientOf, setSessionCookie } from "../http/session-cookie.ts";
 import { sendReply } from "./responder.ts";
 import type { Receiver } from "./webhooks/webhooks.pack.ts";
 
+const background = pack("doors/rest/background");
 const requestInputs = pack("doors/rest/request-inputs");
 const streamed = pack("doors/rest/streamed");
 const webhooks = pack("doors/rest/webhooks/webhooks");
@@ -42,13 +43,17 @@ export function restDoor({ supervisor, plan: project }: DoorSetting): HttpDoor {
 
   async function answer(visit: Visit, entry: Entry | undefined, request: RequestData): Promise<void> {
     const { exchange } = visit;
-    const start: RunStart = {
-      entry,
-      inputs: entry && requestInputs().inputsOf(entry, request),
-      request,
-      client: sessionClientOf(exchange.request.headers),
-      cancellation: exchange.cancellation,
-    };
+    const inputs = entry && requestInputs().inputsOf(entry, request);
+    const client = sessionClientOf(exchange.request.headers);
+    // The uploads are deleted when this function's promise settles, so it must wait until the run is stored.
+    if (entry?.background)
+      return background().answerAccepted(
+        exchange,
+        { entry, inputs, request, client },
+        supervisor,
+        alwaysMeta,
+      );
+    const start: RunStart = { entry, inputs, request, client, cancellation: exchange.cancellation };
     if (wantsEvents(exchange)) return streamed().answerWithEvents(visit, start, supervisor, alwaysMeta);
     const run = supervisor.start(start);
     if (run === "at capacity") return exchange.refuse(AT_CAPACITY);
@@ -60,14 +65,18 @@ export function restDoor({ supervisor, plan: project }: DoorSetting): HttpDoor {
 
   function claimOf({ entry, params, isPublic }: RouteMatch): Claim {
     const receive = entry && receivers.get(entry);
+    const storesRun = entry?.background;
     if (!receive)
       return {
         access: isPublic ? "public" : undefined,
+        storesRun,
+        ignoresMaxConcurrent: storesRun,
         answer: (visit) => answer(visit, entry, requestData(visit, params)),
       };
     return {
       access: "signed",
       reads: "raw",
+      ignoresMaxConcurrent: storesRun,
       answer(visit) {
         const body = receive(visit);
         // The query is not signed. Whoever had seen one delivery could send it again with values of their own.

@@ -17,8 +17,12 @@ const DEFAULT_HEADERS = [
   "X-Request-ID",
 ];
 
-/** Undefined when CORS is turned off. */
-export function createCors(settings: CorsSettings, log: Logger): CorsHeaders | undefined {
+/** Undefined when CORS is turned off. `moreHeaders` are allowed beside the default ones. */
+export function createCors(
+  settings: CorsSettings,
+  log: Logger,
+  moreHeaders: readonly string[] = [],
+): CorsHeaders | undefined {
   if (settings.enableCors === false) return undefined;
   const origins = new Set((settings.allowOrigins ?? ["*"]).map(normalizeOrigin));
   const allowsAny = origins.has("*");
@@ -26,7 +30,11 @@ export function createCors(settings: CorsSettings, log: Logger): CorsHeaders | u
   const always = [
     ...["Vary", "Origin"],
     ...listHeader("Access-Control-Allow-Methods", "allowMethods", settings.allowMethods ?? DEFAULT_METHODS),
-    ...listHeader("Access-Control-Allow-Headers", "allowHeaders", settings.allowHeaders ?? DEFAULT_HEADERS),
+    ...listHeader(
+      "Access-Control-Allow-Headers",
+      "allowHeaders",
+      settings.allowHeaders ?? [...DEFAULT_HEADERS, ...moreHeaders],
+    ),
   ];
   const allowed = [
     ...always,
@@ -45,6 +53,12 @@ export function createCors(settings: CorsSettings, log: Logger): CorsHeaders | u
     origin && (allowsAny || origins.has(origin.toLowerCase()))
       ? [...allowed, "Access-Control-Allow-Origin", origin]
       : always;
+}
+
+/** Whether `allowOrigins` lists this very origin, and not merely `*`. */
+export function namesOrigin(settings: CorsSettings | undefined, origin: string | undefined): boolean {
+  const listed = settings?.enableCors === false ? [] : (settings?.allowOrigins ?? []);
+  return listed.some((written) => normalizeOrigin(written) === origin?.toLowerCase());
 }
 
 // A browser sends an origin in lower case and with no final slash.

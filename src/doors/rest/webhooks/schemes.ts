@@ -19,6 +19,8 @@ export interface Scheme {
   encoding: "hex" | "base64";
   /** Takes the values of `headers`, in their order. */
   read(...values: string[]): Signed;
+  /** Where the id is that a delivery keeps when it is sent again. A header's name is in lower case. */
+  deliveryId: { place: "header" | "body"; name: string };
   /** Whether a form may hold the event as JSON, in its only field, `payload`. */
   wrapsInForm?: boolean;
 }
@@ -31,12 +33,14 @@ function labelled(label: string, parts: readonly string[]): string[] {
 export const SCHEMES: Record<WebhookType, Scheme> = {
   github: {
     headers: ["X-Hub-Signature-256"],
+    deliveryId: { place: "header", name: "x-github-delivery" },
     encoding: "hex",
     read: (signature) => ({ prefix: "", signatures: labelled("sha256=", [signature]) }),
     wrapsInForm: true,
   },
   slack: {
     headers: ["X-Slack-Signature", "X-Slack-Request-Timestamp"],
+    deliveryId: { place: "body", name: "event_id" },
     encoding: "hex",
     read: (signature, timestamp) => ({
       prefix: `v0:${timestamp}:`,
@@ -47,6 +51,7 @@ export const SCHEMES: Record<WebhookType, Scheme> = {
   },
   stripe: {
     headers: ["Stripe-Signature"],
+    deliveryId: { place: "body", name: "id" },
     encoding: "hex",
     read(signature) {
       const parts = signature.split(/, */);
@@ -56,6 +61,7 @@ export const SCHEMES: Record<WebhookType, Scheme> = {
   },
   standard: {
     headers: ["webhook-signature", "webhook-id", "webhook-timestamp"],
+    deliveryId: { place: "header", name: "webhook-id" },
     encoding: "base64",
     read: (signature, id, timestamp) => ({
       prefix: `${id}.${timestamp}.`,
