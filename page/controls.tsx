@@ -48,3 +48,13 @@ export function CopyButton({ text }: { text: string }): VNode | null {
     </button>
   );
 }
+
+export function Block({ title, text }: { title: string; text: string }): VNode {
+  return (
+    <section class="block" aria-label={title}>
+      <h3>{title}</h3>
+      <CopyButton text={text} />
+      <pre>{text}</pre>
+    </section>
+  );
+}

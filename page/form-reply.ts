@@ -1,6 +1,7 @@
 // Sends a form's request and reads the reply, which may be a stream, an envelope, text or a file.
 import { call, cutOff, eventsOf, failureOf, type ReportedError } from "./agent.ts";
 import type { FormRequest } from "./form-request.ts";
+import { parseJson, showData } from "./json.ts";
 
 export type Reply = string | File;
 
@@ -38,18 +39,7 @@ async function wholeReply(response: Response, type: string): Promise<Reply> {
 }
 
 function textOfEnvelope(json: string): string {
-  const envelope: { success?: boolean; data?: unknown; error?: ReportedError } | null = JSON.parse(
-    json,
-    keepDigits,
-  );
+  const envelope = parseJson<{ success?: boolean; data?: unknown; error?: ReportedError } | null>(json);
   if (envelope?.success === false) throw failureOf(envelope.error);
-  const data = envelope?.success ? envelope.data : envelope;
-  return typeof data === "string" ? data : JSON.stringify(data ?? null, null, 2);
-}
-
-/** Keeps an integer that is too long for JavaScript as it was sent, in the browsers that can. */
-function keepDigits(_key: string, value: unknown, context?: { source?: string }): unknown {
-  const { rawJSON } = JSON as { rawJSON?: (text: string) => unknown };
-  const isRounded = Number.isInteger(value) && !Number.isSafeInteger(value);
-  return isRounded && rawJSON && context?.source ? rawJSON(context.source) : value;
+  return showData(envelope?.success ? envelope.data : envelope);
 }

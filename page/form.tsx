@@ -2,9 +2,10 @@
 import type { VNode } from "preact";
 import { useEffect, useId, useMemo, useState } from "preact/hooks";
 import type { FormDescription, InputDescription } from "../src/doors/page/description.ts";
-import { CopyButton, Progress, SendOrStop } from "./controls.tsx";
+import { Block, Progress, SendOrStop } from "./controls.tsx";
 import { type Reply, send } from "./form-reply.ts";
 import { asText, curlOf, fieldsOf, requestOf, type Values } from "./form-request.ts";
+import { addressOf } from "./runs/api.ts";
 import { useRequest } from "./use-request.ts";
 
 export function Form({ entry }: { entry: FormDescription }): VNode {
@@ -37,7 +38,11 @@ function Fields({ entry }: { entry: FormDescription }): VNode {
   function submit(event: Event): void {
     event.preventDefault();
     setReply(undefined);
-    void request.start((signal) => send(formRequest, signal, setReply));
+    const show = (shown: Reply): void => {
+      setReply(shown);
+      if (entry.background && typeof shown === "string") location.hash = addressOf(JSON.parse(shown).runId);
+    };
+    void request.start((signal) => send(formRequest, signal, show));
   }
 
   return (
@@ -113,16 +118,6 @@ function Field({ input, onValue }: { input: InputDescription; onValue(value: str
       )}
       <small id={`${id}-hint`}>{description}</small>
     </div>
-  );
-}
-
-function Block({ title, text }: { title: string; text: string }): VNode {
-  return (
-    <section class="block" aria-label={title}>
-      <h3>{title}</h3>
-      <CopyButton text={text} />
-      <pre>{text}</pre>
-    </section>
   );
 }
 

@@ -6,6 +6,8 @@ import { call, hasToken, setToken, TokenNeeded } from "./agent.ts";
 import { Chat } from "./chat.tsx";
 import { Problem } from "./controls.tsx";
 import { Form } from "./form.tsx";
+import { RUNS_ADDRESS } from "./runs/api.ts";
+import { Runs } from "./runs/runs.tsx";
 
 function Page(): VNode | null {
   const [agent, setAgent] = useState<AgentDescription | Error>();
@@ -49,7 +51,10 @@ function focus(element: HTMLElement | null): void {
 function Entries({ agent }: { agent: AgentDescription }): VNode {
   const [hash, setHash] = useState(location.hash);
   const entries = [...agent.chats, ...agent.forms];
-  const shown = entries.find(({ name }) => `#${name}` === hash) ?? entries[0];
+  const { backgroundEntries } = agent;
+  const showsRuns =
+    backgroundEntries !== undefined && (hash.startsWith(RUNS_ADDRESS) || entries.length === 0);
+  const shown = showsRuns ? undefined : (entries.find(({ name }) => `#${name}` === hash) ?? entries[0]);
   useEffect(() => {
     document.title = agent.name;
     const follow = (): void => setHash(location.hash);
@@ -58,7 +63,7 @@ function Entries({ agent }: { agent: AgentDescription }): VNode {
   }, [agent]);
   useEffect(() => {
     // On a phone, the focus would bring up the keyboard over what there is to read.
-    if (matchMedia("(pointer: fine)").matches)
+    if (shown && matchMedia("(pointer: fine)").matches)
       focus(document.querySelector(".entry:not([hidden]) :is(textarea, input, select)"));
   }, [shown]);
 
@@ -75,10 +80,18 @@ function Entries({ agent }: { agent: AgentDescription }): VNode {
               {entry.name} <small>{"method" in entry ? String(entry.method) : "chat"}</small>
             </a>
           ))}
+          {backgroundEntries && (
+            <a href={RUNS_ADDRESS} aria-current={showsRuns ? "page" : undefined}>
+              Background runs
+            </a>
+          )}
         </nav>
       </aside>
       <main>
-        {!shown && <p class="welcome">Give an entry a route, or model: true, and it appears here.</p>}
+        {showsRuns && <Runs entries={backgroundEntries} hash={hash} />}
+        {!shown && !showsRuns && (
+          <p class="welcome">Give an entry a route, or model: true, and it appears here.</p>
+        )}
         {/* Those that are hidden keep their state, so an answer goes on arriving while you look elsewhere. */}
         {agent.chats.map((entry) => (
           <div key={entry.name} class="entry" hidden={entry !== shown}>
