@@ -4,18 +4,6 @@ import type { RunStatus } from "../../store/runs/run-store.ts";
 import type { BackgroundRuns, BackgroundStart, Supervisor } from "../door.ts";
 import { RETRY_SOON, Refusal, storageFailed } from "../http/refusal.ts";
 
-const QUEUE_FULL = new Refusal(
-  503,
-  "SERVICE_UNAVAILABLE",
-  "too many runs are queued - retry shortly",
-  RETRY_SOON,
-);
-const KEY_REUSED = new Refusal(
-  422,
-  "IDEMPOTENCY_KEY_REUSED",
-  "this Idempotency-Key was used for a different request: give each request a key of its own",
-);
-
 /** `requestId` goes into the log with the cause of a failure, which the caller is not told. */
 export async function submitRun(
   supervisor: Supervisor,
@@ -31,9 +19,18 @@ export async function submitRun(
     const admission = await background.submit(start, options);
     switch (admission.outcome) {
       case "queue full":
-        return QUEUE_FULL;
+        return new Refusal(
+          503,
+          "SERVICE_UNAVAILABLE",
+          "too many runs are queued - retry shortly",
+          RETRY_SOON,
+        );
       case "key reused":
-        return KEY_REUSED;
+        return new Refusal(
+          422,
+          "IDEMPOTENCY_KEY_REUSED",
+          "this Idempotency-Key was used for a different request: give each request a key of its own",
+        );
       case "too large":
         return new Refusal(
           413,
