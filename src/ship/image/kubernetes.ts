@@ -20,14 +20,18 @@ export interface Manifests {
 
 const TOKEN = "KDEPS_API_AUTH_TOKEN";
 const STATE_URL = "KDEPS_STATE_URL";
+const RUNS_URL = "KDEPS_RUNS_URL";
+/** Kubernetes's default, written out. An agent takes 10 s for work in flight, and a few more to hand runs back. */
+const TERMINATION_GRACE_SECONDS = 30;
 const OLLAMA_PORT = 11434;
 const QUANTITY = /^(?:\d+\.?\d*|\.\d+)(?:[munkMGTPE]|[KMGTPE]i|e\d+)?$/;
 
 export function kubernetesManifests(profile: Profile, options: KubernetesOptions): Manifests {
-  const { settings, ports, ollama, entry } = profile;
-  if (ports.api === undefined && ports.web === undefined) {
+  const { settings, ports, ollama, entry, runs } = profile;
+  const hasServer = ports.api !== undefined || ports.web !== undefined;
+  if (!hasServer && !runs?.hasSchedule) {
     throw new UserError(`"${entry.name}" has no server, so a Deployment would restart it for ever`, {
-      hint: "Add settings.apiServer, or run its image as a Job.",
+      hint: "Add settings.apiServer or an entry with a schedule, or run its image as a Job.",
     });
   }
   // A Service's name starts with a letter. The suffixes of its Secrets need room.
@@ -37,6 +41,9 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
     .slice(0, 58)
     .replace(/-+$/, "");
   const { autoscale, replicas = settings.replicas ?? 1 } = options;
+  const isShared = (autoscale?.max ?? replicas) > 1;
+  const keepsRunsOnDisk = runs !== undefined && runs.server === undefined;
+  if (keepsRunsOnDisk) checkRunsOnDisk(entry.name, options.variables, isShared);
   const labels = { app: name };
   const podLabels = {
     ...labels,
@@ -46,7 +53,7 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
   const named = Object.entries({ ...ports, backend: ollama && OLLAMA_PORT }).flatMap(([label, port]) =>
     port ? { name: label, port } : [],
   );
-  const { env, commands } = environmentOf(profile, name, options.variables, (autoscale?.max ?? replicas) > 1);
+  const { env, commands } = environmentOf(profile, name, options.variables, isShared);
   const probe = ports.api
     ? { httpGet: { path: "/health", port: "api", scheme: entry.settings.certFile && "HTTPS" } }
     : { tcpSocket: { port: "web" } };
@@ -64,13 +71,15 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
   const container = {
     name,
     image: options.image ?? `${profile.name}:${profile.version}`,
-    ports: named.map(({ name, port }) => ({ name, containerPort: port })),
+    ports: named.length > 0 ? named.map(({ name, port }) => ({ name, containerPort: port })) : undefined,
     env: env.length > 0 ? env : undefined,
     resources: resources.limits || resources.requests ? resources : undefined,
-    // Models may take long to pull, and the liveness probe waits for this one.
-    startupProbe: ollama && { ...probe, periodSeconds: 10, failureThreshold: 180 },
-    readinessProbe: { ...probe, initialDelaySeconds: 10, periodSeconds: 10 },
-    livenessProbe: { ...probe, initialDelaySeconds: 30, periodSeconds: 30 },
+    ...(hasServer && {
+      // Models may take long to pull, and the liveness probe waits for this one.
+      startupProbe: ollama && { ...probe, periodSeconds: 10, failureThreshold: 180 },
+      readinessProbe: { ...probe, initialDelaySeconds: 10, periodSeconds: 10 },
+      livenessProbe: { ...probe, initialDelaySeconds: 30, periodSeconds: 30 },
+    }),
     securityContext: {
       allowPrivilegeEscalation: false,
       readOnlyRootFilesystem: !ollama?.isOffline,
@@ -85,15 +94,24 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
     automountServiceAccountToken: false,
     // Otherwise a Service's variables could pass for kdeps's own.
     enableServiceLinks: false,
+    terminationGracePeriodSeconds: runs && TERMINATION_GRACE_SECONDS,
     securityContext: {
       runAsNonRoot: true,
       runAsUser: USER_ID,
       runAsGroup: USER_ID,
       fsGroup: USER_ID,
+      // Otherwise each start would open the agent's private files to its group.
+      fsGroupChangePolicy: keepsRunsOnDisk ? "OnRootMismatch" : undefined,
       seccompProfile: { type: "RuntimeDefault" },
     },
     containers: [container],
-    volumes: ["home", "tmp"].map((volume) => ({ name: volume, emptyDir: {} })),
+    volumes: [
+      {
+        name: "home",
+        ...(keepsRunsOnDisk ? { persistentVolumeClaim: { claimName: name } } : { emptyDir: {} }),
+      },
+      { name: "tmp", emptyDir: {} },
+    ],
   };
   const documentOf = (apiVersion: string, kind: string, spec: object): object => ({
     apiVersion,
@@ -105,25 +123,37 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
     // With an autoscaler, a count here would undo its work at every apply.
     documentOf("apps/v1", "Deployment", {
       replicas: autoscale ? undefined : replicas,
+      // A new pod on another node cannot have the volume until the old pod has let go of it.
+      strategy: keepsRunsOnDisk ? { type: "Recreate" } : undefined,
       selector: { matchLabels: labels },
       template: { metadata: { labels: podLabels }, spec: pod },
     }),
-    documentOf("v1", "Service", {
-      type: "ClusterIP",
-      selector: labels,
-      ports: named.map(({ name, port }) => ({ name, port, targetPort: name })),
-    }),
+    keepsRunsOnDisk &&
+      documentOf("v1", "PersistentVolumeClaim", {
+        accessModes: ["ReadWriteOnce"],
+        // Ollama keeps its models in the home too.
+        resources: { requests: { storage: ollama ? "50Gi" : "5Gi" } },
+      }),
+    hasServer &&
+      documentOf("v1", "Service", {
+        type: "ClusterIP",
+        selector: labels,
+        ports: named.map(({ name, port }) => ({ name, port, targetPort: name })),
+      }),
     (options.networkPolicy || settings.networkPolicy) &&
       documentOf("networking.k8s.io/v1", "NetworkPolicy", {
         podSelector: { matchLabels: labels },
         policyTypes: ["Ingress"],
-        ingress: [
-          {
-            ports: named
-              .filter(({ name }) => name !== "backend")
-              .map(({ port }) => ({ protocol: "TCP", port })),
-          },
-        ],
+        // A rule with no ports would let everything in.
+        ingress: !hasServer
+          ? []
+          : [
+              {
+                ports: named
+                  .filter(({ name }) => name !== "backend")
+                  .map(({ port }) => ({ protocol: "TCP", port })),
+              },
+            ],
       }),
     autoscale &&
       documentOf("autoscaling/v2", "HorizontalPodAutoscaler", {
@@ -148,8 +178,27 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
   };
 }
 
+/** Refuses an agent whose background runs have no server, unless a SQLite file can keep them. */
+function checkRunsOnDisk(agent: string, variables: Record<string, string>, isShared: boolean): void {
+  const fix = `Set ${RUNS_URL} to a postgres:// URL in this shell, and export again`;
+  if (variables[STATE_URL]) {
+    throw new UserError(
+      `"${agent}" has background runs, which the server in agentSettings.env.${STATE_URL} cannot keep`,
+      {
+        hint: `${fix}.`,
+      },
+    );
+  }
+  if (isShared) {
+    throw new UserError(
+      `"${agent}" has background or scheduled entries, so several replicas need a PostgreSQL server to share their runs`,
+      { hint: `${fix}; the URL goes into a Secret, not into the manifests. Or pass --replicas 1.` },
+    );
+  }
+}
+
 function environmentOf(
-  { summary, ports, entry }: Profile,
+  { summary, ports, entry, runs }: Profile,
   name: string,
   variables: Record<string, string>,
   isShared: boolean,
@@ -168,6 +217,7 @@ function environmentOf(
   const secrets = [...new Set([...Object.keys(variables), ...summary.variables])].filter(
     (variable) => isSecret(variable) && variable !== TOKEN,
   );
+  const runsVariable = runs?.server?.isInShell ? runs.server.variable : undefined;
   const create = (secret: string, literals: string[]): string[] =>
     literals.length > 0
       ? [
@@ -184,11 +234,14 @@ function environmentOf(
       ...secrets.map((variable) => from(variable, "env", variable, variable in variables ? undefined : true)),
       ...(ports.api ? [from(TOKEN, "auth", "api-token")] : []),
       ...(sharesState ? [from(STATE_URL, "auth", "state-url", true)] : []),
+      // Not optional: a pod without it would keep its runs to itself, and lose them.
+      ...(runsVariable ? [from(RUNS_URL, "auth", "runs-url")] : []),
     ],
     commands: [
       ...create("auth", [
         ...(ports.api ? ['api-token="$(openssl rand -hex 32)"'] : []),
         ...(sharesState ? [`state-url="$${STATE_URL}"`] : []),
+        ...(runsVariable ? [`runs-url="$${runsVariable}"`] : []),
       ]),
       ...create(
         "env",

@@ -28,6 +28,14 @@ export interface Profile {
   osPackages: string[];
   /** Undefined when the image has no Ollama. */
   ollama: { models: string[]; isOffline: boolean } | undefined;
+  /** Undefined when no agent has a background or scheduled entry. */
+  runs: { hasSchedule: boolean; server: RunsServer | undefined } | undefined;
+}
+
+/** The variable that names a PostgreSQL server for background runs, in `agentSettings.env` or the exporting shell. */
+interface RunsServer {
+  variable: string;
+  isInShell: boolean;
 }
 
 const THIS_MACHINE = /^(?:\w+:\/\/)?(?:localhost|127\.[\d.]+|0\.0\.0\.0|\[::1?\])(?:[:/]|$)/i;
@@ -83,7 +91,20 @@ export function profileOf(plan: Plan, summary: Summary, embedded: readonly strin
           isOffline: settings.offlineMode === true || env.KDEPS_OFFLINE_MODE === "true",
         }
       : undefined,
+    runs: runsOf(plan, settings, env),
   };
+}
+
+function runsOf(plan: Plan, settings: AgentSettings, shell: Io["env"]): Profile["runs"] {
+  const entries = plan.agents.flatMap((agent) => agent.entries ?? []);
+  const hasSchedule = entries.some(({ schedule }) => schedule !== undefined);
+  if (!hasSchedule && !entries.some(({ background }) => background)) return undefined;
+  const urlIn = (name: string): string => settings.env?.[name] || shell[name] || "";
+  const variable = urlIn("KDEPS_RUNS_URL") ? "KDEPS_RUNS_URL" : "KDEPS_STATE_URL";
+  const isPostgres = /^postgres(?:ql)?:\/\//.test(urlIn(variable));
+  if (!isPostgres && variable === "KDEPS_RUNS_URL")
+    throw new UserError(`${variable} must be a postgres:// URL`);
+  return { hasSchedule, server: isPostgres ? { variable, isInShell: !settings.env?.[variable] } : undefined };
 }
 
 /** The variables that every image sets. */
