@@ -32,7 +32,9 @@ export class Dispatcher {
   readonly #orders = new Set<WorkOrder>();
   /** Those whose `perform` has not resolved, whether they are still held or not. */
   readonly #leases = new Set<SqliteLease>();
-  #schedulesToStore: WorkOrder["schedules"];
+  #schedules: WorkOrder["schedules"];
+  /** The connection that they were stored through. A file that was deleted or replaced has another one. */
+  #schedulesStoredIn: Tables | undefined;
   #timer: NodeJS.Timeout | undefined;
   #immediate: NodeJS.Immediate | undefined;
   /** By the time of day, as the store's times are. */
@@ -52,7 +54,10 @@ export class Dispatcher {
   work(order: WorkOrder): Worker {
     const own = { ...order, perform: order.perform.bind(order) };
     this.#orders.add(own);
-    this.#schedulesToStore = order.schedules ?? this.#schedulesToStore;
+    if (order.schedules) {
+      this.#schedules = order.schedules;
+      this.#schedulesStoredIn = undefined;
+    }
     this.lookSoon();
     return { stopTaking: () => void this.#orders.delete(own) };
   }
@@ -133,10 +138,14 @@ export class Dispatcher {
   }
 
   #tick(): void {
-    if (![...this.#orders].some(({ schedules }) => schedules)) return;
-    const schedules = this.#schedulesToStore;
-    if (schedules) this.#file.writeNow((tables) => storeSchedules(tables, this.#options.space, schedules));
-    this.#schedulesToStore = undefined;
+    const schedules = this.#schedules;
+    if (!schedules || ![...this.#orders].some((order) => order.schedules)) return;
+    if (!this.#file.readNow((tables) => tables === this.#schedulesStoredIn)) {
+      this.#schedulesStoredIn = this.#file.writeNow((tables) => {
+        storeSchedules(tables, this.#options.space, schedules);
+        return tables;
+      });
+    }
     this.#whenDue(nextTickOfAny, fireDueTicks);
   }
 

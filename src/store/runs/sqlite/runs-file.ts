@@ -27,6 +27,7 @@ const SCHEMA = `
   CREATE INDEX IF NOT EXISTS kdeps_runs_space ON kdeps_runs (space);
   CREATE INDEX IF NOT EXISTS kdeps_runs_status ON kdeps_runs (space, status);
   CREATE INDEX IF NOT EXISTS kdeps_runs_entry ON kdeps_runs (space, entry);
+  CREATE INDEX IF NOT EXISTS kdeps_runs_entry_status ON kdeps_runs (space, entry, status);
   CREATE INDEX IF NOT EXISTS kdeps_runs_owner ON kdeps_runs (space, owner) WHERE owner IS NOT NULL;
 
   CREATE TABLE IF NOT EXISTS kdeps_run_starts (run INTEGER PRIMARY KEY, start TEXT NOT NULL);
