@@ -19,6 +19,7 @@ import { reasonOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { globalComponents } from "../ship/registry/places.ts";
 
+const cron = pack("store/runs/cron");
 const archives = pack("archive/archive");
 
 const YAML_FILE = /\.(?:ya?ml|j2)$/i;
@@ -105,6 +106,7 @@ export function load(
     preference,
     purpose,
     actions,
+    cron,
     env: io.env,
     openDirectory: (absolute) => folderTree(absolute, io, options),
     globalComponents: standsAlone ? undefined : globalComponents(io.env),

@@ -1,7 +1,9 @@
 // A plan as a graph: each node leads to what it requires or calls.
 import { isMap, type Json, type JsonMap } from "../language/values/values.ts";
+import { describeSchedule } from "../plan/background-entries.ts";
 import type { ComponentPlan, Entry, Plan, ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
-import { actionsOf, literal } from "./uses.ts";
+import { actionsOf } from "../plan/resource-actions.ts";
+import { literal } from "./uses.ts";
 
 export interface GraphNode {
   label: string;
@@ -55,13 +57,15 @@ export function graphOf(plan: Plan): GraphNode[] {
   };
 
   function entryNode(entry: Entry, agent: WorkflowPlan): GraphNode {
-    const { name, route, webhook, onStart, tool, model, target } = entry;
+    const { name, route, webhook, onStart, tool, model, background, target } = entry;
     const doors = [
       route && `${route.method} ${route.path}`,
       webhook && `${webhook.type} webhook`,
       onStart && "onStart",
       tool && "tool",
       model && "model",
+      background && "background",
+      entry.schedule !== undefined && `schedule ${describeSchedule(entry)}`,
     ]
       .filter(Boolean)
       .join(", ");

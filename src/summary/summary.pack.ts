@@ -3,6 +3,7 @@
 import { describeEntries } from "../doors/command/usage.ts";
 import { variablesRead } from "../manifest/support-files.ts";
 import { keyVariableOf } from "../models/backends.ts";
+import { describeSchedule, hasBackgroundRuns, hasStoredRuns } from "../plan/background-entries.ts";
 import type { Entry, Plan } from "../plan/plan.ts";
 import { DEFAULT_PORT, portOf } from "../plan/ports.ts";
 import { type HostNeed, SOFTWARE_KINDS } from "./needs/need.ts";
@@ -20,7 +21,19 @@ export interface Summary {
     /** `entry` is the one that the route runs, if it is an entry's. */
     routes: { methods: string[]; path: string; entry?: string }[];
     /** Absent if it declares none. */
-    entries?: Pick<Entry, "name" | "description" | "inputs" | "route" | "onStart" | "tool" | "model">[];
+    entries?: Pick<
+      Entry,
+      | "name"
+      | "description"
+      | "inputs"
+      | "route"
+      | "onStart"
+      | "tool"
+      | "model"
+      | "background"
+      | "schedule"
+      | "timezone"
+    >[];
   }[];
   variables: string[];
   /** Those of `variables` that have a default, or that it can do without. */
@@ -29,7 +42,7 @@ export interface Summary {
   needs: HostNeed[];
   /** `needs`, and all else that it must be given: connections, keys, variables, files and its commands' programs. */
   allNeeds: HostNeed[];
-  /** Whether it writes sessions, memory, conversations or a SQLite file that another replica would not see. */
+  /** Whether it writes sessions, memory, conversations, runs or a SQLite file that another replica would not see. */
   keepsLocalState: boolean;
 }
 
@@ -69,15 +82,12 @@ export function summarise(plan: Plan, embedded: readonly string[] = []): Summary
           path,
         })),
       ],
-      entries: entries?.map(({ name, description, inputs, route, onStart, tool, model }) => ({
-        name,
-        description,
-        inputs,
-        route,
-        onStart,
-        tool,
-        model,
-      })),
+      entries: entries?.map(
+        ({ name, description, inputs, route, onStart, tool, model, background, schedule, timezone }) => ({
+          ...{ name, description, inputs, route, onStart, tool, model },
+          ...{ background, schedule, timezone },
+        }),
+      ),
     })),
     variables: [
       ...new Set([
@@ -94,6 +104,7 @@ export function summarise(plan: Plan, embedded: readonly string[] = []): Summary
     needs: allNeeds.filter(({ kind }) => SOFTWARE_KINDS.includes(kind)),
     allNeeds,
     keepsLocalState:
+      plan.agents.some(hasBackgroundRuns) ||
       /set\(.*?, *\\?['"](?:session|memory)|"(?:sqlite3?|file):(?!\/\/\/|\/\/:memory|:memory)/.test(text) ||
       uses.some(
         ({ key, config }) =>
@@ -145,10 +156,21 @@ export function describeUse(summary: Summary, { listsEntries = true } = {}): str
   const doors =
     section("Tools, for MCP clients", offered("tool", "/mcp")) +
     section("Models, for OpenAI's clients", offered("model", "/v1"));
+  const stored = agents.flatMap(({ name, entries = [] }) =>
+    entries.filter(hasStoredRuns).map((entry) => ({ agent: name, ...entry })),
+  );
+  const background = stored.map(
+    (entry) =>
+      `${entry.name}  (${entry.agent}${entry.schedule === undefined ? "" : `, schedule ${describeSchedule(entry)}`})`,
+  );
+  const withoutRoutes = stored.some(({ schedule }) => schedule !== undefined)
+    ? "none"
+    : "none, so it runs once";
   return (
     entries.join("") +
     doors +
-    section("Routes", routes, doors ? undefined : "none, so it runs once") +
+    section("Routes", routes, doors ? undefined : withoutRoutes) +
+    section("Background entries, whose runs are stored", background) +
     section(
       "Variables that it reads",
       summary.variables.map((name) =>

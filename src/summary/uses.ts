@@ -5,6 +5,7 @@ import { toText } from "../language/values/text.ts";
 import { isMap, type Json, type JsonMap } from "../language/values/values.ts";
 import { BACKENDS, backendOfModel, isModelFile } from "../models/backends.ts";
 import type { ActionStep, ComponentPlan, Plan, ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
+import { actionsOf } from "../plan/resource-actions.ts";
 
 /** An action with the agent that runs it. */
 export interface Use extends ActionStep {
@@ -15,10 +16,6 @@ export interface Use extends ActionStep {
 
 export function componentsOf(agent: WorkflowPlan, plan: Plan): ComponentPlan[] {
   return agent.uses.flatMap((index) => plan.components[index] ?? []);
-}
-
-export function actionsOf({ before = [], action, after = [] }: ResourcePlan): ActionStep[] {
-  return [...before, action, ...after].filter((step) => typeof step === "object" && "key" in step);
 }
 
 /** An agent's own resources and those of its components, each with the index of its component. */

@@ -2,11 +2,13 @@
 
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import { didYouMean } from "../../language/suggest.ts";
+import type { ActionStep } from "../../plan/plan.ts";
 import { byName, type LoadedComponent } from "../load/load-component.ts";
 import type { Loading } from "../load/loading.ts";
 import type { LoadedAction, LoadedResource } from "../read/read-resource.ts";
 import { listOf, quote, type Reporter, type Severity } from "../reporter.ts";
 import { itemsOf, nodeAt, type ScalarNode, scalarAt, textAt } from "../source/node.ts";
+import { type ActionFacts, approvalIn } from "./check-approvals.ts";
 
 export interface AgentCall {
   name: ScalarNode;
@@ -18,6 +20,8 @@ export interface Calls {
   components: Set<LoadedComponent>;
   /** The agents that are called by a fixed name. */
   agents: AgentCall[];
+  /** Of each action that asks for an approval or offers components. */
+  facts: Map<ActionStep, ActionFacts>;
 }
 
 type Visible = ReadonlyMap<string, LoadedComponent>;
@@ -29,7 +33,7 @@ export function checkCalls(
   visible: Visible,
   { report, options }: Loading,
 ): Calls {
-  const calls: Calls = { components: new Set(), agents: [] };
+  const calls: Calls = { components: new Set(), agents: [], facts: new Map() };
   const followed = new Map<LoadedComponent, boolean>();
 
   function follow(component: LoadedComponent, isReached: boolean): void {
@@ -52,7 +56,9 @@ export function checkCalls(
           hint: undefined,
           ...refusal,
         });
-      for (const name of toolNames(action)) {
+      const [approval, offered] = [approvalIn(action), toolNames(action)];
+      if (approval || offered.length > 0) calls.facts.set(step, { approval, offered });
+      for (const name of offered) {
         const tool = known.get(name);
         if (tool) follow(tool, isReached);
       }

@@ -1,4 +1,5 @@
 // Finds the routes that lie on a path which one of the agent's other doors needs.
+import { hasStoredRuns } from "../../plan/background-entries.ts";
 import type { ApiServerSettings } from "../../plan/plan.ts";
 import type { LoadedEntry } from "../read/read-entries.ts";
 import type { Reporter } from "../reporter.ts";
@@ -26,8 +27,15 @@ export function checkDoorPaths(
       isOpen: api?.ui,
     },
   ];
+  const hasRuns = entries.some(({ plan }) => hasStoredRuns(plan));
   const check = (path: string | undefined, where: Node | undefined): void => {
     const door = doors.find(({ isOpen, paths }) => isOpen && paths.includes(path ?? ""));
+    if (hasRuns && /^\/_runs(?:\/|$)/.test(path ?? ""))
+      report.warn(
+        where,
+        "This route comes before the server's own under /_runs, which list and approve background runs",
+        "Choose another path to have both.",
+      );
     if (!door) return;
     const hint = `Choose another path for this route, or remove ${door.key}.`;
     report.error(where, `The path ${path} is needed for ${door.name}`, hint);

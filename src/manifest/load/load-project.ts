@@ -3,6 +3,7 @@ import { findManifest, MANIFEST_KINDS, manifestNames } from "../../plan/manifest
 import type { Location } from "../../plan/plan.ts";
 import { PLAN_FORMAT, type Plan } from "../../plan/plan.ts";
 import { UserError } from "../../platform/errors.ts";
+import { checkApprovals } from "../check/check-approvals.ts";
 import { ResourceIndex } from "../check/resource-graph.ts";
 import { MAX_ENTRIES } from "../limits.ts";
 import { listOf, Reporter } from "../reporter.ts";
@@ -73,6 +74,7 @@ function load(kind: Kind, root: Folder, file: string, loading: Loading): Loaded 
     dependsOnEnvironment: loading.facts.readsEnvironment,
     loadVariables: [...loading.facts.variables].sort(),
   };
+  checkApprovals(plan, workflows.actionFacts, loading.report);
   return { name: plan.name, version: plan.version, plan, outside: workflows.outside };
 }
 

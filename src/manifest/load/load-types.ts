@@ -6,6 +6,12 @@ import type { ComponentPlan, Location, Plan } from "../../plan/plan.ts";
 import type { Environment } from "../../platform/io.ts";
 import type { Diagnostic } from "../diagnostics.ts";
 
+/** Each gives why the text cannot be used, in words that can follow a colon. */
+export interface CronReader {
+  problemWithCron(line: string): string | undefined;
+  problemWithTimezone(zone: string): string | undefined;
+}
+
 export interface LoadOptions {
   tree: FileTree;
   /** A manifest or resource file of the tree. Without it, the root's manifest is found by `preference`. */
@@ -13,6 +19,8 @@ export interface LoadOptions {
   /** An agency, then a workflow, unless given. */
   preference?: readonly ManifestKind[];
   actions: ActionTable;
+  /** Reads cron lines and time zones. Without it, schedules are taken as they are, as for a project that has loaded before. */
+  cron?: () => CronReader;
   /** What Jinja sees as `env`. */
   env: Environment;
   /** Opens a folder beyond the tree: that of an import, or of the global components. */

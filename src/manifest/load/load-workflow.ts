@@ -1,7 +1,9 @@
 // Loads one workflow: its manifest, its resources, its imports and the components that it calls.
 
 import { setKey } from "../../language/values/values.ts";
-import type { ComponentPlan, WorkflowPlan } from "../../plan/plan.ts";
+import type { ActionStep, ComponentPlan, WorkflowPlan } from "../../plan/plan.ts";
+import type { ActionFacts } from "../check/check-approvals.ts";
+import { checkBackgroundKeys } from "../check/check-background.ts";
 import { type AgentCall, checkCalls } from "../check/check-calls.ts";
 import { warnOfUnknownInputs } from "../check/check-code.ts";
 import { checkDoorPaths } from "../check/check-door-paths.ts";
@@ -34,6 +36,7 @@ export class WorkflowLoader {
   readonly outside: OutsideUse[] = [];
   /** Those beyond the root's own files that are in use: archives and global components. */
   readonly otherFolders = new Set<Folder>();
+  readonly actionFacts = new Map<ActionStep, ActionFacts>();
   readonly #loading: Loading;
   readonly #indexes = new Map<LoadedComponent, number>();
   readonly #used = new Set<LoadedComponent>();
@@ -57,6 +60,7 @@ export class WorkflowLoader {
     if (!manifest) return undefined;
     const { written, node, rest, about } = manifest;
     const entries = readEntries(written.entries, nodeAt(node, "entries"), report);
+    for (const entry of entries) checkBackgroundKeys(entry, loading.options.cron, report);
     const needsServer =
       itemsOf(nodeAt(node, "entries")).some((entry) => nodeAt(entry, "route")) ||
       entries.some(({ plan }) => plan.tool || plan.model);
@@ -102,6 +106,7 @@ export class WorkflowLoader {
     ]);
     index.reportCycles(resources);
     const calls = checkCalls(resources, reached, visible, loading);
+    for (const [step, facts] of calls.facts) this.actionFacts.set(step, facts);
     for (const resource of resources)
       if (owners.has(resource)) calls.components.add(owners.get(resource) as LoadedComponent);
     if (targets.length === entries.length + (target ? 1 : 0) && targets.length > 0) {

@@ -68,7 +68,7 @@ export function readInputs(
 function problemOf(
   input: EntryInput,
   earlier: readonly EntryInput[],
-  { onStart, route, tool, model }: Entry,
+  { onStart, schedule, route, tool, model }: Entry,
   isInPath: boolean,
 ): Problem | undefined {
   const { name, type, required, positional } = input;
@@ -79,6 +79,8 @@ function problemOf(
     return [`is a segment of the route, so it cannot be ${EXPECTED[type]}`, "Make it a string or a number."];
   if (required && onStart)
     return ["is required, but nothing can give it at start-up", "Give it a default instead."];
+  if (required && schedule !== undefined)
+    return ["is required, but a schedule gives no inputs", "Give it a default instead."];
   if (required && type === "path" && (route || tool || model))
     return [
       "is a required path, which only the command line may set",
