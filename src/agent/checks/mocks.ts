@@ -5,6 +5,7 @@ import { didYouMean } from "../../language/suggest.ts";
 import { toText } from "../../language/values/text.ts";
 import { isMap, type Json, type JsonMap, type Value } from "../../language/values/values.ts";
 import type { Plan, ResourcePlan, WorkflowPlan } from "../../plan/plan.ts";
+import { actionsOf } from "../../plan/resource-actions.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
 import { frontOf } from "../front.ts";
 
@@ -14,7 +15,14 @@ interface Mock {
   standIn: Json;
   agent: string;
   resource: ResourcePlan;
+  /** The key of the action that it stands in for. */
+  action: string;
+  /** True if it is for the steps of that kind too, and not only for the main action. */
+  coversSteps: boolean;
 }
+
+/** A test cannot sit these out, so `id.approval` and `id.wait` mock them even in `before` and `after`. */
+const WAITING_STEP = /^(.+)\.(approval|wait)$/;
 
 /** The mocks of one test. */
 export class Mocks {
@@ -27,8 +35,13 @@ export class Mocks {
   constructor(written: JsonMap, plan: Plan) {
     for (const [name, standIn] of Object.entries(written)) {
       const found = resourcesNamed(name, plan);
-      const withAction = found.filter(({ resource }) => resource.action);
-      this.#mocks.push(...withAction.map((each) => ({ ...each, name, standIn })));
+      const withAction = found.flatMap((each) => {
+        const action = each.resource.action?.key;
+        return action ? { ...each, action, coversSteps: false } : [];
+      });
+      const inSteps = found.length === 0 ? waitingStepsNamed(name, plan) : [];
+      this.#mocks.push(...[...withAction, ...inSteps].map((each) => ({ ...each, name, standIn })));
+      if (inSteps.length > 0) continue;
       if (found.length === 0) {
         const ids = plan.agents.flatMap((agent) => resourcesOf(agent, plan).map(({ actionId }) => actionId));
         this.mistakes.add(`the mock "${name}" names no resource. ${didYouMean(name, ids) ?? ""}`.trim());
@@ -43,9 +56,18 @@ export class Mocks {
     const { agent, actionId, action, isMain, path } = call;
     const mock = this.#mocks.find(
       (each) =>
-        each.agent === agent && each.resource.actionId === actionId && each.resource.action?.key === action,
+        each.agent === agent &&
+        each.resource.actionId === actionId &&
+        each.action === action &&
+        (isMain || each.coversSteps),
     );
-    if (!mock || !isMain) return call.perform();
+    if (!mock && action === "approval") {
+      const key = isMain ? actionId : `${actionId}.approval`;
+      const mistake = `"${actionId}" asks for an approval, which nobody gives in a test. Add mock: { ${key}: { approved: true } }`;
+      this.mistakes.add(mistake);
+      throw new RunError(mistake);
+    }
+    if (!mock) return call.perform();
     // Items may run side by side, so they go by their place in the list, and not by the order of their calls.
     const item = [...path.matchAll(/(?:^|\/)item:(\d+)/g)].at(-1)?.[1];
     try {
@@ -72,6 +94,13 @@ export class Mocks {
       throw new UserError(`$each has no result for ${item === undefined ? "call" : "item"} ${index + 1}`);
     return this.#resultOf(chosen, `${place}/${index}`, undefined, call);
   }
+}
+
+function waitingStepsNamed(name: string, plan: Plan): Omit<Mock, "name" | "standIn">[] {
+  const [, id = "", action = ""] = WAITING_STEP.exec(name) ?? [];
+  return resourcesNamed(id, plan)
+    .filter(({ resource }) => actionsOf(resource).some(({ key }) => key === action))
+    .map((each) => ({ ...each, action, coversSteps: true }));
 }
 
 /** A plain id is the front agent's if that has it, and else any agent's. `agent/id` names the agent. */

@@ -7,11 +7,14 @@ import type { SelfTest } from "../../plan/plan.ts";
 import type { Instance } from "../instance.ts";
 import { askSelf, type OwnReply, reachableHost } from "./ask-self.ts";
 
-/** `intercept` sees the run of this one request, and of no other that the server gets meanwhile. */
+/**
+ * `intercept` sees the run of this one request, and of no other that the server gets meanwhile. Its ticket also keeps
+ * a background entry's run from being stored, so a test without mocks carries one too.
+ */
 export async function sendRequest(
   request: NonNullable<SelfTest["request"]>,
   { front, address }: Instance,
-  { signal, intercept }: { signal: AbortSignal; intercept: Interceptor | undefined },
+  { signal, intercept }: { signal: AbortSignal; intercept: Interceptor },
 ): Promise<OwnReply> {
   const { settings, variable } = front.agent.host;
   const token = (variable("KDEPS_API_AUTH_TOKEN") ?? settings.apiServer?.auth?.token)?.trim();
@@ -25,7 +28,7 @@ export async function sendRequest(
     ...(isJson && { "content-type": "application/json" }),
     ...(token && !hasCredential && { authorization: toHeaderBytes(`Bearer ${token}`) }),
     ...written,
-    ...(intercept && front.tickets.issue(intercept)),
+    ...front.tickets.issue(intercept),
   };
   const search = String(new URLSearchParams(query));
   const target =

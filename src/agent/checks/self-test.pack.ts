@@ -61,7 +61,7 @@ async function problemsOf(
   if (written.length > 0) return written;
   const late = AbortSignal.timeout(timeout);
   const reply = request
-    ? sendRequest(request, instance, { signal: late, intercept: test.mock && intercept })
+    ? sendRequest(request, instance, { signal: late, intercept })
     : stopping.within((cancellation) => {
         late.addEventListener("abort", () => cancellation.cancel("the test timed out"));
         return runDirectly(test, instance.front, { intercept, cancellation });

@@ -57,7 +57,7 @@ export type Trial =
   | { type: "webhook"; entry: string }
   | { type: "app"; route: number }
   | { type: "publicFolder"; route: number }
-  | { type: "sender" | "serverTls" | "token" | "sessions" }
+  | { type: "sender" | "serverTls" | "token" | "sessions" | "runs" }
   | { type: "serviceKey"; call: StandardCall; input: string }
   | { type: "speech"; call: StandardCall }
   | { type: "mailAccount"; call: StandardCall }

@@ -1,5 +1,6 @@
 // What a workflow's settings and entries need from its host.
 import { isAbsolute } from "node:path";
+import { hasBackgroundRuns } from "../../plan/background-entries.ts";
 import type { LateSetting, WorkflowPlan } from "../../plan/plan.ts";
 import { variablesIn } from "./expressions.ts";
 import type { Need } from "./need.ts";
@@ -37,6 +38,10 @@ export function needsOfSettings(agent: WorkflowPlan): Need[] {
   if (type === "redis" || type === "postgres" || isLate("session.type")) {
     const text = "the server for sessions: settings.session.connection, or KDEPS_STATE_URL";
     needs.push({ kind: "connection", name: "session", text, trial: { type: "sessions" } });
+  }
+  if (hasBackgroundRuns(agent)) {
+    const text = "a store for background runs";
+    needs.push({ kind: "connection", name: "runs", text, trial: { type: "runs" }, isUnlisted: true });
   }
   for (const { name, webhook } of entries) {
     if (!webhook) continue;

@@ -10,6 +10,7 @@ import type { Json } from "../../../language/values/values.ts";
 import { UserError } from "../../../platform/errors.ts";
 import { dependsOnRun } from "../../../summary/needs/expressions.ts";
 import type { Trial } from "../../../summary/needs/need.ts";
+import type { Directories } from "../../home/directories.ts";
 
 export interface Verdict {
   level: "PASS" | "WARN" | "SKIP" | "FAIL";
@@ -24,15 +25,23 @@ export const warn = (detail: string): Verdict => ({ level: "WARN", detail });
 /** Thrown for a value that a request or an earlier result supplies, so that it cannot be tried. */
 export class KnownOnlyInRun extends Error {}
 
+export interface TriedAgent {
+  agent: WorkflowAgent;
+  home: Directories;
+}
+
 /** One try at a need. A trial gives a `Verdict`, or throws the reason why the need is not met. */
 export class Attempt {
   readonly agent: WorkflowAgent;
   readonly host: AgentHost;
   /** Aborted when the time is up. */
   readonly signal: AbortSignal;
+  /** Where a store of that name would be. Undefined if the home is only temporary. */
+  readonly findState: Directories["findState"];
   readonly #component: number | undefined;
 
-  constructor(agent: WorkflowAgent, component: number | undefined, signal: AbortSignal) {
+  constructor({ agent, home }: TriedAgent, component: number | undefined, signal: AbortSignal) {
+    this.findState = home.findState;
     this.agent = agent;
     this.host = agent.host;
     this.signal = signal;

@@ -20,7 +20,7 @@ import { configPath, readConfig } from "../../setup/config.ts";
 import { createHost, evaluateSettings } from "../../setup/hosts.ts";
 import { applyLateSetting } from "../../setup/late-settings.ts";
 import { SharedValues } from "../../setup/shared-values.ts";
-import { Attempt, KnownOnlyInRun, pass, type Verdict, warn } from "./attempt.ts";
+import { Attempt, KnownOnlyInRun, pass, type TriedAgent, type Verdict, warn } from "./attempt.ts";
 import { requireWritable } from "./files.ts";
 import { SETTINGS_OF_MACHINE, type Try, tryNeed } from "./trials.ts";
 
@@ -41,6 +41,7 @@ export function checkArchive(plan: Plan, archive: ArchiveSource, options: RunOpt
   const home: Directories = {
     ...copy,
     existing: ({ base = lasting, archives, path }) => (archives.length > 0 ? undefined : join(base, path)),
+    findState: (name) => join(lasting, name),
   };
   let verdict = pass(`${lasting} can be written`);
   try {
@@ -87,12 +88,16 @@ export async function checkNeeds(
       const tried = [...distinct.values()].flatMap((same) =>
         same
           .slice(0, 1)
-          .map((need) => find(subjectOf(need), agent, need.component, (attempt) => tryNeed(need, attempt))),
+          .map((need) =>
+            find(subjectOf(need), { agent, home }, need.component, (attempt) => tryNeed(need, attempt)),
+          ),
       );
       for (const [name, trySetting] of Object.entries(SETTINGS_OF_MACHINE)) {
         const value = host.variable(name);
         if (value)
-          tried.push(find(`what ${name} names`, agent, undefined, (attempt) => trySetting(value, attempt)));
+          tried.push(
+            find(`what ${name} names`, { agent, home }, undefined, (attempt) => trySetting(value, attempt)),
+          );
       }
       const prefix = plan.agents.length > 1 ? `${workflow.name}: ` : "";
       return [...faults, ...(await Promise.all(tried))].map((each) => ({
@@ -113,7 +118,7 @@ const subjectOf = ({ kind, text }: Need): string => (kind === "shell" ? "a shell
 
 async function find(
   subject: string,
-  agent: WorkflowAgent,
+  agent: TriedAgent,
   component: number | undefined,
   tryIt: Try,
 ): Promise<Finding> {

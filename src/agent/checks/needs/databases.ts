@@ -7,12 +7,15 @@ import { addressOf, kindOf } from "../../../actions/sql/address.ts";
 import { compileConnection } from "../../../actions/sql/connection-splice.ts";
 import { Connections, sqliteOptionsOf } from "../../../actions/sql/connections.ts";
 import { readMigrationFolder } from "../../../actions/sql/migration-folder.ts";
+import { pack } from "../../../platform/bundle/packs.ts";
 import { UserError } from "../../../platform/errors.ts";
 import { readRange } from "../../../platform/files/file-range.ts";
 import { expandHome } from "../../../platform/files/user-directories.ts";
-import { type Attempt, advising, pass, type TrialOf, type Verdict } from "./attempt.ts";
+import { type Attempt, advising, pass, type TrialOf, type Verdict, warn } from "./attempt.ts";
 import { namedOrAdvised } from "./connections.ts";
 import { requireWritable } from "./files.ts";
+
+const backgroundRuns = pack("agent/runs/background");
 
 const SQLITE_HEADER = "SQLite format 3\0";
 
@@ -42,6 +45,23 @@ export function trySessions(attempt: Attempt): Promise<Verdict> | Verdict {
   if (attempt.host.variable("KDEPS_STATE_URL")) return pass("KDEPS_STATE_URL names it");
   if (type !== "redis" && type !== "postgres") return pass(`none is needed, since the type is ${type}`);
   return tryStateServer(connection, "settings.session.connection", attempt);
+}
+
+export function tryRuns(attempt: Attempt): Promise<Verdict> | Verdict {
+  const { host } = attempt;
+  const url = host.variable("KDEPS_RUNS_URL") ?? host.variable("KDEPS_STATE_URL");
+  if (url !== undefined) {
+    // This refuses a server that cannot keep runs. Using the store would make its tables, so a login has to do.
+    backgroundRuns().chooseRunStore(host);
+    return tryServer(url, attempt);
+  }
+  const path = attempt.findState("runs.db");
+  if (path === undefined) return warn("it is temporary, so runs are lost when the agent stops");
+  const hint = "Move it away, or name another home with --data-dir.";
+  requireWritable(path, "Let this user write there, or set KDEPS_RUNS_URL.");
+  if (!existsSync(path)) return pass(`${path} is made on first use`);
+  requireSqlite(path, path, hint);
+  return pass(`${path} is there`);
 }
 
 async function tryServer(text: string, { host, signal }: Attempt): Promise<Verdict> {
@@ -78,16 +98,18 @@ function trySqlite(text: string, attempt: Attempt): Verdict {
       hint: "Put the database there.",
     });
   }
-  const fd = openSync(found, "r");
+  requireSqlite(found, path, "Replace it, or name another file in the connection.");
+  return pass(found === path ? `${path} is there` : "the agent ships it");
+}
+
+function requireSqlite(file: string, shown: string, hint: string): void {
+  const fd = openSync(file, "r");
   try {
     const header = readRange({ fd, offset: 0, size: SQLITE_HEADER.length }).toString("latin1");
     // SQLite takes an empty file for an empty database.
-    if (header === "" || header === SQLITE_HEADER)
-      return pass(found === path ? `${path} is there` : "the agent ships it");
+    if (header === "" || header === SQLITE_HEADER) return;
   } finally {
     closeSync(fd);
   }
-  throw new UserError(`${path} is not a SQLite database`, {
-    hint: "Replace it, or name another file in the connection.",
-  });
+  throw new UserError(`${shown} is not a SQLite database`, { hint });
 }

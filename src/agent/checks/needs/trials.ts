@@ -18,7 +18,7 @@ import {
   trySpeech,
 } from "./catalog.ts";
 import { tryApp, tryHttp, trySearch, trySmtp } from "./connections.ts";
-import { trySessions, trySql, tryStateServer } from "./databases.ts";
+import { tryRuns, trySessions, trySql, tryStateServer } from "./databases.ts";
 import { requireWritable, tryAttachment, tryClientTls, tryPublicFolder, tryServerTls } from "./files.ts";
 import { tryMcp } from "./mcp.ts";
 import { tryChat } from "./models.ts";
@@ -69,6 +69,8 @@ export function tryNeed(need: Need, attempt: Attempt): Verdict | Promise<Verdict
       return trySql(trial, attempt);
     case "sessions":
       return trySessions(attempt);
+    case "runs":
+      return tryRuns(attempt);
     case "http":
       return tryHttp(trial, attempt);
     case "search":
