@@ -33,6 +33,8 @@ interface Packs {
   "agent/home/templates": typeof import("./agent/home/templates.pack.ts");
   "agent/runs/background": typeof import("./agent/runs/background.pack.ts");
   "agent/setup/config": typeof import("./agent/setup/config.pack.ts");
+  "agent/stored-entry": typeof import("./agent/stored-entry.pack.ts");
+  "agent/stored-runs": typeof import("./agent/stored-runs.pack.ts");
   "archive/archive": typeof import("./archive/archive.pack.ts");
   "archive/npm-packages": typeof import("./archive/npm-packages.pack.ts");
   "archive/package-cache": typeof import("./archive/package-cache.pack.ts");
@@ -66,6 +68,7 @@ interface Packs {
   "documents/pdf-reader": typeof import("./documents/pdf-reader.pack.ts");
   "doors/command/entry-command": typeof import("./doors/command/entry-command.pack.ts");
   "doors/command/file-source": typeof import("./doors/command/file-source.pack.ts");
+  "doors/command/runs/runs": typeof import("./doors/command/runs/runs.pack.ts");
   "doors/federation/door": typeof import("./doors/federation/door.pack.ts");
   "doors/http/request/uploads": typeof import("./doors/http/request/uploads.pack.ts");
   "doors/mcp/door": typeof import("./doors/mcp/door.pack.ts");

@@ -5,11 +5,11 @@ import { UserError } from "../platform/errors.ts";
 import { hasServer } from "./front.ts";
 import type { RunOptions } from "./run-options.ts";
 
-/** `host` is the front agent's. */
-export function checkFlags(host: AgentHost, options: RunOptions): void {
+/** `host` is the front agent's. `isWorker` says that the process stays alive for its stored runs. */
+export function checkFlags(host: AgentHost, options: RunOptions, isWorker: boolean): void {
   const { name, entries } = host.plan;
   const { entry, input, file, port, selfTest, selfTestOnly } = options;
-  const serves = hasServer(host) && entry === undefined;
+  const serves = hasServer(host) && entry === undefined && !options.work;
   if (serves && input) {
     throw new UserError(`--input is for a workflow that runs once, but "${name}" has a server`, {
       hint: `Send the values in a request instead${entries ? ", or name an entry with --entry" : ""}.`,
@@ -26,6 +26,6 @@ export function checkFlags(host: AgentHost, options: RunOptions): void {
     });
   if (!serves && (port !== undefined || options.host !== undefined)) {
     const subject = entry === undefined ? `"${name}" has no server, so it` : `The entry "${entry}"`;
-    host.log.warn(`${subject} runs once and listens on no address`);
+    host.log.warn(`${isWorker ? "A worker" : `${subject} runs once and`} listens on no address`);
   }
 }

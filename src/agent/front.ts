@@ -1,5 +1,8 @@
 // What the agent that a plan starts can do, as far as the plan tells.
+import type { RunsAddress } from "../doors/command/runs/command-line.ts";
+import { hasBackgroundRuns } from "../plan/background-entries.ts";
 import type { Plan, Settings, WorkflowPlan } from "../plan/plan.ts";
+import type { RunOptions } from "./run-options.ts";
 
 /** The agent that a plan starts: a lone workflow, or an agency's entry agent. */
 export function frontOf({ agents, entry }: Plan): WorkflowPlan {
@@ -9,7 +12,30 @@ export function frontOf({ agents, entry }: Plan): WorkflowPlan {
 /** True of an agent that can do nothing unless one of its entries is named. */
 export function needsEntry(plan: Plan): boolean {
   const front = frontOf(plan);
-  return front.target === undefined && !hasServer(front);
+  return front.target === undefined && !hasServer(front) && !hasSchedule(plan);
+}
+
+/** Whether the process stays alive for its stored runs, even with no server: under `runs work`, or for a schedule. */
+export function staysForRuns(
+  plan: Plan,
+  { work, entry, input, file, mcp, selfTestOnly }: RunOptions,
+): boolean {
+  if (work) return work.only === undefined;
+  return !mcp && !selfTestOnly && entry === undefined && !input && file === undefined && hasSchedule(plan);
+}
+
+function hasSchedule({ agents }: Plan): boolean {
+  return agents.some(({ entries }) => entries?.some(({ schedule }) => schedule !== undefined));
+}
+
+/** Whether the plan's executable has the command `runs`. An entry of that name wins. */
+export function hasRunsCommand(plan: Plan): boolean {
+  return plan.agents.some(hasBackgroundRuns) && !frontOf(plan).entries?.some(({ name }) => name === "runs");
+}
+
+export function runsAddressOf(plan: Plan, { project, dataDir, envFile }: RunOptions): RunsAddress {
+  if (project === undefined && hasRunsCommand(plan)) return { executable: process.argv0, dataDir, envFile };
+  return { project: project ?? process.execPath, dataDir, envFile };
 }
 
 export function hasTools({ entries = [] }: WorkflowPlan): boolean {

@@ -7,16 +7,17 @@ import type { Cancellation } from "../engine/cancellation.ts";
 import type { AgentHost } from "../engine/host.ts";
 import { describeFailure } from "../engine/reply.ts";
 import type { WorkflowAgent } from "../engine/workflow-agent.ts";
+import { describeSchedule, hasStoredRuns } from "../plan/background-entries.ts";
 import type { Plan } from "../plan/plan.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { checkFlags } from "./flag-checks.ts";
-import { frontOf } from "./front.ts";
+import { frontOf, staysForRuns } from "./front.ts";
 import type { Directories } from "./home/directories.ts";
 import type { RunOptions } from "./run-options.ts";
 import { startServers } from "./servers.ts";
-import { prepareAgents } from "./setup/hosts.ts";
+import { prepareAgents, type Surroundings } from "./setup/hosts.ts";
 import { SharedValues } from "./setup/shared-values.ts";
 import { AgentSupervisor } from "./supervisor.ts";
 import { eventListener } from "./telemetry/event-log.ts";
@@ -24,6 +25,7 @@ import { eventListener } from "./telemetry/event-log.ts";
 const templates = pack("agent/home/templates");
 const migrations = pack("actions/sql/migrations");
 const backgroundRuns = pack("agent/runs/background");
+const cron = pack("store/runs/cron");
 const entryInputs = pack("engine/inputs");
 
 export const GRACE_MS = 10_000;
@@ -68,16 +70,14 @@ export async function startInstance(
     const unpacking = home.ready(plan);
     if (!servesWithoutFiles(plan)) await untilUnpacked(unpacking, stopped);
     if (plan.templates.length > 0) templates().renderTemplates(plan.templates, home, io.env);
-    const agents = prepareAgents(plan, { io, home, shared, onEvent: eventListener(options, io) });
-    const front = new AgentSupervisor(agents.get(plan.entry) as WorkflowAgent);
-    supervisors.push(front);
-    for (const agent of agents.values())
-      if (agent !== front.agent) supervisors.push(new AgentSupervisor(agent));
-    checkFlags(front.agent.host, options);
-    for (const supervisor of supervisors)
-      if (hasRuns(supervisor.agent.host, home))
-        supervisor.background = new (backgroundRuns().AgentRuns)(supervisor, plan);
-    const hosts = [...agents.values()].map(({ host }) => host);
+    supervisors.push(...superviseAgents(plan, { io, home, shared, onEvent: eventListener(options, io) }));
+    const front = supervisors[0] as AgentSupervisor;
+    const isWorker = staysForRuns(plan, options);
+    checkFlags(front.agent.host, options, isWorker);
+    // Migrations go in the plan's order, whichever agent is the front one.
+    const hosts = plan.agents.flatMap((each) =>
+      supervisors.map(({ agent }) => agent.host).filter((host) => host.plan === each),
+    );
     if (hosts.some(hasMigrations) && !options.skipsMigrations) {
       await untilUnpacked(unpacking, stopped);
       await migrations().applyMigrations(hosts, stopping.signal);
@@ -86,14 +86,39 @@ export async function startInstance(
     for (const supervisor of supervisors.toReversed())
       await runStartEntries(supervisor, supervisor === front ? options.entry : undefined, stopping);
     const address = needsServers(plan, options) ? await startServers(plan, supervisors, options) : undefined;
-    const staysUp = address !== undefined || options.mcp || hosts.some(hasSchedule);
-    if (staysUp && options.entry === undefined && !options.selfTestOnly)
+    if ((address || options.mcp || isWorker) && !options.selfTestOnly) {
       for (const { background } of supervisors) background?.work();
-    if (address) io.log.info(`${`${plan.name} ${plan.version}`.trim()} is ready`);
+      logSchedules(plan, io);
+    }
+    const title = `${plan.name} ${plan.version}`.trim();
+    if (address) io.log.info(`${title} is ready`);
+    else if (isWorker) io.log.info(`${title} is ready, and works on background runs with no server`);
     return { front, supervisors, address, stop };
   } catch (error) {
     await stop(0);
     throw error;
+  }
+}
+
+/** Makes a plan's agents, the front one first, and starts nothing. */
+export function superviseAgents(plan: Plan, surroundings: Surroundings): AgentSupervisor[] {
+  const agents = prepareAgents(plan, surroundings);
+  return [...new Set([agents.get(plan.entry) as WorkflowAgent, ...agents.values()])].map((agent) => {
+    const supervisor = new AgentSupervisor(agent);
+    if (hasRuns(agent.host, surroundings.home))
+      supervisor.background = new (backgroundRuns().AgentRuns)(supervisor, plan);
+    return supervisor;
+  });
+}
+
+function logSchedules({ agents }: Plan, { log }: Io): void {
+  for (const { name: agent, entries = [] } of agents) {
+    for (const { name, schedule, timezone = "UTC" } of entries) {
+      if (schedule === undefined) continue;
+      const next = new Date(cron().nextTick(schedule, timezone, Date.now())).toJSON();
+      const subject = `"${name}"${agents.length > 1 ? ` of "${agent}"` : ""}`;
+      log.info(`${subject} is scheduled at ${describeSchedule({ schedule, timezone })}, next at ${next}`);
+    }
   }
 }
 
@@ -128,14 +153,10 @@ async function runStartEntries(
 /** Runs that an earlier version left behind count too, so that they end even if their entry is gone. */
 function hasRuns({ plan: { entries }, variable }: AgentHost, home: Directories): boolean {
   if (!entries) return false;
-  if (entries.some(({ background, schedule }) => background || schedule !== undefined)) return true;
+  if (entries.some(hasStoredRuns)) return true;
   if (variable("KDEPS_RUNS_URL")) return true;
   // Project folders share one file, but a packaged agent has a home to itself.
   return !home.isSource && !variable("KDEPS_STATE_URL") && existsSync(home.findState("runs.db") ?? "");
-}
-
-function hasSchedule({ plan }: AgentHost): boolean {
-  return plan.entries?.some(({ schedule }) => schedule !== undefined) === true;
 }
 
 function hasMigrations({ settings }: AgentHost): boolean {
@@ -153,8 +174,8 @@ function servesWithoutFiles({ templates, agents, entry }: Plan): boolean {
   );
 }
 
-function needsServers(plan: Plan, { entry, mcp, selfTestOnly }: RunOptions): boolean {
-  if (entry !== undefined || mcp) return false;
+function needsServers(plan: Plan, { entry, mcp, work, selfTestOnly }: RunOptions): boolean {
+  if (entry !== undefined || mcp || work) return false;
   // Tests that all name an entry need no port and no webhook's secret, unless one agent may call another's port.
   const tests = [...plan.tests, ...frontOf(plan).tests];
   return !selfTestOnly || plan.agents.length > 1 || tests.some((test) => !test.entry);

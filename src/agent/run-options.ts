@@ -17,6 +17,10 @@ export interface RunOptions extends CommandOptions {
   check?: boolean;
   events?: boolean;
   verbose?: boolean;
+  /** The path that `kdeps` was given. Absent in a packaged agent. */
+  project?: string;
+  /** No flag: `runs work` sets it, to work on stored runs with no server. `only` is the id of the one to finish. */
+  work?: { only?: string };
   /** No flag: `--dev` sets it when it goes back to the last version that worked, since a migration may be the fault. */
   skipsMigrations?: boolean;
 }

@@ -2,11 +2,12 @@
 import type { ArchiveSource } from "../archive/payload/payload.ts";
 import { runOnce } from "../doors/command/single-run.ts";
 import { Cancellation } from "../engine/cancellation.ts";
+import { hasStoredRuns } from "../plan/background-entries.ts";
 import type { Plan } from "../plan/plan.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
-import { frontOf, hasServer, hasTools, needsEntry } from "./front.ts";
+import { frontOf, hasServer, hasTools, staysForRuns } from "./front.ts";
 import type { Directories } from "./home/directories.ts";
 import { openHome } from "./home/home.ts";
 import { GRACE_MS, type Instance, type Shutdown, startInstance } from "./instance.ts";
@@ -16,6 +17,7 @@ const selfTests = pack("agent/checks/self-test");
 const health = pack("agent/checks/health-check");
 const needs = pack("agent/checks/needs/check-needs");
 const commands = pack("doors/command/entry-command");
+const storedRuns = pack("agent/stored-entry");
 const mcp = pack("doors/mcp/door");
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
@@ -25,15 +27,20 @@ export function startArchive(plan: Plan, archive: ArchiveSource, options: RunOpt
   if (options.check) return needs().checkArchive(plan, archive, options, io);
   // A check must not touch the data of an instance that is in service.
   const isCheck = options.healthCheck || (onlyTests(plan, options) && options.dataDir === undefined);
-  const { dataDir, ephemeral, maxUnpacked } = isCheck
-    ? { ...options, dataDir: undefined, ephemeral: true }
-    : options;
-  const { env, log } = io;
-  const home = openHome({ name: plan.name, plan, archive, dataDir, ephemeral, maxUnpacked, env, log });
-  return startPlan(plan, home, options, io);
+  const place = isCheck ? { ...options, dataDir: undefined, ephemeral: true } : options;
+  return startPlan(plan, homeOfArchive(plan, archive, place, io), options, io);
 }
 
-/** Runs a plan to its end: its servers until a signal stops them, or else its one run. Closes `home`. */
+export function homeOfArchive(
+  plan: Plan,
+  archive: ArchiveSource,
+  { dataDir, ephemeral, maxUnpacked }: RunOptions,
+  { env, log }: Io,
+): Directories {
+  return openHome({ name: plan.name, plan, archive, dataDir, ephemeral, maxUnpacked, env, log });
+}
+
+/** Runs a plan to its end: its servers and workers until a signal stops them, or else its one run. Closes `home`. */
 export async function startPlan(plan: Plan, home: Directories, options: RunOptions, io: Io): Promise<void> {
   if (options.check) return needs().checkNeeds(plan, home, io);
   if (options.healthCheck) return health().checkHealth(plan, home, options, io);
@@ -51,7 +58,7 @@ export async function startPlan(plan: Plan, home: Directories, options: RunOptio
   try {
     if (isTested) await selfTests().runSelfTests(plan, instance, { selfTestOnly, stopping }, io);
     else if (!instance.address) await runSingle(instance);
-    if (instance.address && !selfTestOnly) await stopped;
+    if (!selfTestOnly && (instance.address || staysForRuns(plan, options))) await stopped;
   } finally {
     await instance.stop(GRACE_MS);
   }
@@ -74,6 +81,14 @@ export async function prepareSingleRun(
   io: Io,
 ): Promise<((instance: Instance) => Promise<void>) | undefined> {
   const agent = frontOf(plan);
+  if (options.detach && options.entry === undefined)
+    throw new UserError("--detach needs the name of an entry that has background: true");
+  if (options.work) {
+    const { only } = options.work;
+    return async (instance) => {
+      if (only !== undefined) await storedRuns().finishRun(instance, only, { plan, options, stopping, io });
+    };
+  }
   if (options.mcp) {
     if (!hasTools(agent))
       throw new UserError(`--mcp serves an agent's tools, but "${agent.name}" has none`, {
@@ -85,10 +100,12 @@ export async function prepareSingleRun(
   }
   if (options.entry !== undefined) {
     const call = await commands().prepareCall(agent, options, stopping.signal, io);
-    return ({ front }) => commands().runEntry(front, call, stopping, io);
+    if (!hasStoredRuns(call.entry)) return ({ front }) => commands().runEntry(front, call, stopping, io);
+    return ({ front }) => storedRuns().runStoredEntry(front, call, { plan, options, stopping, io });
   }
-  if (!needsEntry(plan) || options.selfTest || options.selfTestOnly)
+  if (agent.target !== undefined || hasServer(agent) || options.selfTest || options.selfTestOnly)
     return ({ front }) => runOnce(front, options, stopping, io);
+  if (staysForRuns(plan, options)) return async () => {};
   const entries = commands().describeEntries("Entries", agent.entries ?? []);
   if (options.input || options.file !== undefined)
     throw new UserError(`"${agent.name}" has no target of its own, so name an entry with --entry`, {

@@ -2,15 +2,18 @@
 
 import { basename } from "node:path";
 import { type Command, Help } from "commander";
-import { frontOf, hasServer, hasTools, needsEntry } from "../agent/front.ts";
-import { startArchive } from "../agent/start.ts";
+import { frontOf, hasRunsCommand, hasServer, hasTools, needsEntry } from "../agent/front.ts";
+import type { RunOptions } from "../agent/run-options.ts";
+import { homeOfArchive, startArchive } from "../agent/start.ts";
 import type { Payload } from "../archive/payload/payload.ts";
-import type { Entry, Plan } from "../plan/plan.ts";
+import { hasBackgroundRuns } from "../plan/background-entries.ts";
+import type { Plan } from "../plan/plan.ts";
 import { buildInfo, pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { baseCommand, parseAndRun } from "./base-command.ts";
 import { takeRunOptions, withRunFlags } from "./run/run-flags.ts";
+import { RUNS_DESCRIPTION, type RunsSource, runsCommand } from "./run/runs-command.ts";
 import { readSubcommand } from "./run/subcommand.ts";
 
 const projects = pack("cli/project");
@@ -50,7 +53,20 @@ export async function runPackaged(
   const command = withRunFlags(baseCommand(basename(archive.label), version, io));
   describeAgent(command, () => planWith(), version);
   // What follows an entry's name is the entry's to read.
-  if (!stored || frontOf(stored).entries) command.passThroughOptions().allowExcessArguments();
+  if (!stored || frontOf(stored).entries || hasRunsCommand(stored))
+    command.passThroughOptions().allowExcessArguments();
+
+  function runRunsCommand(earlier: RunOptions): Promise<void> {
+    refuseBeforeSubcommand(command, ["detach", "ephemeral"]);
+    const open: RunsSource["open"] = (options) => {
+      // As for an entry, a plan that reads the environment is loaded again with the file's variables.
+      if (options.envFile !== earlier.envFile) plan = stored;
+      const loaded = planWith(options.maxUnpacked);
+      return { plan: loaded, openHome: () => homeOfArchive(loaded, archive, options, io) };
+    };
+    const runs = runsCommand({ program: command.name(), takesProject: false, earlier, open }, io);
+    return parseAndRun(baseCommand(command.name(), version, io).addCommand(runs), command.args, io);
+  }
 
   command.action(async () => {
     let options = takeRunOptions(command, io);
@@ -59,6 +75,7 @@ export async function runPackaged(
         hint: "Run: kdeps run <folder> --dev",
       });
     const loaded = planWith(options.maxUnpacked);
+    if (command.args[0] === "runs" && hasRunsCommand(loaded)) return runRunsCommand(options);
     if (command.args.length > 0) {
       const subcommand = readSubcommand(loaded, archive, command.args, io);
       if (!subcommand) return;
@@ -75,8 +92,8 @@ export async function runPackaged(
   await parseAndRun(command, args, io);
 }
 
-function refuseBeforeSubcommand(command: Command): void {
-  const given = NOT_FOR_SUBCOMMANDS.find((name) => name in command.opts());
+function refuseBeforeSubcommand(command: Command, others: readonly string[] = []): void {
+  const given = [...NOT_FOR_SUBCOMMANDS, ...others].find((name) => name in command.opts());
   const flag = command.options.find((option) => option.attributeName() === given)?.long;
   if (flag === undefined) return;
   throw new UserError(`${flag} cannot be used with the command "${command.args[0]}"`, {
@@ -86,7 +103,12 @@ function refuseBeforeSubcommand(command: Command): void {
 
 /** Fills in `--help`. The plan is asked for only then, since it may have to be loaded first. */
 function describeAgent(command: Command, plan: () => Plan, version: () => string): void {
-  const entries = (): Entry[] => frontOf(plan()).entries ?? [];
+  const commandList = (): string =>
+    commands().describeEntries(
+      "Commands",
+      frontOf(plan()).entries ?? [],
+      hasRunsCommand(plan()) ? [["runs <command>", RUNS_DESCRIPTION]] : [],
+    );
   command
     .addHelpText("before", () => `${[version(), plan().description].join("\n").trim()}\n`)
     .addHelpText(
@@ -96,13 +118,12 @@ function describeAgent(command: Command, plan: () => Plan, version: () => string
     )
     .configureHelp({
       commandUsage() {
-        const subcommand = needsEntry(plan()) ? " <command>" : entries().length > 0 ? " [command]" : "";
+        const subcommand = needsEntry(plan()) ? " <command>" : commandList() ? " [command]" : "";
         return `${command.name()} [options]${subcommand}`;
       },
       commandDescription: () =>
-        entries().length > 0
-          ? `${commands().describeEntries("Commands", entries())}\n\nFor a command's inputs, run: ${command.name()} <command> --help`
-          : "",
+        commandList() &&
+        `${commandList()}\n\nFor a command's inputs, run: ${command.name()} <command> --help`,
       // Wrapping would break the columns of the list of commands.
       preformatted: (text) => text.startsWith("Commands:"),
       visibleOptions(own) {
@@ -119,6 +140,7 @@ function flagsWithoutUse(plan: Plan): string[] {
     ...["--dev", "--entry"],
     ...(hasServer(front) ? [] : ["--port", "--health-check", "--self-test"]),
     ...(plan.agents.some(hasServer) ? [] : ["--host", "--entry-only"]),
+    ...(hasBackgroundRuns(front) ? [] : ["--detach"]),
     ...(hasTools(front) ? [] : ["--mcp"]),
     ...(front.target === undefined ? ["--input", "--file"] : []),
   ];

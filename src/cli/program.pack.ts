@@ -14,7 +14,7 @@ import { schemaCommand } from "./develop/schema-command.ts";
 import { validateCommand } from "./develop/validate-command.ts";
 import { federationCommand } from "./federation/federation-command.ts";
 import { refusedCommands } from "./refused-commands.ts";
-import { execCommand, runCommand, testCommand } from "./run/run-command.ts";
+import { execCommand, projectRunsCommand, runCommand, testCommand } from "./run/run-command.ts";
 import { refuseFlag } from "./run/run-flags.ts";
 import { buildCommand } from "./ship/build-command.ts";
 import { exportCommand } from "./ship/export-command.ts";
@@ -30,6 +30,7 @@ const OTHERS = [
   componentCommand,
   registryCommand,
   execCommand,
+  projectRunsCommand,
   federationCommand,
   doctorCommand,
   schemaCommand,

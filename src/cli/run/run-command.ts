@@ -1,4 +1,4 @@
-// The commands that start an agent: `kdeps run`, `kdeps exec` and `kdeps test`.
+// The commands that start an agent: `kdeps run`, `kdeps exec`, `kdeps test` and `kdeps runs`.
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { Command } from "commander";
@@ -6,13 +6,14 @@ import type { Version } from "../../agent/dev.pack.ts";
 import type { Directories } from "../../agent/home/directories.ts";
 import { unpackedDirectories } from "../../agent/home/home.ts";
 import type { RunOptions } from "../../agent/run-options.ts";
-import { startArchive, startPlan } from "../../agent/start.ts";
+import { homeOfArchive, startArchive, startPlan } from "../../agent/start.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import { agentsFolder, packageName } from "../../ship/registry/places.ts";
 import { openProject, type Project, planOf } from "../project.ts";
 import { takeRunOptions, withRunFlags } from "./run-flags.ts";
+import { type RunsSource, runsCommand } from "./runs-command.ts";
 
 const development = pack("agent/dev");
 
@@ -55,24 +56,45 @@ export function testCommand(io: Io): Command {
   );
 }
 
-function runProject(path: string, options: RunOptions, io: Io): Promise<void> {
+export function projectRunsCommand(io: Io): Command {
+  const open: RunsSource["open"] = (options) => {
+    const project = openProject(options.project as string, io, {
+      maxUnpacked: options.maxUnpacked,
+      warnings: false,
+    });
+    const [plan, { archive, directory }] = [planOf(project), project];
+    if (archive) return { plan, openHome: () => homeOfArchive(plan, archive, options, io) };
+    warnOfUnusedHome(options, io);
+    return { plan, openHome: () => homeOfFolder(directory as string, options, io) };
+  };
+  return runsCommand({ program: "kdeps", takesProject: true, open }, io);
+}
+
+function runProject(path: string, flags: RunOptions, io: Io): Promise<void> {
+  const options = { ...flags, project: path };
   const { maxUnpacked } = options;
   const open = (): Project => openProject(path, io, { maxUnpacked });
   const versionOf = (project: Project): Version => {
     const { directory, outside } = project;
     if (directory === undefined)
       throw new UserError(`--dev reloads a project's folder, but ${path} is packed`);
-    const openHome = (): Directories =>
-      unpackedDirectories(directory, { env: io.env, log: io.log, maxUnpacked });
+    const openHome = (): Directories => homeOfFolder(directory, options, io);
     return { openHome, plan: planOf(project), sources: [directory, ...outside.map((use) => use.path)] };
   };
   if (options.dev) return development().develop(() => versionOf(open()), options, io);
 
   const project = open();
   if (project.archive) return startArchive(planOf(project), project.archive, options, io);
-  if (options.dataDir !== undefined || options.ephemeral) {
-    io.log.warn("--data-dir and --ephemeral apply to archives; a folder runs where it is");
-  }
+  warnOfUnusedHome(options, io);
   const { plan, openHome } = versionOf(project);
   return startPlan(plan, openHome(), options, io);
+}
+
+function homeOfFolder(directory: string, { maxUnpacked }: RunOptions, { env, log }: Io): Directories {
+  return unpackedDirectories(directory, { env, log, maxUnpacked });
+}
+
+function warnOfUnusedHome({ dataDir, ephemeral }: RunOptions, { log }: Io): void {
+  if (dataDir !== undefined || ephemeral)
+    log.warn("--data-dir and --ephemeral apply to archives; a folder runs where it is");
 }

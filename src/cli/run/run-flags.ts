@@ -25,6 +25,12 @@ export function withRunFlags(command: Command): Command {
     )
     .addOption(
       new Option(
+        "--detach",
+        "store a background entry's run and print its id, without waiting for it",
+      ).conflicts([...CHECKS, "check", "dev"]),
+    )
+    .addOption(
+      new Option(
         "--mcp",
         "serve the tools over MCP on standard input and output, and open no port",
       ).conflicts([...CHECKS, "check", "dev", "entry", "input", "file", "port", "host"]),

@@ -7,6 +7,7 @@ import { stringifyJson } from "../../language/values/json.ts";
 import { viewOf } from "../../language/values/result-view.ts";
 import { asBytes, toText } from "../../language/values/text.ts";
 import { getKey, type Value, type ValueMap } from "../../language/values/values.ts";
+import { hasStoredRuns } from "../../plan/background-entries.ts";
 import type { Entry, WorkflowPlan } from "../../plan/plan.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
@@ -41,11 +42,15 @@ export function findEntry({ name: agent, entries = [] }: WorkflowPlan, name: str
 /** Reads and checks the inputs. It needs no running agent, so that a mistake is found before anything is done. */
 export async function prepareCall(
   agent: WorkflowPlan,
-  { entry: name = "", input = new Map(), program }: CommandOptions,
+  { entry: name = "", input = new Map(), program, detach }: CommandOptions,
   signal: AbortSignal,
   { env }: Io,
 ): Promise<EntryCall> {
   const entry = findEntry(agent, name);
+  if (detach && !hasStoredRuns(entry))
+    throw new UserError(`--detach is for an entry whose runs are stored, unlike "${name}"`, {
+      hint: "Give the entry background: true.",
+    });
   const names = entry.inputs.map((each) => each.name);
   const usage = (): string =>
     program === undefined
@@ -77,12 +82,17 @@ export async function runEntry(
   const output = liveOutput(io);
   const start = { ...startOf(call), cancellation, stream: output.stream };
   const reply = await runToEnd(supervisor, start).finally(output.end);
-  if (reply.data !== null) output.print(printed(reply.data));
-  const failure = failureIn(reply, call.entry);
+  printReply(reply, call.entry.name, output.print);
+}
+
+/** Throws a `UserError` for a reply that is a failure, once its data is printed. */
+export function printReply(reply: Reply, entryName: string, print: (result: string | Buffer) => void): void {
+  if (reply.data !== null) print(printed(reply.data));
+  const failure = failureIn(reply, entryName);
   if (failure) throw new UserError(failure);
 }
 
-function failureIn(reply: Reply, { name }: Entry): string | undefined {
+function failureIn(reply: Reply, name: string): string | undefined {
   const { success, error, statusCode = 200 } = reply;
   if (error) return describeFailure(reply);
   // A script must be able to tell a 404 from a result, as a client of the route can.

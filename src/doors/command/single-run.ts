@@ -26,6 +26,8 @@ export interface CommandOptions {
   input?: ReadonlyMap<string, readonly string[]>;
   /** The executable's name, if the entry was named as its subcommand. */
   program?: string;
+  /** Stores the entry's run and prints its id, instead of waiting for its result. */
+  detach?: boolean;
   /** For the file input source. */
   file?: string;
 }

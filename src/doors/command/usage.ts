@@ -1,11 +1,13 @@
 // How an entry reads on the command line: its flags, its usage line and its help.
 import { toText } from "../../language/values/text.ts";
+import { hasStoredRuns } from "../../plan/background-entries.ts";
 import type { Entry, EntryInput } from "../../plan/plan.ts";
 
-export type Command = Pick<Entry, "name" | "description" | "inputs">;
+export type Command = Pick<Entry, "name" | "description" | "inputs" | "background" | "schedule">;
 
 /** Our own flags that a subcommand takes, each with what it does and the name of its value, if it has one. */
 export const RUN_FLAGS: ReadonlyMap<string, { value?: string; description: string }> = new Map([
+  ["--detach", { description: "store the run and print its id, without waiting for it" }],
   ["--env-file", { value: "file", description: "add the variables of this file that are not set already" }],
   ["--data-dir", { value: "directory", description: "where the agent keeps its files and state" }],
   ["--ephemeral", { description: "keep them in a temporary folder instead" }],
@@ -71,6 +73,7 @@ export function describeUsage(program: string, entry: Command): string {
 
 export function describeHelp(program: string, entry: Command): string {
   const taken = entry.inputs.flatMap((input) => [flagOf(input, entry), `--${input.name}`]);
+  if (!hasStoredRuns(entry)) taken.push("--detach");
   const ours = [...RUN_FLAGS]
     .filter(([flag]) => !taken.includes(flag))
     .map(([flag, { value, description }]): Row => [value ? `${flag} <${value}>` : flag, description]);
@@ -82,12 +85,16 @@ export function describeHelp(program: string, entry: Command): string {
   return `${parts.filter(Boolean).join("\n\n")}\n`;
 }
 
-/** A line for each entry. Empty if there are none. */
-export function describeEntries(heading: string, entries: readonly Command[]): string {
-  return table(
-    heading,
-    entries.map((entry) => [usageOf(entry), entry.description.trim().split("\n", 1)[0] as string]),
+/** A line for each entry, and then `others`. Empty if there are none. */
+export function describeEntries(
+  heading: string,
+  entries: readonly Command[],
+  others: readonly Row[] = [],
+): string {
+  const rows = entries.map(
+    (entry): Row => [usageOf(entry), entry.description.trim().split("\n", 1)[0] as string],
   );
+  return table(heading, [...rows, ...others]);
 }
 
 function flagWithValue(input: EntryInput, entry: Command): string {

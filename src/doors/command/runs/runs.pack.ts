@@ -1,0 +1,3 @@
+// The command line's side of background runs.
+export { followRun, storeRun } from "./follow.ts";
+export { findRun, RunCommands } from "./manage.ts";
