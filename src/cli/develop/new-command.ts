@@ -20,6 +20,7 @@ const TEMPLATES: Record<string, string> = {
   "sql-agent": `curl localhost:16395/api/query -d '{"q": "tea"}'`,
   crud: `curl localhost:16395/notes -d '{"title": "Buy tea"}'`,
   cli: "kdeps run . --entry classify --input file=sample.csv",
+  "webhook-worker": `kdeps run . --entry triage --input action=opened --input 'issue={"number": 1, "title": "It crashes"}' --input 'repository={"full_name": "you/demo"}'`,
   agency: 'curl "localhost:16395/api/v1/greet?name=Ada"',
   component: 'curl "localhost:16395/api/v1/slug?title=Hello+World"',
 };
