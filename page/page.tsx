@@ -75,16 +75,17 @@ function Entries({ agent }: { agent: AgentDescription }): VNode {
         </h1>
         <p class="muted">{agent.description}</p>
         <nav aria-label="Entries">
-          {entries.map((entry) => (
-            <a key={entry.name} href={`#${entry.name}`} aria-current={entry === shown ? "page" : undefined}>
-              {entry.name} <small>{"method" in entry ? String(entry.method) : "chat"}</small>
-            </a>
-          ))}
+          {/* It comes first, since a phone shows only the first few links. */}
           {backgroundEntries && (
             <a href={RUNS_ADDRESS} aria-current={showsRuns ? "page" : undefined}>
               Background runs
             </a>
           )}
+          {entries.map((entry) => (
+            <a key={entry.name} href={`#${entry.name}`} aria-current={entry === shown ? "page" : undefined}>
+              {entry.name} <small>{"method" in entry ? String(entry.method) : "chat"}</small>
+            </a>
+          ))}
         </nav>
       </aside>
       <main>

@@ -88,7 +88,7 @@ test("background runs on the page", async (t) => {
     for (let count = 0; count < 50; count++) await ask("/note", { json: { text: "x" } });
     await button("Older").click();
     await rowsOf("Runs").filter({ hasText: "note" }).first().waitFor({ state: "detached" });
-    await rowsOf("Runs").filter({ hasText: "read" }).waitFor();
+    await rowsOf("Runs").filter({ hasText: "publish" }).first().waitFor();
     await page.getByLabel("Status").selectOption("cancelled");
     await rowsOf("Runs").first().filter({ hasText: "cancelled" }).waitFor();
     assert.equal(await rowsOf("Runs").count(), 1);

@@ -7,7 +7,7 @@ import { test } from "node:test";
 import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
 import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
 import { standIn } from "../support/http.ts";
-import { KDEPS, serve } from "../support/kdeps.ts";
+import { KDEPS, listen, serve } from "../support/kdeps.ts";
 import { eventually, folder, freePort } from "../support/sandbox.ts";
 import { agentFiles, clientOf } from "./served-agent.ts";
 
@@ -381,4 +381,18 @@ test("a database that is out of reach is 503, and only the log says why", async 
       "the cause in the log",
     );
   }
+});
+
+test("a request that the disk has no room for is 503, and stores no run", async (t) => {
+  const run = [...KDEPS, "run", folder(t, agentFiles()), "--port", String(await freePort())];
+  // The limit is in blocks of 512 bytes, and leaves room for SQLite's addon.
+  const agent = await listen(t, ["sh", "-c", 'ulimit -f 8000; exec "$@"', "sh", ...run]);
+  const { ask } = clientOf(agent.url);
+  const text = "x".repeat(9e6);
+  assert.equal(refusalOf(await ask("/note", { json: { text } })), "503 SERVICE_UNAVAILABLE");
+  const body = new FormData();
+  body.append("doc", new File([text], "a.txt"));
+  assert.equal((await fetch(`${agent.url}/upload`, { ...POST, body })).status, 503);
+  assert.deepEqual((await ask("/_runs")).json.data.runs, []);
+  assert.equal((await ask("/note", { json: { text: "small" } })).status, 202);
 });
