@@ -177,6 +177,10 @@ test("an entry named runs wins, and the hints then name kdeps", async (t) => {
 test("a project without background runs has none to list", async (t) => {
   const cwd = folder(t, withEntries({ a: {} }));
   assert.match(await failure(t, ["runs", "list"], { cwd }), /"sample" has no background runs/);
+  assert.match(
+    (await start(t, [await prepackage(t, cwd), "runs", "list"]).ended).stderr,
+    /has no entry "runs"/,
+  );
 });
 
 test("a shell completes the runs commands", async (t) => {
