@@ -33,7 +33,7 @@ tests:
       issue: { number: 7, title: It crashes on start, body: Since the last version. }
       repository: { full_name: acme/shop }
     mock:
-      classify: &draft { kind: bug, reply: Thank you. Which version do you run? }
+      classify: &draft { kind: bug, reply: "Thank you. Which version do you run?" }
       review: { approved: true }
       comment: { url: "https://example.com/comment" }
     assert:
