@@ -5,7 +5,9 @@ import { join } from "node:path";
 import { describe, test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { UserError } from "../../src/platform/errors.ts";
+import { postgresRuns } from "../../src/store/runs/postgres/postgres-runs.pack.ts";
 import { sqliteRuns } from "../../src/store/runs/sqlite/sqlite-runs.pack.ts";
+import { database } from "../support/databases.ts";
 import { eventually, folder } from "../support/sandbox.ts";
 import {
   added,
@@ -28,6 +30,14 @@ const STORES = {
   SQLite(t) {
     const HOME = folder(t);
     return (options) => sqliteRuns({ path: join(HOME, "runs.db"), env: { HOME }, ...options });
+  },
+  async PostgreSQL(t) {
+    const server = await database(t, "postgres");
+    if (!server) return undefined;
+    // The tests run side by side, with some fifty stores between them.
+    server.client("ALTER SYSTEM SET max_connections = 400");
+    await server.restart();
+    return (options) => postgresRuns({ url: server.url, env: {}, ...options });
   },
 };
 
