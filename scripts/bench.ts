@@ -1,13 +1,16 @@
 // `npm run bench [name...]`: measures kdeps beside its baselines, and prints a Markdown table.
-// It needs Linux. `cold` needs curl and GNU time; the others need wrk and PostgreSQL, and install their peers.
+// It needs Linux. `cold` needs curl and GNU time, and `runsPostgres` needs PostgreSQL. Those of beside-peers.ts need
+// wrk and PostgreSQL, and install their peers.
 import { cpus } from "node:os";
+import { BACKGROUND_RUNS } from "./bench/background-runs.ts";
 import { cold } from "./bench/cold.ts";
 
 const named = process.argv.slice(2);
-const needsPeers = named.length === 0 || named.some((name) => name !== "cold");
+const withoutPeers = { ...BACKGROUND_RUNS, cold };
+const needsPeers = named.length === 0 || named.some((name) => !(name in withoutPeers));
 const benchmarks: Record<string, () => Promise<void>> = {
   ...(needsPeers ? (await import("./bench/beside-peers.ts")).BENCHMARKS : {}),
-  cold,
+  ...withoutPeers,
 };
 
 const unknown = named.find((name) => !benchmarks[name]);
