@@ -24,7 +24,7 @@ export interface Entrance {
 }
 
 /** What a background run keeps of its start. */
-export type BackgroundStart = Pick<RunStart, "inputs" | "callerPaths" | "request" | "client"> & {
+export type BackgroundStart = Pick<RunStart, "inputs" | "callerPaths" | "request" | "isRouted" | "client"> & {
   entry: Entry;
 };
 

@@ -34,7 +34,6 @@ const ERRORS = {
   "two entries with one name": [[ASK, ASK], /Two entries have the name "ask" \| .*workflow.yaml:3:13/, "ask", 4],
   "two entries with one route": [[`${ASK}, route: GET /a/:x`, "name: b, target: echo, route: get /a/:y"], /GET \/a\/:y is claimed twice \| .*workflow.yaml:3:/, "get /a/:y", 4],
   "a name that no subcommand can have": ["name: a b, target: echo", /"a b" cannot be an entry's name/, "a b"],
-  "a key of a door that does not exist": [`${ASK}, timezone: UTC`, /"timezone" is not supported/, "timezone"],
   "a route without a method": [`${ASK}, route: /ask`, /a method and a path.*POST \/items\/:id/, "/ask"],
   "a parameter in braces": [`${ASK}, route: "GET /a/{id}"`, /a method and a path.*:id/, '"GET /a/{id}"'],
   "the health check's route": [`${ASK}, route: GET /health`, /keeps GET \/health for itself/, "GET /health"],

@@ -309,6 +309,19 @@ async function connected(t, transport) {
   return client;
 }
 
+test("a background tool's run came through no route, so a filter on routes lets it pass", async (t) => {
+  const filtered = {
+    actionId: "filtered",
+    validations: { routes: ["/elsewhere"] },
+    apiResponse: { response: "ran" },
+  };
+  const entries = { call: { target: "filtered", tool: true, background: true } };
+  const { url } = await serve(t, folder(t, agentFiles({ entries, resources: [filtered] })));
+  const client = await connected(t, new StreamableHTTPClientTransport(new URL(`${url}/mcp`)));
+  const { runId } = (await client.callTool({ name: "call" })).structuredContent;
+  assert.equal((await clientOf(url).reaches(runId, "succeeded")).result, "ran");
+});
+
 test("on standard input and output, a background tool gives its run's id, and the run is worked on", async (t) => {
   const service = await standIn(t, () => ({}));
   const call = { actionId: "call", httpClient: { method: "GET", url: service.url } };

@@ -28,6 +28,7 @@ interface StoredStart {
   inputs?: ValueMap;
   callerPaths?: readonly string[];
   sessionId?: string;
+  isRouted?: boolean;
   request?: StoredRequest;
 }
 
@@ -39,11 +40,11 @@ export interface Keeping {
 
 /** `asked` leaves out what differs between two sendings of one request. */
 export async function writeStart(
-  { inputs, callerPaths, client, request }: BackgroundStart,
+  { inputs, callerPaths, client, request, isRouted }: BackgroundStart,
   keeping: Keeping,
 ): Promise<{ text: string; asked(): string }> {
   const kept = request && (await storedRequest(request, keeping));
-  const stored: StoredStart = { inputs, callerPaths, sessionId: client?.sessionId, request: kept };
+  const stored: StoredStart = { inputs, callerPaths, sessionId: client?.sessionId, isRouted, request: kept };
   const { path, query, body, uploads = [] } = kept ?? {};
   return {
     text: toPortable(stored as Value),
@@ -53,9 +54,15 @@ export async function writeStart(
 
 /** `folder` gives the place for the uploads, which is the same each time that the run is resumed. */
 export async function readStart(text: string, folder: () => string): Promise<RunStart> {
-  const { inputs, callerPaths, sessionId, request } = fromPortable(text) as StoredStart;
+  const { inputs, callerPaths, sessionId, isRouted, request } = fromPortable(text) as StoredStart;
   const client = sessionId === undefined ? undefined : { sessionId };
-  return { inputs, callerPaths, client, request: request && (await restoredRequest(request, folder)) };
+  return {
+    inputs,
+    callerPaths,
+    client,
+    isRouted,
+    request: request && (await restoredRequest(request, folder)),
+  };
 }
 
 async function storedRequest(
