@@ -1,9 +1,10 @@
 // Background runs through a prepackaged agent, from the POST that starts each to its end.
-import { mkdirSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { Agent, request } from "node:http";
 import { join } from "node:path";
 import { json } from "node:stream/consumers";
 import { setTimeout } from "node:timers/promises";
+import { EXECUTABLE } from "../build/paths.ts";
 import {
   freePort,
   median,
@@ -18,6 +19,7 @@ import { startPostgres } from "./postgres.ts";
 import { prepackage, project, SCRATCH } from "./subjects.ts";
 
 const HOMES = join(SCRATCH, "run-homes");
+const HEAP_FILE = join(HOMES, "heap");
 const CLIENTS = 16;
 const RUNS_PER_ROUND = 1000;
 const PATIENCE_MS = 120_000;
@@ -29,15 +31,18 @@ const connections = new Agent({ keepAlive: true });
 type Reply = { runId: string; runs: unknown[]; steps: unknown[] };
 
 /** An agent whose one entry, at `POST /run`, runs these resources one after another. */
-function backgroundAgent(name: string, steps: object[]): Program {
+function backgroundProject(name: string, steps: object[]): string {
   const resources = steps.map((step, at) => ({
     actionId: `s${at}`,
     requires: at ? [`s${at - 1}`] : [],
     ...step,
   }));
   const entry = { name: "run", target: `s${steps.length - 1}`, route: "POST /run", background: true };
-  return prepackage(project(name, { "workflow.yaml": { name, resources, entries: [entry] } }), name);
+  return project(name, { "workflow.yaml": { name, resources, entries: [entry] } });
 }
+
+const backgroundAgent = (name: string, steps: object[]): Program =>
+  prepackage(backgroundProject(name, steps), name);
 
 const fiveActions = (): Program => backgroundAgent("five-actions", Array(5).fill(ACTION));
 
@@ -106,6 +111,14 @@ async function runsPerSecond(programs: Program[]): Promise<number[]> {
   return seconds.map((each) => RUNS_PER_ROUND / each);
 }
 
+/** After a garbage collection, as peers/heap-probe.cjs tells it. */
+async function megabytesInUse({ pid }: Server): Promise<number> {
+  rmSync(HEAP_FILE, { force: true });
+  process.kill(pid, "SIGUSR2");
+  for (let waited = 0; !existsSync(HEAP_FILE) && waited < PATIENCE_MS; waited += 20) await setTimeout(20);
+  return Number(readFileSync(HEAP_FILE, "utf8")) / 1e6;
+}
+
 export const BACKGROUND_RUNS: Record<string, () => Promise<void>> = {
   async runsSqlite() {
     const [rate = 0] = await runsPerSecond([fiveActions()]);
@@ -139,15 +152,27 @@ export const BACKGROUND_RUNS: Record<string, () => Promise<void>> = {
     report("A background run of 10,000 steps", "ms", long * 1000, ["1,000 steps", short * 1000], "<= 12");
   },
 
+  // Resident memory cannot show what runs hold while they arrive, since V8 lets the heap grow under any such load.
   async runsWaiting() {
-    // The first thousand load the code and grow the heap, as any traffic would.
-    const waiter = backgroundAgent("waiting", [{ approval: { message: "Go on?" } }]);
-    const added = await serving([waiter], async ([server]) => {
-      await runMany(server as Server, 1000);
-      const before = megabytes((server as Server).pid, "VmRSS");
-      await runMany(server as Server, 10_000);
-      return megabytes((server as Server).pid, "VmRSS") - before;
+    const folder = backgroundProject("waiting", [{ approval: { message: "Go on?" } }]);
+    const probe = ["--expose-gc", "--require", join(import.meta.dirname, "peers/heap-probe.cjs")];
+    const probed = {
+      command: [process.execPath, ...probe, `${EXECUTABLE}.cjs`, "run", folder],
+      env: { HEAP_FILE },
+    };
+    const plain = { command: [EXECUTABLE, "run", folder] };
+    await serving([probed, plain], async (servers) => {
+      const [loaded, empty] = servers as [Server, Server];
+      const before = await megabytesInUse(loaded);
+      await runMany(loaded, 10_000);
+      const held = (await megabytesInUse(loaded)) - before;
+      report("The heap that 10,000 waiting runs hold, on SQLite", "MB", held, ["the limit", 20], "<= 1");
+
+      const restarted = await startServer(plain, join(HOMES, "0"), "/_runs");
+      await setTimeout(1000);
+      const added = megabytes(restarted.pid, "VmRSS") - megabytes(empty.pid, "VmRSS");
+      await restarted.stop();
+      report("The resident memory that they add after a restart", "MB", added, ["the limit", 20], "<= 1");
     });
-    report("Memory that 10,000 more waiting runs add, on SQLite", "MB", added, ["the limit", 20], "<= 1");
   },
 };
