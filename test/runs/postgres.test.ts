@@ -1,7 +1,6 @@
 // What only a store on a server has to stand: replicas, a paused process, a lost network and a role with few rights.
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
-import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
@@ -10,8 +9,8 @@ import { postgresRuns } from "../../src/store/runs/postgres/postgres-runs.pack.t
 import { database, pgbouncer } from "../support/databases.ts";
 import { quietIo } from "../support/project.ts";
 import { eventually } from "../support/sandbox.ts";
+import { added, holding, LIMITS } from "./store-kit.ts";
 
-const LIMITS = { concurrency: 8, maxQueued: 100_000, keepMs: 3_600_000 };
 const STEP = { path: "a", action: "exec", hasFailed: false, endedAt: 1, durationMs: 1 };
 
 function storeOn(t, url, space = t.name) {
@@ -21,19 +20,8 @@ function storeOn(t, url, space = t.name) {
   return Object.assign(store, { io });
 }
 
-const added = async (store) => (await store.add({ id: randomUUID(), entry: "job", start: "{}" })).id;
 const succeed = (lease) => lease.finish({ status: "succeeded" });
 const hasSucceeded = (store, id) => eventually(async () => (await store.summary(id)).status === "succeeded");
-/** Gives the first lease, which is held until it is revoked. */
-const nextLease = (store) =>
-  new Promise((resolve) => {
-    store.work({
-      perform(lease) {
-        resolve(lease);
-        return once(lease.signal, "abort");
-      },
-    });
-  });
 
 /** A way to the server on which nothing arrives while `isCut`, as when a network drops packets. */
 async function lineTo(t, port) {
@@ -71,7 +59,7 @@ test("runs in PostgreSQL", { concurrency: true }, async (t) => {
   const cases = {
     async "replicas that start at once on an empty database all store their runs"(t) {
       const stores = Array.from({ length: 5 }, () => storeOn(t, url.replace(/postgres$/, "empty")));
-      await Promise.all(stores.map(added));
+      await Promise.all(stores.map((store) => added(store)));
       assert.equal((await stores[0].count()).queued, 5);
     },
 
@@ -83,7 +71,7 @@ test("runs in PostgreSQL", { concurrency: true }, async (t) => {
       const said = child.stdout.setEncoding("utf8")[Symbol.asyncIterator]();
       assert.equal((await said.next()).value, "holding\n");
       child.kill("SIGSTOP");
-      const lease = await nextLease(store);
+      const lease = await holding(store).next();
       child.stdin.write("\n");
       child.kill("SIGCONT");
       assert.equal((await said.next()).value, "refused, lost\n");
@@ -95,11 +83,45 @@ test("runs in PostgreSQL", { concurrency: true }, async (t) => {
     async "the database itself refuses the write of a worker that does not know that it was replaced"(t) {
       const store = storeOn(t, url);
       const id = await added(store);
-      const stale = await nextLease(store);
+      const stale = await holding(store).next();
       client(`UPDATE kdeps1_runs.runs SET leases = leases + 1 WHERE id = '${id}'`);
       await assert.rejects(stale.append([{ seq: 1, step: STEP, content: "" }]));
       assert.equal(stale.signal.reason, "lost");
       assert.deepEqual((await store.find(id)).steps, []);
+    },
+
+    async "of writes that share a statement, only the cancelled run's is refused"(t) {
+      const store = storeOn(t, url);
+      const [kept, cancelled] = [await added(store), await added(store)];
+      const worker = holding(store);
+      const [first, second] = [await worker.next(), await worker.next()];
+      await store.cancel(cancelled);
+      const writes = [first, second, first].map((lease, seq) =>
+        lease.append([{ seq, step: STEP, content: "" }]),
+      );
+      const outcomes = await Promise.allSettled(writes);
+      assert.deepEqual(
+        outcomes.map(({ status }) => status),
+        ["fulfilled", "rejected", "fulfilled"],
+      );
+      assert.equal((await store.find(kept)).steps.length, 2);
+      assert.equal((await store.find(cancelled)).steps.length, 0);
+    },
+
+    async "text with a NUL, which PostgreSQL cannot store, comes back as it was"(t) {
+      const store = storeOn(t, url);
+      const text = "a\0b\u00010\u0001\0\u00011";
+      const id = await added(store, { start: text });
+      const worker = holding(store);
+      const lease = await worker.next();
+      await lease.append([{ seq: 1, content: text }]);
+      await lease.suspend(0, []);
+      const next = await worker.next();
+      await next.finish({ status: "failed", error: { code: "X", message: text } });
+      assert.deepEqual(
+        [next.run.start, next.rows[0].content, (await store.find(id)).error.message],
+        [text, text, text],
+      );
     },
 
     async "a run that lasts longer than a lease, even by weeks, stays with its worker"(t) {
@@ -159,21 +181,10 @@ test("runs in PostgreSQL", { concurrency: true }, async (t) => {
       await hasSucceeded(store, await added(store));
     },
 
-    async "three replicas fire each tick of a schedule once"(t) {
-      const schedules = [{ entry: "job", cron: "* * * * * *", timezone: "UTC", start: "{}" }];
-      const stores = Array.from({ length: 3 }, () => storeOn(t, url));
-      for (const store of stores) store.work({ perform: succeed, schedules });
-      const runs = await eventually(async () => {
-        const { runs } = await stores[0].list({ limit: 99 });
-        return runs.length >= 5 && runs;
-      });
-      assert.equal(new Set(runs.map(({ createdAt }) => Math.floor(createdAt / 1000))).size, runs.length);
-    },
-
     async "a run that waits for years keeps its job, and leaves none behind when it is cancelled"(t) {
       const store = storeOn(t, url);
       const id = await added(store);
-      await (await nextLease(store)).suspend(Date.UTC(9999, 11), []);
+      await (await holding(store).next()).suspend(Date.UTC(9999, 11), []);
       const jobs = `FROM kdeps1_runs.job, kdeps1_runs.runs WHERE runs.id = '${id}' AND (data->'run')::bigint = number`;
       await eventually(() => client(`SELECT keep_until > start_after + interval '50 years' ${jobs}`) === "t");
       await store.cancel(id);

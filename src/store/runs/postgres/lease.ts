@@ -12,13 +12,6 @@ const GIVE_UP_MS = LEASE_SECONDS * 1000 - 1000;
 const ROWS_AT_ONCE = 1000;
 const IS_HELD = "number = $1 AND leases = $2 AND status = 'running'";
 
-const APPEND = `WITH held AS (
-  UPDATE ${RUNS} SET crashes = CASE WHEN $3 THEN 0 ELSE crashes END WHERE ${IS_HELD} RETURNING number),
-written AS (
-  INSERT INTO ${JOURNAL} SELECT * FROM held, unnest($4::bigint[], $5::text[], $6::boolean[], $7::text[])
-  ON CONFLICT DO NOTHING)
-TABLE held`;
-
 const ASK = `WITH known AS (SELECT ${APPROVAL} FROM ${APPROVALS} WHERE run = $1 AND id = $2),
 added AS (
   INSERT INTO ${APPROVALS} (run, id, path, message, data, expires_at, asked_at)
@@ -87,17 +80,8 @@ export class PostgresLease implements Lease {
   }
 
   async append(rows: readonly JournalRow[]): Promise<void> {
-    await this.#write(() =>
-      this.#ifHeld(
-        this.#queues.connections,
-        APPEND,
-        rows.some(({ step }) => step),
-        rows.map(({ seq }) => seq),
-        rows.map(({ step }) => step && JSON.stringify(step)),
-        rows.map(({ step }) => step?.hasFailed === true),
-        rows.map(({ content }) => content),
-      ),
-    );
+    const write = { run: this.number, leases: this.count, rows };
+    await this.#write(async () => (await this.#queues.journal.append(write)) || undefined);
   }
 
   ask({ id, path, message, data, expiresAt }: Question): Promise<Approval> {

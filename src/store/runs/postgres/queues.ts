@@ -1,14 +1,18 @@
 // One agent's queues in pg-boss. A job only points at a row of ours, and counts only while that row names it. So a
 // job that is left over does no harm: whoever fetches it throws it away.
 import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import { PgBoss } from "pg-boss";
 import { sha256Of } from "../../../platform/files/checksums.ts";
 import type { Logger } from "../../../platform/log/log.ts";
 import type { Connections, Session } from "./connections.ts";
+import { JournalWriter } from "./journal-writer.ts";
 import { makeTables, RUNS, SCHEMA } from "./tables.ts";
 
 /** The shortest that pg-boss allows. */
 export const LEASE_SECONDS = 10;
+/** How long discarded jobs gather, to be deleted by one statement. */
+const GATHER_MS = 50;
 const LARGEST_INTEGER = 2 ** 31 - 1;
 /** pg-boss writes a time with a year of four digits. */
 const LATEST_TIME = Date.UTC(9000, 0);
@@ -32,6 +36,7 @@ export class Queues {
   /** The next tick of each schedule. */
   readonly ticks: string;
   readonly connections: Connections;
+  readonly journal: JournalWriter;
   readonly space: string;
   #opening: Promise<void> | undefined;
   readonly #unwanted = new Map<string, string[]>();
@@ -39,6 +44,7 @@ export class Queues {
 
   constructor(connections: Connections, space: string, log: Logger) {
     this.connections = connections;
+    this.journal = new JournalWriter(connections);
     this.space = space;
     // An agent's name may hold characters that a queue's may not.
     const prefix = sha256Of([Buffer.from(space)]).slice(0, 24);
@@ -119,7 +125,9 @@ export class Queues {
   }
 
   async #deleteUnwanted(): Promise<void> {
-    for (const [queue, jobs] of this.#unwanted) {
+    for (const queue of this.#unwanted.keys()) {
+      await sleep(GATHER_MS);
+      const jobs = this.#unwanted.get(queue) ?? [];
       this.#unwanted.delete(queue);
       await this.boss.deleteJob(queue, jobs).catch(() => {});
     }
