@@ -40,6 +40,6 @@ export type StepKind =
   | ("run" | "agent" | "resource")
   | ("iteration" | "item" | "attempt")
   | ("before" | "action" | "after")
-  | ("model" | "tool" | "history" | "teardown");
+  | ("model" | "tool" | "items" | "history" | "teardown");
 
 const REPETITIONS: readonly StepKind[] = ["iteration", "item", "attempt"];

@@ -94,6 +94,32 @@ describe("a resumed run", { concurrency: 3 }, () => {
     }
   });
 
+  test("has the items and the files that it had, whatever has changed since", async (t) => {
+    const server = await echoing(t);
+    const note = "first ".repeat(100);
+    const before = ["set('note', file('note.txt'))", { approval: { message: "Pay {{ item() }}?" } }];
+    const pay = {
+      actionId: "pay",
+      items: "{{ split(env('DUE'), ',') }}",
+      before,
+      ...effect(server, "{{ item() }}", { note: "{{ get('note') }}" }),
+    };
+    const [root, home] = [folder(t, { ...jobOf([{ ...pay, concurrency: 2 }]), "note.txt": note }), folder(t)];
+    const old = await serve(t, root, { home, env: { DUE: "alice,bob" } });
+    const id = await submit(old);
+    const { approvals } = await untilRun(old, id, "waiting");
+    await old.stop();
+    writeFileSync(join(root, "note.txt"), "second");
+    const agent = await serve(t, root, { home, env: { DUE: "aaron,alice,bob" } });
+    for (const { approvalId } of approvals) await tell(agent, id, "approve", { approvalId });
+    await untilRun(agent, id, "succeeded");
+    assert.deepEqual(namesHeardBy(server).toSorted(), ["alice", "bob"]);
+    assert.deepEqual(
+      server.requests.map(({ json }) => json.note),
+      [note, note],
+    );
+  });
+
   test("takes the same way through failures that onError handled", async (t) => {
     const server = await standIn(t, ({ json }, response, count) =>
       count === 1 || json.name === "never" ? response.writeHead(500).end("{}") : json,

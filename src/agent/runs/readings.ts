@@ -1,17 +1,27 @@
 // What a background run has read from outside, such as the time, and which of its writes to a store are safe.
+
+import { isDeepStrictEqual } from "node:util";
 import type { Replay } from "../../language/scope.ts";
 import { fromPortable, toPortable } from "../../language/values/portable.ts";
-import type { Value } from "../../language/values/values.ts";
+import { Bytes, type Value } from "../../language/values/values.ts";
 import type { RunStores } from "../../store/state.ts";
 
-/** A list of none or one, since a key that a store lacks differs from one that holds nil. */
-type Reading = readonly Value[];
+/**
+ * A list of none or one, since a key that a store lacks differs from one that holds nil. A text in its place is the key
+ * of an earlier reading of the same content, so that a file which every item reads is stored once.
+ */
+type Reading = readonly Value[] | string;
+
+const SHORTEST_SHARED_TEXT = 256;
+const MOST_SHARED = 16;
 
 export class Readings {
   /** True when an action must not start before the unsaved readings are stored. A key that was absent can wait. */
   isUrgent = false;
   readonly #earlier = new Map<string, Reading>();
   readonly #counts = new Map<string, number>();
+  /** The last large content that was read under each name. */
+  readonly #latest = new Map<string, { key: string; value: string | Bytes }>();
   readonly #save: () => void;
   #unsaved: [string, Reading][] = [];
   /** The writes that each store has taken but not yet made safe. */
@@ -30,9 +40,9 @@ export class Readings {
       recall: <T extends Value | undefined>(what: string, read: () => T): T => {
         const key = this.#nextKey(`${path} read ${what}`);
         const earlier = this.#earlier.get(key);
-        if (earlier) return earlier[0] as T;
+        if (earlier) return (typeof earlier === "string" ? this.#earlier.get(earlier) : earlier)?.[0] as T;
         const value = read();
-        this.#unsaved.push([key, value === undefined ? [] : [value]]);
+        this.#unsaved.push([key, this.#readingOf(what, key, value)]);
         this.isUrgent ||= value !== undefined;
         return value;
       },
@@ -77,6 +87,17 @@ export class Readings {
       else this.#unconfirmed.delete(stores);
       for (const key of sent) this.#unsaved.push([key, []]);
     }
+  }
+
+  #readingOf(what: string, key: string, value: Value | undefined): Reading {
+    if (value === undefined) return [];
+    if (!(value instanceof Bytes || (typeof value === "string" && value.length >= SHORTEST_SHARED_TEXT)))
+      return [value];
+    const latest = this.#latest.get(what);
+    if (latest && isDeepStrictEqual(latest.value, value)) return latest.key;
+    if (this.#latest.size >= MOST_SHARED) this.#latest.clear();
+    this.#latest.set(what, { key, value });
+    return [value];
   }
 
   #nextKey(name: string): string {

@@ -18,11 +18,14 @@ export class RunWorker implements Entrance {
   readonly #supervisor: Supervisor;
   readonly #worker: Worker;
   readonly #journals = new Set<RunJournal>();
+  /** A command prints its own run's failure. */
+  readonly #commandsRun: string | undefined;
   #isStopping = false;
   #hasSuspect = false;
 
   constructor(supervisor: Supervisor, store: RunStore, order: Omit<WorkOrder, "perform">) {
     this.#supervisor = supervisor;
+    this.#commandsRun = order.only;
     this.#worker = store.work({ ...order, perform: (lease) => this.#perform(lease) });
   }
 
@@ -126,8 +129,9 @@ export class RunWorker implements Entrance {
 
   #report({ run: { id, entry } }: Lease, ending: Ending | undefined): void {
     const { log } = this.#supervisor.agent.host;
-    if (ending?.error) log.error(`The run ${id} of "${entry}" failed: ${ending.error.message}`);
-    else log.debug(`The run ${id} of "${entry}" ${ending ? "succeeded" : "goes on later"}`);
+    if (ending?.error && id !== this.#commandsRun)
+      log.error(`The run ${id} of "${entry}" failed: ${ending.error.message}`);
+    else log.debug(`The run ${id} of "${entry}" ${ending?.status ?? "goes on later"}`);
   }
 }
 

@@ -10,7 +10,7 @@ import { Bytes, type Value, type ValueMap } from "../../language/values/values.t
 import type { Secrets } from "../../platform/log/secrets.ts";
 
 const CREDENTIAL_HEADER =
-  /(?:^|-)(?:auth\w*|cookie|token|secret|password|(?:api|access|private|functions|subscription)-?key|signature|jwt|assertion)(?:-|$)/;
+  /(?:^|-)(?:auth(?:ori[sz]ation|entication)?|cookie|token|secret|password|(?:api|access|private|functions|subscription)-?key|signature|jwt|assertion)(?:-|$)/;
 
 /** Each name with all its values. */
 type Fields = [string, Value[]][];

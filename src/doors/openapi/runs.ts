@@ -58,7 +58,7 @@ export const RUN_SCHEMAS: ValueMap = {
   Approval: objectOf({
     approvalId: TEXT,
     path: TEXT,
-    status: { ...TEXT, enum: ["pending", "approved", "rejected", "expired"] },
+    status: { ...TEXT, enum: ["pending", "approved", "rejected", "expired", "closed"] },
     message: TEXT,
     data: {},
     askedAt: TIME,

@@ -4,7 +4,13 @@ import { stepIdOf } from "../../engine/step-id.ts";
 import type { TokenUsage } from "../../language/scope.ts";
 import { fromPortable } from "../../language/values/portable.ts";
 import type { ValueMap } from "../../language/values/values.ts";
-import type { Approval, RunRecord, RunSummary, StepSummary } from "../../store/runs/run-store.ts";
+import {
+  type Approval,
+  hasEnded,
+  type RunRecord,
+  type RunSummary,
+  type StepSummary,
+} from "../../store/runs/run-store.ts";
 import type { BackgroundRuns } from "../door.ts";
 
 /** A line of a list. A time that the run does not have is null. */
@@ -28,7 +34,7 @@ export function describeRun(record: RunRecord, background: BackgroundRuns): Valu
     usage: totalUsage(steps),
     ...(result !== undefined && { result: replyData(background.replyOf(result).data) }),
     ...(error && { error: { code: error.code, message: error.message } }),
-    approvals: approvals.map(describeApproval),
+    approvals: approvals.map((approval) => describeApproval(approval, hasEnded(record.status))),
   };
 }
 
@@ -45,12 +51,12 @@ function describeStep(runId: string, step: StepSummary): ValueMap {
   };
 }
 
-function describeApproval(approval: Approval): ValueMap {
+function describeApproval(approval: Approval, hasRunEnded: boolean): ValueMap {
   const { id, path, status, message, data, askedAt, expiresAt, answeredAt, comment, by } = approval;
   return {
     approvalId: id,
     path,
-    status,
+    status: status === "pending" && hasRunEnded ? "closed" : status,
     message,
     data: fromPortable(data),
     askedAt: timeOf(askedAt),

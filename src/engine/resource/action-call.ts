@@ -7,7 +7,6 @@ import type { ActionStep } from "../../plan/plan.ts";
 import type { Action } from "../action.ts";
 import { RunError } from "../errors.ts";
 import type { Agent } from "../run-context.ts";
-import type { Step } from "../step.ts";
 import { ActionCall, type ActionPlace } from "./action-context.ts";
 import type { ResourceScope } from "./resource-scope.ts";
 
@@ -25,7 +24,7 @@ export function compileAction(
   return (scope) => {
     const { run, actionId } = scope;
     const step = scope.step.child(place.kind, place.index);
-    const config = whileCalling(scope, step, evaluate);
+    const config = scope.evaluateAt(step, evaluate);
     if (run.changes && isMain) Object.assign(config, changedKeys(action, scope));
     const context = new ActionCall({
       action,
@@ -57,15 +56,6 @@ export function compileAction(
     };
     return run.observe(step, "action", subject, async () => intercept(call));
   };
-}
-
-function whileCalling<T>(scope: ResourceScope, step: Step, evaluate: (scope: ResourceScope) => T): T {
-  scope.calling = step;
-  try {
-    return evaluate(scope);
-  } finally {
-    scope.calling = undefined;
-  }
 }
 
 /** The keys of a resource's main action that this run has changed with `set('resource.…')`. The values are data. */

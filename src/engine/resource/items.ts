@@ -1,5 +1,6 @@
 // A resource's `items` key: runs the resource once for each element, in sequence or several at a time.
 import { convert } from "../../language/compile-fields.ts";
+import { recalled } from "../../language/context/outside.ts";
 import { compileValue, type Evaluator } from "../../language/expression/compile.ts";
 import { integer } from "../../language/fields.ts";
 import { isMap, type Value } from "../../language/values/values.ts";
@@ -72,7 +73,9 @@ export function withItems(plan: ResourcePlan, agent: Agent, work: Work): Work {
   }
 
   function begin(scope: ResourceScope): ItemsProgress {
-    const all = entries.flatMap((entry): readonly Value[] => entry(scope));
+    // The journal knows an item by its position, so a resumed run must get the very same list.
+    const list = (): readonly Value[] => entries.flatMap((entry): readonly Value[] => entry(scope));
+    const all = scope.evaluateAt(scope.step.child("items"), () => recalled(scope, "items", list));
     return { all, results: all.map(() => undefined) };
   }
 

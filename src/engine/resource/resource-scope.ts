@@ -84,6 +84,16 @@ export class ResourceScope implements Scope, Caller {
     return this.run.replayAt(this.calling ?? this.step);
   }
 
+  /** Evaluates something whose readings belong to a step of its own. */
+  evaluateAt<T>(step: Step, evaluate: (scope: ResourceScope) => T): T {
+    this.calling = step;
+    try {
+      return evaluate(this);
+    } finally {
+      this.calling = undefined;
+    }
+  }
+
   /** The time, as it was when the run first came here. */
   now(): number {
     return recalled(this, "clock", Date.now);

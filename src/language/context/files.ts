@@ -3,6 +3,7 @@ import { mediaTypeOf } from "../../platform/content/media-types.ts";
 import { ArgumentError } from "../errors.ts";
 import type { Scope } from "../scope.ts";
 import type { Value } from "../values/values.ts";
+import { recalled } from "./outside.ts";
 
 const FILE_NAME =
   /^[^.\s]+\.(?:txt|json|ya?ml|xml|csv|log|md|html|css|js|py|go|rs|cpp|c|h|java|php|rb|sh|bat|cmd|docx?|xlsx|pptx|pdf|jpe?g|png|gif|webp|svg|bmp|ico)$/;
@@ -13,7 +14,14 @@ export function isFileName(text: string): boolean {
 }
 
 /** `file(path, ...selectors)`. A last selector of `bytes` turns decoding off. */
-export function readFiles({ run: { files } }: Scope, path: string, written: readonly string[]): Value {
+export function readFiles(scope: Scope, path: string, selectors: readonly string[]): Value {
+  const read = (): Value => readNow(scope, path, selectors);
+  // A background run has its uploads stored already.
+  const isUpload = scope.run.request?.uploads.some((upload) => upload.path === path);
+  return isUpload ? read() : recalled(scope, `file:${[path, ...selectors]}`, read);
+}
+
+function readNow({ run: { files } }: Scope, path: string, written: readonly string[]): Value {
   const wantsBytes = written.at(-1) === "bytes";
   const read = wantsBytes ? files.readBytes : files.read;
   if (!path.includes("*")) return files.kind(path) === "directory" ? files.list(path) : read(path);
@@ -34,8 +42,9 @@ export function readFiles({ run: { files } }: Scope, path: string, written: read
 /** As `readFiles`, but undefined when nothing is there. */
 export function findFiles(scope: Scope, path: string): Value | undefined {
   const { files } = scope.run;
-  const exists = path.includes("*") ? files.glob(path).length > 0 : files.kind(path) !== undefined;
-  return exists ? readFiles(scope, path, []) : undefined;
+  const exists = (): boolean =>
+    path.includes("*") ? files.glob(path).length > 0 : files.kind(path) !== undefined;
+  return recalled(scope, `exists:${path}`, exists) ? readFiles(scope, path, []) : undefined;
 }
 
 function isOfType(path: string, wanted: string): boolean {

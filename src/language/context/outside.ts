@@ -1,11 +1,11 @@
-// What an expression reads from outside its run: the time, random values and the stores. It all passes through here,
+// What an expression reads from outside its run: the time, random values, files and the stores. It all passes through here,
 // so that a resumed background run gets the same again.
 import type { Scope } from "../scope.ts";
 import type { Value, ValueMap } from "../values/values.ts";
 
 type StoreName = "memory" | "session";
 
-export function recalled<T extends Value>({ replay }: Scope, what: string, read: () => T): T {
+export function recalled<T extends Value | undefined>({ replay }: Scope, what: string, read: () => T): T {
   return replay ? replay.recall(what, read) : read();
 }
 
