@@ -66,7 +66,7 @@ function Details({ run, command }: { run: Run; command: Command }): VNode {
       <Paged name="approvals" items={approvals}>
         {(shown) =>
           shown.map((approval) => (
-            <ApprovalCard key={approval.approvalId} approval={approval} isOver={isOver} command={command} />
+            <ApprovalCard key={approval.approvalId} approval={approval} command={command} />
           ))
         }
       </Paged>
@@ -115,19 +115,11 @@ function Facts({ run }: { run: Run }): VNode {
   );
 }
 
-function ApprovalCard({
-  approval,
-  isOver,
-  command,
-}: {
-  approval: Approval;
-  isOver: boolean;
-  command: Command;
-}): VNode {
+function ApprovalCard({ approval, command }: { approval: Approval; command: Command }): VNode {
   const { approvalId, status, message, data, expiresAt, answeredAt, by } = approval;
   const [comment, setComment] = useState("");
   const id = useId();
-  const isOpen = status === "pending" && !isOver;
+  const isOpen = status === "pending";
   const answer = (name: string): (() => void) | undefined =>
     command && (() => command(name, { approvalId, comment, by: "page" }));
   return (
@@ -135,7 +127,7 @@ function ApprovalCard({
       <p id={`${id}-message`}>{message}</p>
       {data !== null && <pre>{showData(data)}</pre>}
       <p>
-        <Status of={status === "pending" && isOver ? "not answered" : status} />{" "}
+        <Status of={status} />{" "}
         <small>
           {isOpen && expiresAt && (
             <>

@@ -43,11 +43,13 @@ async function exportKubernetes(path: string, { output, ...flags }: Flags, io: I
     variables: exportedVariables(profile, io),
   });
   warnOfLikelySecrets(profile, "manifests or the image", io);
-  warnOfLocalState(
-    profile,
-    "Set KDEPS_STATE_URL to Redis or PostgreSQL for the first two, and use a database server.",
-    io,
-  );
+  // Runs in SQLite get a volume, which keeps the rest of the home too.
+  if (!profile.runs || profile.runs.server)
+    warnOfLocalState(
+      profile,
+      "Set KDEPS_STATE_URL to Redis or PostgreSQL for the first two, and use a database server.",
+      io,
+    );
   if (output !== undefined) await writeOutput(output, async (draft) => writeFileSync(draft, yaml));
   io.stdout(output === undefined ? yaml : `Created: ${output}\n`);
   if (commands.length > 0) io.log.info(["Make the Secrets first:", ...commands].join("\n"));

@@ -85,6 +85,10 @@ async function exportIso(path: string, flags: Flags, io: Io): Promise<void> {
   const { profile } = opened;
   refuseSecrets(profile, io);
   warnOfLocalState(profile, "Set KDEPS_STATE_URL, and use a database server.", io);
+  if (profile.runs && !profile.runs.server)
+    io.log.warn(
+      `"${profile.name}" keeps its background runs in memory here, so a restart loses them. Set KDEPS_RUNS_URL.`,
+    );
   const boot = {
     hostname: flags.hostname,
     console: flags.console === true,
