@@ -1,0 +1,27 @@
+// A document as the one reader gives it: its text in blocks, each with its place.
+
+export type DocumentKind =
+  | ("html" | "xml" | "feed" | "markdown" | "csv" | "text")
+  | ("pdf" | "image")
+  | ("docx" | "xlsx" | "xls" | "pptx" | "odt" | "ods" | "odp");
+
+export interface Block {
+  /** A sheet's name and a slide's title are headings. A row's cells are parted by tabs, and blank ones keep their place. */
+  type: "heading" | "paragraph" | "row";
+  text: string;
+  /** Of a heading, from 1. */
+  level?: number;
+  /** Counts from 1. Only a PDF's pages and a presentation's slides have numbers. */
+  page?: number;
+  /** True for the first row of a table or a sheet. */
+  startsTable?: boolean;
+}
+
+export interface ReadDocument {
+  kind: DocumentKind;
+  blocks: Block[];
+  /** Those without text count too. */
+  pageCount?: number;
+  /** What may have been misread, such as a guess at the encoding. The caller logs these with the file's name. */
+  warnings: string[];
+}
