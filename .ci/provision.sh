@@ -12,9 +12,9 @@ PACKAGES=(
   fish:fish
   iproute2:ip
   libstdc++6-arm64-cross:/usr/aarch64-linux-gnu/lib/libstdc++.so.6
-  libreoffice-calc-nogui:/usr/lib/libreoffice/program/scalc
-  libreoffice-impress-nogui:/usr/lib/libreoffice/program/simpress
-  libreoffice-writer-nogui:/usr/lib/libreoffice/program/swriter
+  libreoffice-calc-nogui:/usr/lib/libreoffice/program/libsclo.so
+  libreoffice-impress-nogui:/usr/lib/libreoffice/program/libsdlo.so
+  libreoffice-writer-nogui:/usr/lib/libreoffice/program/libswlo.so
   mariadb-client:mariadb
   mariadb-server:/usr/sbin/mariadbd
   mtools:mformat
