@@ -66,6 +66,7 @@ interface Packs {
   "documents/html": typeof import("./documents/html.pack.ts");
   "documents/office": typeof import("./documents/office.pack.ts");
   "documents/pdf-reader": typeof import("./documents/pdf-reader.pack.ts");
+  "documents/read-document": typeof import("./documents/read-document.pack.ts");
   "doors/command/entry-command": typeof import("./doors/command/entry-command.pack.ts");
   "doors/command/file-source": typeof import("./doors/command/file-source.pack.ts");
   "doors/command/runs/runs": typeof import("./doors/command/runs/runs.pack.ts");

@@ -36,7 +36,7 @@ export function kindOfType(contentType: string): string {
 }
 
 /** What it takes to run a program, such as the one that recognises text in an image. */
-interface ReadingContext {
+export interface ReadingContext {
   readonly host: { readonly environment: Readonly<Environment>; readonly secrets: Secrets };
   withDeadline<T>(work: (signal: AbortSignal) => Promise<T>, ms?: number): Promise<T>;
 }
