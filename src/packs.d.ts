@@ -108,6 +108,8 @@ interface Packs {
   "net/http/public-addresses": typeof import("./net/http/public-addresses.pack.ts");
   "net/networks": typeof import("./net/networks.pack.ts");
   "net/smtp": typeof import("./net/smtp.pack.ts");
+  "platform/content/iconv": typeof import("./platform/content/iconv.pack.ts");
+  "platform/content/legacy-text": typeof import("./platform/content/legacy-text.pack.ts");
   "platform/content/outside-values": typeof import("./platform/content/outside-values.pack.ts");
   "platform/files/temporary-folder": typeof import("./platform/files/temporary-folder.pack.ts");
   "ship/image/tight-gzip": typeof import("./ship/image/tight-gzip.pack.ts");

@@ -42,7 +42,7 @@ const OPENING_TOKENS = 8;
 /** A checkout or an editor may change a file's encoding and line ends, so neither counts towards its checksum. */
 export function readMigrationFile(name: string, label: string, bytes: Uint8Array): MigrationFile {
   const whole = decodeText(bytes).replace(/\r*\n|\r/g, "\n");
-  const unreadable = whole.search(detectEncoding(bytes) === "windows-1252" ? /\P{ASCII}/u : /\0/);
+  const unreadable = whole.search(detectEncoding(bytes) === "legacy" ? /\P{ASCII}/u : /\0/);
   if (unreadable >= 0) {
     throw new UserError(`${label}:${1 + countLineEnds(whole.slice(0, unreadable))} is not UTF-8 text`, {
       hint: "Save the file as UTF-8. Guessing its encoding could put wrong text into the database.",

@@ -27,7 +27,7 @@ export function readText(bytes: Uint8Array, name: string, report: Reporter): Sou
   if (text.includes("\0"))
     return report.error(name, "The file is not text", "Save it as plain text, in UTF-8.");
   const file = new SourceFile(name, text);
-  if (detectEncoding(bytes) === "windows-1252") {
+  if (detectEncoding(bytes) === "legacy") {
     const start = text.search(/\P{ASCII}/u);
     const hint = "If this character is not the one that you typed, save the file as UTF-8.";
     report.warn(

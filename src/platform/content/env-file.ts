@@ -66,7 +66,7 @@ export function readEnvFile(file: string, log: Logger): Map<string, string> {
 function readText(file: string, log: Logger): string {
   try {
     const bytes = readFileSync(file);
-    if (detectEncoding(bytes) === "windows-1252")
+    if (detectEncoding(bytes) === "legacy")
       log.warn(`${file} is not UTF-8, so it is read as Windows-1252. Save it as UTF-8.`);
     return decodeText(bytes);
   } catch (error) {
