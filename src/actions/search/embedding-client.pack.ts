@@ -7,6 +7,8 @@ import { parseOutside, z } from "../../platform/content/outside-values.pack.ts";
 import { UserError } from "../../platform/errors.ts";
 import { modelContextOf } from "../chat/ask-model.ts";
 
+export { embeddingEndpoint } from "../../models/embedding-endpoint.ts";
+
 const ollama = pack("models/providers/ollama");
 
 const Vector = z.array(z.number());
