@@ -7,6 +7,7 @@ import base64
 import json
 import os
 import sys
+import tempfile
 import threading
 from functools import lru_cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -24,9 +25,13 @@ MOST_INPUTS, MOST_TOKENS_EACH, MOST_TOKENS = 2048, 8192, 300_000
 folder = Path(sys.argv[1])
 config = json.loads((folder / "config.json").read_text())
 weights = load_file(folder / "model.safetensors")
-tokenizer = Tokenizer.from_file(str(folder / "tokenizer.json"))
-tokenizer.no_padding()
-tokenizer.no_truncation()
+
+# The model's file has every text padded or cut to 128 tokens.
+with tempfile.TemporaryDirectory() as scratch:
+    plain = Path(scratch, "tokenizer.json")
+    described = json.loads((folder / "tokenizer.json").read_bytes())
+    plain.write_text(json.dumps({**described, "padding": None, "truncation": None}))
+    tokenizer = Tokenizer.from_file(str(plain))
 
 
 def dense(x, name):

@@ -1,7 +1,6 @@
 // Decodes text that is not Unicode, by its declared charset or by a guess.
 import { isUtf8 } from "node:buffer";
 import { analyse } from "chardet";
-import type { Decoded } from "./decode-text.ts";
 import { iconv } from "./iconv.pack.ts";
 import { surpriseOf } from "./text-surprise.ts";
 
@@ -65,7 +64,11 @@ function standardDecoder(charset: string): InstanceType<typeof TextDecoder> | un
 }
 
 /** For content that is not valid UTF-8, and declares nothing. */
-export function decodeByGuess(bytes: Buffer): Decoded {
+export function decodeByGuess(bytes: Buffer): {
+  text: string;
+  warning: string;
+  guess: { isConvincing: boolean };
+} {
   const latin1 = bytes.toString("latin1");
   const isMarked = latin1.startsWith("\xef\xbb\xbf");
   let [sequences, strays] = [0, 0];
