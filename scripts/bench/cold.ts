@@ -8,6 +8,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { NpmPackages, type Pin } from "../../src/archive/npm-packages.pack.ts";
+import { nativeFiles } from "../../src/platform/bundle/packaged-files.ts";
 import { HOST_PLATFORM, TARGETS } from "../../src/platform/bundle/targets.ts";
 import { processIo } from "../../src/platform/io.ts";
 import { EXECUTABLE, ROOT } from "../build/paths.ts";
@@ -39,8 +40,10 @@ export async function cold(): Promise<void> {
     env: { ...process.env, KDEPS_RUNTIME_DIR: join(ROOT, ".tools") },
   });
   const files = new Map<string | undefined, string>();
-  for (const pin of [...nodes, packages["better-sqlite3"] as Pin])
-    files.set(pathOf(pin), await npm.fetch(pin));
+  const libraries = TARGETS.flatMap(({ platform }) =>
+    nativeFiles(platform).map((file) => packages[file.package] as Pin),
+  );
+  for (const pin of new Set([...nodes, ...libraries])) files.set(pathOf(pin), await npm.fetch(pin));
 
   const registry = createServer(({ url }, response) => {
     const file = files.get(url);

@@ -19,7 +19,10 @@ const PACKAGE = /^.*node_modules\/(?:@[^/]+\/)?[^/]+/;
  * belongs to, once as text and once as the asset from which `prepackage` makes archives and SBOMs.
  */
 export function licencesOf(inputs: readonly string[]): Map<string, string> {
-  const folders = new Set(inputs.flatMap((file) => PACKAGE.exec(file) ?? []));
+  // Every target shares these notices, so sqlite-vec goes by its own name and not by this machine's package of it.
+  const folders = new Set(
+    inputs.flatMap((file) => PACKAGE.exec(file)?.[0].replace(/(?<=\/sqlite-vec)-\w+-\w+$/, "") ?? []),
+  );
   const software: Software = {
     node: { ...packageIn(dirname(dirname(process.execPath))), name: "node" },
     packages: withoutRepeats([...folders].map((folder) => packageIn(join(ROOT, folder)))),

@@ -1,12 +1,12 @@
 // SQLite behind one small interface: better-sqlite3 where its addon can load, and node:sqlite where it cannot.
 
-import { existsSync, mkdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { randomUUID } from "node:crypto";
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { extname, join } from "node:path";
 import BetterSqlite from "better-sqlite3";
-import { sqliteAddon } from "../../platform/bundle/packaged-files.ts";
+import { sqliteAddon, vectorLibrary } from "../../platform/bundle/packaged-files.ts";
 import { readAsset } from "../../platform/bundle/packs.ts";
 import { sha256Of } from "../../platform/files/checksums.ts";
-import { replaceFile } from "../../platform/files/replace-file.ts";
 import { kdepsPath } from "../../platform/files/user-directories.ts";
 import type { Environment } from "../../platform/io.ts";
 
@@ -24,6 +24,9 @@ export interface SqliteDatabase {
   prepare(sql: string): SqliteStatement;
   exec(sql: string): void;
   isInTransaction(): boolean;
+  /** Adds sqlite-vec's functions to this connection. False where its library cannot load. */
+  loadVectorFunctions(): boolean;
+  defineFunction(name: string, compute: (first: Cell, second: Cell) => Cell): void;
   close(): void;
 }
 
@@ -32,28 +35,57 @@ let addon: object | false | undefined;
 /** `busyMs` is how long a statement waits for another process's lock. */
 export function openSqlite(path: string, env: Readonly<Environment>, busyMs: number): SqliteDatabase {
   addon ??= loadAddon(env);
-  return addon ? openWithAddon(path, addon, busyMs) : openBuiltIn(path, busyMs);
+  return addon ? openWithAddon(path, addon, busyMs, env) : openBuiltIn(path, busyMs);
 }
 
-// An addon must be a file to be loaded. That fails where the cache is read-only or noexec, or glibc is old.
 function loadAddon(env: Readonly<Environment>): object | false {
   try {
-    const bytes = readAsset(sqliteAddon());
-    const folder = kdepsPath(env, "KDEPS_CACHE_DIR", "cache");
-    const file = join(folder, `sqlite-${sha256Of([bytes]).slice(0, 16)}.node`);
-    if (!existsSync(file) || !readFileSync(file).equals(bytes)) {
-      mkdirSync(folder, { recursive: true, mode: 0o700 });
-      replaceFile(file, bytes, 0o700);
-    }
     const module = { exports: {} };
-    process.dlopen(module, file);
+    process.dlopen(
+      module,
+      unpack(sqliteAddon(), (hash) => `sqlite-${hash}.node`, env),
+    );
     return module.exports;
   } catch {
     return false;
   }
 }
 
-function openWithAddon(path: string, binding: object, timeout: number): SqliteDatabase {
+function loadVectorLibrary(load: (file: string) => void, env: Readonly<Environment>): boolean {
+  try {
+    // SQLite works out the library's entry point from its name, up to the first dot.
+    load(unpack(vectorLibrary(), (hash) => `vec0.${hash}${extname(vectorLibrary())}`, env));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+// A library must be a file to be loaded. That fails where the cache is read-only or noexec, or glibc is old.
+function unpack(asset: string, nameOf: (hash: string) => string, env: Readonly<Environment>): string {
+  const bytes = readAsset(asset);
+  const folder = kdepsPath(env, "KDEPS_CACHE_DIR", "cache");
+  const file = join(folder, nameOf(sha256Of([bytes]).slice(0, 16)));
+  const isThere = (): boolean => existsSync(file) && readFileSync(file).equals(bytes);
+  if (isThere()) return file;
+  mkdirSync(folder, { recursive: true, mode: 0o700 });
+  // Threads share a process id, so that would not keep their drafts apart.
+  const draft = `${file}.${randomUUID()}.draft`;
+  try {
+    writeFileSync(draft, bytes, { mode: 0o700 });
+    if (!isThere()) renameSync(draft, file);
+  } finally {
+    rmSync(draft, { force: true });
+  }
+  return file;
+}
+
+function openWithAddon(
+  path: string,
+  binding: object,
+  timeout: number,
+  env: Readonly<Environment>,
+): SqliteDatabase {
   const database = new BetterSqlite(path, {
     nativeBinding: binding as unknown as string,
     timeout,
@@ -70,6 +102,8 @@ function openWithAddon(path: string, binding: object, timeout: number): SqliteDa
     },
     exec: (sql) => void database.exec(sql),
     isInTransaction: () => database.inTransaction,
+    loadVectorFunctions: () => loadVectorLibrary((file) => database.loadExtension(file), env),
+    defineFunction: (name, compute) => void database.function(name, compute),
     close: () => void database.close(),
   };
 }
@@ -89,6 +123,9 @@ function openBuiltIn(path: string, timeout: number): SqliteDatabase {
     },
     exec: (sql) => database.exec(sql),
     isInTransaction: () => database.isTransaction,
+    // What kept the addon from loading nearly always keeps this library from loading too.
+    loadVectorFunctions: () => false,
+    defineFunction: (name, compute) => database.function(name, compute),
     close: () => database.close(),
   };
 }

@@ -2,7 +2,7 @@
 import { closeSync, createReadStream, existsSync, ftruncateSync, openSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { NpmPackages, type Pin, runtimeFolder } from "../../archive/npm-packages.pack.ts";
-import { PINS, sqliteAddon } from "../../platform/bundle/packaged-files.ts";
+import { type NativeFile, nativeFiles, PINS } from "../../platform/bundle/packaged-files.ts";
 import { buildInfo, programFolder, readAsset } from "../../platform/bundle/packs.ts";
 import { COMPRESSED, SQLITE_ADDONS, sea } from "../../platform/bundle/runtime.ts";
 import { ALL_TARGETS, HOST_PLATFORM, type Target } from "../../platform/bundle/targets.ts";
@@ -25,14 +25,14 @@ export interface Pins {
   packages: Record<string, Pin>;
 }
 
-/** Those of a program's assets that go into a target's runtime. SQLite's addon is missing unless the program has it. */
+/** Those of a program's assets that go into a target's runtime. SQLite's libraries are missing unless it has them. */
 export function assetsFor({ platform }: Target, assets: Assets): Assets {
   const { cachedFor }: Pins = JSON.parse(String(assets.get(PINS)));
-  // A code cache suits only the Node that made it, and an addon only its own platform.
+  // A code cache suits only the Node that made it, and a library only its own platform.
   const suits = (name: string): boolean =>
     name.includes(".cache")
       ? platform === cachedFor
-      : !name.startsWith(SQLITE_ADDONS) || name === sqliteAddon(platform) + COMPRESSED;
+      : !name.startsWith(SQLITE_ADDONS) || name.startsWith(`${SQLITE_ADDONS}${platform}.`);
   return new Map([...assets].filter(([name]) => suits(name)));
 }
 
@@ -42,7 +42,7 @@ export class Runtimes {
   readonly #npm: NpmPackages;
   readonly #made = new Once<void>();
   #assets: Assets | undefined;
-  #addons: Promise<Map<string, Uint8Array[]>> | undefined;
+  readonly #packages = new Map<string, Promise<Map<string, Uint8Array[]>>>();
 
   /** `assets` are those of the running program by default. */
   constructor(io: Io, assets?: Assets) {
@@ -68,8 +68,9 @@ export class Runtimes {
     this.#io.log.info(`Making the runtime for ${target.name}`);
     this.#assets ??= ownAssets();
     const assets = assetsFor(target, this.#assets);
-    const addon = sqliteAddon(target.platform);
-    if (!assets.has(addon + COMPRESSED)) assets.set(addon, await this.#addonFor(target));
+    for (const file of nativeFiles(target.platform))
+      if (!assets.has(file.asset) && !assets.has(file.asset + COMPRESSED))
+        assets.set(file.asset, await this.#download(file));
     const patch = parsePatch(readAsset(patchAsset(target.name)));
     const blob = seaBlob(assets);
     const pin = this.#pins().packages[target.nodePackage] as Pin;
@@ -101,24 +102,22 @@ export class Runtimes {
     return JSON.parse(String(this.#assets?.get(PINS) ?? readAsset(PINS)));
   }
 
-  async #addonFor({ platform }: Target): Promise<Buffer> {
-    this.#addons ??= this.#readAddons();
-    return Buffer.concat((await this.#addons).get(platform) as Uint8Array[]);
+  async #download({ package: name, path }: NativeFile): Promise<Buffer> {
+    if (!this.#packages.has(name)) this.#packages.set(name, this.#readPackage(name));
+    return Buffer.concat((await this.#packages.get(name))?.get(path) as Uint8Array[]);
   }
 
-  /** One package holds every target's addon, so it is read once for all of them. */
-  async #readAddons(): Promise<Map<string, Uint8Array[]>> {
-    const addons = new Map(ALL_TARGETS.map(({ platform }): [string, Uint8Array[]] => [platform, []]));
-    await this.#npm.extract(
-      this.#pins().packages["better-sqlite3"] as Pin,
-      new Map(
-        Array.from(addons, ([platform, pieces]) => [
-          `prebuilds/${platform}.node`,
-          (piece) => pieces.push(piece),
-        ]),
-      ),
+  /** One package may hold every target's library, so it is read once for all of them. */
+  async #readPackage(name: string): Promise<Map<string, Uint8Array[]>> {
+    const wanted = ALL_TARGETS.flatMap(({ platform }) => nativeFiles(platform)).filter(
+      (file) => file.package === name,
     );
-    return addons;
+    const files = new Map(wanted.map(({ path }): [string, Uint8Array[]] => [path, []]));
+    await this.#npm.extract(
+      this.#pins().packages[name] as Pin,
+      new Map(Array.from(files, ([path, pieces]) => [path, (piece) => pieces.push(piece)])),
+    );
+    return files;
   }
 }
 
