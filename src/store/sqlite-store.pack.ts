@@ -12,7 +12,7 @@ import {
 import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
 
-const FORMAT = 1n;
+const FIRST_VERSION = 1n;
 const FORMATS = "CREATE TABLE IF NOT EXISTS kdeps_formats (name TEXT PRIMARY KEY, version INTEGER NOT NULL)";
 const SQLITE_BUSY = 5;
 const LOCK_WAIT_MS = 10_000;
@@ -30,14 +30,24 @@ export interface Tables {
 export interface StoreKind {
   /** Has a format version of its own, since stores may share a file. */
   name: string;
+  /** 1 by default. A file with a newer one is refused. */
+  version?: bigint;
   schema: string;
+  /** Runs after `schema`, in its transaction. `from` is the file's version, if it has one. */
+  migrate?(tables: Tables, from: bigint | undefined): void;
+  /** Prepares each new connection. */
+  setUp?(database: SqliteDatabase): void;
+  /** In place of `RECHECK_MS`. */
+  recheckMs?: number;
 }
+
+type Cancellation = Pick<AbortSignal, "throwIfAborted">;
 
 /** Another process holds the lock that is needed. Nothing was changed. */
 export class StoreLocked extends UserError {}
 
 /** Tries `attempt` at once, and again for up to 10 s while it throws `StoreLocked`. */
-export async function whenUnlocked<T>(attempt: () => T, signal?: AbortSignal): Promise<T> {
+export async function whenUnlocked<T>(attempt: () => T, signal?: Cancellation): Promise<T> {
   const deadline = performance.now() + LOCK_WAIT_MS;
   for (let pause = 1; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
     signal?.throwIfAborted();
@@ -76,19 +86,23 @@ export class SqliteStore {
   writeNow<T>(work: (tables: Tables) => T): T {
     return this.#using(true, (connection) => {
       connection.makeTables(this.#kind);
-      return connection.atomically(() => work(connection));
+      return connection.atomically(() => {
+        // A newer kdeps may have migrated the file since this one opened it.
+        connection.versionOf(this.#kind);
+        return work(connection);
+      });
     });
   }
 
   /** Makes the tables first if need be, since the file may hold rows that Go kdeps wrote. */
-  read<T>(work: (tables: Tables) => T, signal?: AbortSignal): Promise<T> {
+  read<T>(work: (tables: Tables) => T, signal?: Cancellation): Promise<T> {
     return whenUnlocked(
       () => (this.readNow((tables) => ({ result: work(tables) })) ?? { result: this.writeNow(work) }).result,
       signal,
     );
   }
 
-  write<T>(work: (tables: Tables) => T, signal?: AbortSignal): Promise<T> {
+  write<T>(work: (tables: Tables) => T, signal?: Cancellation): Promise<T> {
     return whenUnlocked(() => this.writeNow(work), signal);
   }
 
@@ -106,11 +120,11 @@ export class SqliteStore {
     try {
       if (this.#isClosed) throw new Error("the agent is stopping");
       if (checksFile) {
-        this.#nextCheck = Date.now() + RECHECK_MS;
+        this.#nextCheck = Date.now() + (this.#kind.recheckMs ?? RECHECK_MS);
         // SQLite would go on writing to a file that was deleted, and all of that would be gone at the next start.
         if (this.#connection && this.#connection.fileId !== fileIdOf(this.#path)) this.#disconnect();
       }
-      this.#connection ??= new Connection(this.#path, this.#env);
+      this.#connection ??= new Connection(this.#path, this.#kind, this.#env);
       return work(this.#connection);
     } catch (error) {
       if (error instanceof UserError) throw error;
@@ -129,10 +143,16 @@ class Connection implements Tables {
   #hasTables = false;
   #hasLog = false;
 
-  constructor(path: string, env: Readonly<Environment>) {
+  constructor(path: string, kind: StoreKind, env: Readonly<Environment>) {
     if (path !== ":memory:") createPrivately(path);
     this.fileId = fileIdOf(path);
     this.#database = openSqlite(path, env, 0);
+    try {
+      kind.setUp?.(this.#database);
+    } catch (error) {
+      this.close();
+      throw error;
+    }
   }
 
   query(sql: string, ...params: Cell[]): Cell[][] {
@@ -143,12 +163,21 @@ class Connection implements Tables {
     return Number(this.#prepared(sql).run(params).changes);
   }
 
-  hasTables({ name }: StoreKind): boolean {
+  /** Throws if the file's version is newer than ours. */
+  versionOf({ name, version: ours = FIRST_VERSION }: StoreKind): bigint | undefined {
+    const [[version] = []] = this.query(
+      "SELECT version FROM kdeps_formats WHERE name = ?",
+      name,
+    ) as bigint[][];
+    if (version !== undefined && version > ours)
+      throw new Error(`a newer kdeps wrote it (format ${version})`);
+    return version;
+  }
+
+  hasTables(kind: StoreKind): boolean {
     if (this.#hasTables) return true;
     if (this.query("SELECT 1 FROM sqlite_schema WHERE name = 'kdeps_formats'").length === 0) return false;
-    const [[version] = []] = this.query("SELECT version FROM kdeps_formats WHERE name = ?", name);
-    if (version === undefined) return false;
-    if ((version as bigint) > FORMAT) throw new Error(`a newer kdeps wrote it (format ${version})`);
+    if (this.versionOf(kind) !== (kind.version ?? FIRST_VERSION)) return false;
     // A copy that was restored from a dump comes without the log.
     this.#useWriteAheadLog();
     this.#hasTables = true;
@@ -159,8 +188,13 @@ class Connection implements Tables {
     if (this.hasTables(kind)) return;
     this.#useWriteAheadLog();
     this.atomically(() => {
-      this.#database.exec(`${FORMATS}; ${kind.schema}`);
-      this.change("INSERT OR IGNORE INTO kdeps_formats VALUES (?, ?)", kind.name, FORMAT);
+      this.#database.exec(FORMATS);
+      const [from, version] = [this.versionOf(kind), kind.version ?? FIRST_VERSION];
+      // Another process may have got the lock first.
+      if (from === version) return;
+      this.#database.exec(kind.schema);
+      kind.migrate?.(this, from);
+      this.change("INSERT OR REPLACE INTO kdeps_formats VALUES (?, ?)", kind.name, version);
     });
   }
 
