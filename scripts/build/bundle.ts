@@ -6,7 +6,7 @@ import { copiedStateFaults } from "./copied-state.ts";
 import { filesUnder, fromRoot, ROOT, readSource } from "./paths.ts";
 
 export interface Bundles {
-  /** A function expression that takes `require`, `__filename` and `__dirname`. */
+  /** A function expression that takes `require`, `__filename` and `__dirname`, and in a worker thread a pack's name. */
   main: string;
   /** Every file that went in. */
   inputs: string[];
@@ -63,7 +63,7 @@ export async function bundle(info: BuildInfo): Promise<Bundles> {
   const main = await build({
     ...options,
     stdin: { contents: entryPoint([...shared].sort()), resolveDir: ROOT },
-    banner: { js: "(function(require,__filename,__dirname){" },
+    banner: { js: "(function(require,__filename,__dirname,KDEPS_THREAD_PACK){" },
     footer: { js: "})" },
   });
   return {
@@ -126,10 +126,10 @@ function linkToMainAndPacks(mainModules: Set<string>, shared: Set<string>): Plug
 
 function entryPoint(shared: string[]): string {
   return [
-    'import { shareWithPacks } from "./src/platform/bundle/bundle-built.ts";',
+    'import { loadPack, shareWithPacks } from "./src/platform/bundle/bundle-built.ts";',
     'import { main } from "./src/main.ts";',
     ...shared.map((file, index) => `import * as module${index} from "./${file}";`),
     `shareWithPacks({ ${shared.map((file, index) => `"${file}": module${index}`).join(", ")} });`,
-    "main();",
+    "if (KDEPS_THREAD_PACK) loadPack(KDEPS_THREAD_PACK).serve(); else main();",
   ].join("\n");
 }
