@@ -7,7 +7,6 @@ import base64
 import json
 import os
 import sys
-import tempfile
 import threading
 from functools import lru_cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -25,13 +24,10 @@ MOST_INPUTS, MOST_TOKENS_EACH, MOST_TOKENS = 2048, 8192, 300_000
 folder = Path(sys.argv[1])
 config = json.loads((folder / "config.json").read_text())
 weights = load_file(folder / "model.safetensors")
-
+described = Tokenizer.from_file(str(folder / "tokenizer.json"))
 # The model's file has every text padded or cut to 128 tokens.
-with tempfile.TemporaryDirectory() as scratch:
-    plain = Path(scratch, "tokenizer.json")
-    described = json.loads((folder / "tokenizer.json").read_bytes())
-    plain.write_text(json.dumps({**described, "padding": None, "truncation": None}))
-    tokenizer = Tokenizer.from_file(str(plain))
+described.padding = described.truncation = None
+tokenizer = described.compile()
 
 
 def dense(x, name):
@@ -94,7 +90,7 @@ def answer(body):
         raise Refusal(f"input must be 1 to {MOST_INPUTS} texts, none of them empty")
     try:
         tokens = [tuple(tokenizer.encode(text).ids) for text in texts]
-    except TypeError:
+    except (TypeError, UnicodeError):
         raise Refusal("input is not valid Unicode") from None
     total = sum(map(len, tokens))
     if max(map(len, tokens)) > MOST_TOKENS_EACH:
