@@ -30,25 +30,39 @@ export interface SqliteDatabase {
   close(): void;
 }
 
-let addon: object | false | undefined;
+/** The file that the addon was loaded from, or false for node:sqlite. */
+export type SqliteChoice = string | false;
+
+let choice: SqliteChoice | undefined;
+let addon: object | undefined;
 
 /** `busyMs` is how long a statement waits for another process's lock. */
 export function openSqlite(path: string, env: Readonly<Environment>, busyMs: number): SqliteDatabase {
-  addon ??= loadAddon(env);
+  chooseSqlite(env);
   return addon ? openWithAddon(path, addon, busyMs, env) : openBuiltIn(path, busyMs);
 }
 
-function loadAddon(env: Readonly<Environment>): object | false {
+/** The first call settles it. */
+export function chooseSqlite(env: Readonly<Environment>): SqliteChoice {
   try {
-    const module = { exports: {} };
-    process.dlopen(
-      module,
-      unpack(sqliteAddon(), (hash) => `sqlite-${hash}.node`, env),
-    );
-    return module.exports;
+    if (choice === undefined) adoptSqlite(unpack(sqliteAddon(), (hash) => `sqlite-${hash}.node`, env));
   } catch {
-    return false;
+    adoptSqlite(false);
   }
+  return choice as SqliteChoice;
+}
+
+/**
+ * A worker thread must take the main thread's choice. Two copies of SQLite in one process do not see each other's
+ * locks, and would damage a file that both have open.
+ */
+export function adoptSqlite(chosen: SqliteChoice): void {
+  if (chosen) {
+    const module = { exports: {} };
+    process.dlopen(module, chosen);
+    addon = module.exports;
+  }
+  choice = chosen;
 }
 
 function loadVectorLibrary(load: (file: string) => void, env: Readonly<Environment>): boolean {

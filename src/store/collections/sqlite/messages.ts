@@ -1,4 +1,5 @@
 // What the agent and a thread of its collections say to each other.
+import type { SqliteChoice } from "../../../databases/sqlite/driver.pack.ts";
 import type { Environment } from "../../../platform/io.ts";
 import type { CollectionReader } from "./reader.ts";
 import type { PassageRow } from "./rows.ts";
@@ -19,6 +20,7 @@ export type Reply = { result: unknown } | { error: string; hint: string | undefi
 
 export interface ThreadData {
   env: Readonly<Environment>;
+  sqlite: SqliteChoice;
   /** One number in shared memory, since a busy thread reads no messages. */
   state: Int32Array;
 }

@@ -1,6 +1,6 @@
 // The worker thread in which collections are read and written, one job at a time. threads.ts is the other end.
 import { type MessagePort, parentPort, workerData } from "node:worker_threads";
-import type { SqliteDatabase } from "../../../databases/sqlite/driver.pack.ts";
+import { adoptSqlite, type SqliteDatabase } from "../../../databases/sqlite/driver.pack.ts";
 import { messageOf, UserError } from "../../../platform/errors.ts";
 import { IdleTable } from "../../../platform/sharing/idle-table.ts";
 import { SqliteStore, type StoreKind, type Tables } from "../../sqlite-store.pack.ts";
@@ -19,7 +19,8 @@ const MAPPED_BYTES = 2 ** 40;
 
 export function serve(): void {
   const port = parentPort as MessagePort;
-  const { env, state } = workerData as ThreadData;
+  const { env, sqlite, state } = workerData as ThreadData;
+  adoptSqlite(sqlite);
   const stores = new IdleTable<SqliteStore>({
     close: (store) => store.close(),
     mostIdle: MOST_IDLE,

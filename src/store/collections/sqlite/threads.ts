@@ -1,6 +1,8 @@
 // The worker threads that serve all of a process's collections in SQLite. thread.pack.ts is what each of them runs.
+import { setMaxListeners } from "node:events";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Worker } from "node:worker_threads";
+import { chooseSqlite, type SqliteChoice } from "../../../databases/sqlite/driver.pack.ts";
 import { startPackThread } from "../../../platform/bundle/pack-thread.ts";
 import { messageOf, UserError } from "../../../platform/errors.ts";
 import type { Environment } from "../../../platform/io.ts";
@@ -38,11 +40,11 @@ export class CollectionThreads {
   /** The pool ends a thread whose signal aborts, so it is given this one and not a run's. */
   readonly #stopping = new AbortController();
 
-  constructor(env: Readonly<Environment>) {
-    process.getBuiltinModule("node:events").setMaxListeners(Infinity, this.#stopping.signal);
+  constructor(env: Readonly<Environment>, sqlite: SqliteChoice = chooseSqlite(env)) {
+    setMaxListeners(Infinity, this.#stopping.signal);
     this.#pool = new Pool({
       create: () => {
-        const thread = new Thread(env);
+        const thread = new Thread(env, sqlite);
         this.#threads.add(thread);
         void thread.ended.then(() => this.#threads.delete(thread));
         return thread;
@@ -92,8 +94,8 @@ class Thread {
   readonly #state = new Int32Array(new SharedArrayBuffer(4));
   #reply: PromiseWithResolvers<Reply> | undefined;
 
-  constructor(env: Readonly<Environment>) {
-    const data: ThreadData = { env: { ...env }, state: this.#state };
+  constructor(env: Readonly<Environment>, sqlite: SqliteChoice) {
+    const data: ThreadData = { env: { ...env }, sqlite, state: this.#state };
     this.#worker = startPackThread("store/collections/sqlite/thread", data)
       .on("message", (reply: Reply) => this.#reply?.resolve(reply))
       .on("error", (error) => this.#die(messageOf(error)));
