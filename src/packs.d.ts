@@ -118,6 +118,7 @@ interface Packs {
   "ship/release/release": typeof import("./ship/release/release.pack.ts");
   "ship/secrets/containers": typeof import("./ship/secrets/containers.pack.ts");
   "ship/secrets/find-secrets": typeof import("./ship/secrets/find-secrets.pack.ts");
+  "store/collections/postgres/postgres-collection": typeof import("./store/collections/postgres/postgres-collection.pack.ts");
   "store/collections/sqlite/sqlite-collection": typeof import("./store/collections/sqlite/sqlite-collection.pack.ts");
   "store/collections/sqlite/thread": typeof import("./store/collections/sqlite/thread.pack.ts");
   "store/postgres-state": typeof import("./store/postgres-state.pack.ts");
