@@ -1,83 +1,71 @@
-// The `embedding` component: stores texts and ranks them by their vectors, or by their words when no model is set up.
-
-import { useStore } from "../../actions/stores.ts";
+// The `embedding` component: keeps texts and documents in a collection, and finds them by words or by vectors.
+import { useCollection } from "../../actions/collections.ts";
 import type { ValueMap } from "../../language/values/values.ts";
-import { BACKENDS, ollamaAddress, resolveEndpoint } from "../../models/backends.ts";
+import { BACKENDS, isModelFile, ollamaAddress } from "../../models/backends.ts";
 import type { Endpoint } from "../../models/conversation.ts";
 import { pack } from "../../platform/bundle/packs.ts";
+import { UserError } from "../../platform/errors.ts";
 import type { CatalogCall, Work } from "../call.ts";
-import { COLLECTIONS, Collection, type Hit } from "../collection.ts";
+import { checkInputs, OPERATIONS, placeOf } from "./embedding/inputs.ts";
+import type { Embedder, Job } from "./embedding/job.ts";
+import { search } from "./embedding/search.ts";
+import { deleteTexts, storeText } from "./embedding/store-text.ts";
 
 const embeddings = pack("actions/search/embedding-client");
+const syncing = pack("catalog/components/embedding/sync");
 
 export const work: Work = async (call): Promise<ValueMap> => {
-  const { host, context } = call;
-  const operation = call.choice("operation", ["embed", "index", "upsert", "search", "delete"]);
-  const text = operation === "search" ? call.text("text") : call.needed("text");
-  const endpoint = endpointOf(call, operation === "embed");
-  const vectorsOf = (texts: string[]): Promise<number[][]> =>
-    embeddings().embed(texts, endpoint as Endpoint, context);
+  const operation = call.choice("operation", OPERATIONS);
+  checkInputs(call, operation);
+  // A batch of passages takes a model on a CPU far longer than one query does.
+  const seconds = call.integer("timeout", { min: 0 }) || (operation === "sync" ? 300 : 30);
+  const context = call.context.withTimeout({ defaultMs: seconds * 1000 });
+  const embedderOf = (endpoint: Endpoint | undefined): Embedder | undefined =>
+    endpoint && { model: endpoint.model, embed: (texts) => embeddings().embed(texts, endpoint, context) };
+
   if (operation === "embed") {
-    const [embedding = []] = await vectorsOf([text]);
-    return { operation, embedding, model: endpoint?.model ?? "", dimensions: embedding.length };
+    const text = call.needed("text");
+    const { model, embed } = embedderOf(endpointOf(call, true)) as Embedder;
+    const [embedding = []] = await embed([text]);
+    return { operation, embedding, model, dimensions: embedding.length };
   }
 
-  const [name, dbPath] = [call.text("collection") || "default", call.text("dbPath")];
-  const path = dbPath ? host.databasePath(dbPath) : host.statePath("embedding.db");
-  const model = endpoint?.model ?? "";
-  return useStore(path, COLLECTIONS, host, async (store): Promise<ValueMap> => {
-    const read = <T>(use: (collection: Collection) => T): Promise<T> =>
-      store.read((tables) => use(new Collection(name, tables)), context.signal);
-    const write = <T>(use: (collection: Collection) => T): Promise<T> =>
-      store.write((tables) => use(new Collection(name, tables)), context.signal);
+  const mode = call.choice("mode", ["vector", "words", "hybrid"]);
+  const usesModel = operation !== "delete" && mode !== "words";
+  const embedder = embedderOf(usesModel ? endpointOf(call, false) : undefined);
+  if (!embedder && mode === "vector" && call.given("mode") !== "")
+    throw new UserError("A search with mode: vector needs an embedding model", {
+      hint: "Set OPENAI_API_KEY, write backend: ollama, or name a GGUF file as the model.",
+    });
 
-    async function search(limit: number): Promise<Hit[]> {
-      if (text.trim() === "") return read((collection) => collection.all(limit));
-      if (!endpoint) return read((collection) => collection.byWords(text, limit));
-      // Texts that were stored while there was no backend get their vectors now.
-      const bare = await read((collection) => collection.withoutVectors());
-      const [query = [], ...vectors] = await vectorsOf([text, ...bare.map((each) => each.text)]);
-      const made = bare.map(({ id }, index): [string, number[]] => [id, vectors[index] ?? []]);
-      if (made.length > 0) await write((collection) => collection.addVectors(made, model));
-      return read((collection) => collection.byVector(query, limit));
-    }
-
-    const about = { operation, collection: name };
-    if (operation === "delete")
-      return { ...about, deleted: await write((collection) => collection.delete(text)) };
-    if (endpoint) await read((collection) => collection.requireModel(model));
-    if (operation === "search") {
-      const results = await search(call.integer("limit", { min: 0 }) || Number.MAX_SAFE_INTEGER);
-      return { ...about, results, count: results.length };
-    }
-
-    const known = operation === "upsert" ? await read((collection) => collection.find(text)) : undefined;
-    if (known) return { ...about, id: known, skipped: true };
-    const [vector = []] = endpoint ? await vectorsOf([text]) : [];
-    const { id, isNew } = await write((collection) =>
-      collection.add(text, vector, model, operation === "upsert"),
-    );
-    return operation === "index"
-      ? { ...about, id, dimensions: vector.length }
-      : { ...about, id, skipped: !isNew };
+  const name = call.text("collection") || "default";
+  const result = await useCollection({ name, ...placeOf(call) }, context, (collection) => {
+    const job: Job = { call, context, collection, embedder };
+    if (operation === "sync") return syncing().sync(job);
+    if (operation === "search") return search(job, mode);
+    return operation === "delete" ? deleteTexts(job) : storeText(job, operation);
   });
+  return { operation, collection: name, ...result };
 };
 
 /** Undefined when there is nothing to make vectors with. */
 export function endpointOf(call: CatalogCall, isNeeded: boolean): Endpoint | undefined {
-  const backend = call.choice("backend", ["openai", "ollama"]);
-  const model = call.text("model") || (backend === "ollama" ? "nomic-embed-text" : "text-embedding-ada-002");
-  // KDEPS_LLM_BASE_URL is where chat goes, which may be another provider.
-  if (backend === "ollama")
-    return resolveEndpoint(
-      { backend, model, baseUrl: ollamaAddress(call.host) ?? BACKENDS.ollama?.origin },
-      call.host,
-    );
+  const { host } = call;
+  const model = call.text("model");
+  const isFile = isModelFile(model) && !call.text("backend");
+  const backend = isFile ? "local" : call.choice("backend", ["openai", "ollama", "local"]);
+  if (backend === "local")
+    return embeddings().embeddingEndpoint({ backend, model: call.needed("model") }, host);
+  // KDEPS_LLM_BASE_URL is where chat goes, which may be another provider. So each address is given here.
+  if (backend === "ollama") {
+    const baseUrl = ollamaAddress(host) ?? BACKENDS.ollama?.origin;
+    return embeddings().embeddingEndpoint({ backend, model: model || "nomic-embed-text", baseUrl }, host);
+  }
   const apiKey = isNeeded || call.text("backend") ? call.needed("apiKey") : call.text("apiKey");
-  return apiKey
-    ? resolveEndpoint(
-        { backend, model, apiKey, baseUrl: call.baseUrl("OPENAI_BASE_URL", "https://api.openai.com/v1") },
-        call.host,
-      )
-    : undefined;
+  if (!apiKey) return undefined;
+  const baseUrl = call.baseUrl("OPENAI_BASE_URL", "https://api.openai.com/v1");
+  return embeddings().embeddingEndpoint(
+    { backend, model: model || "text-embedding-ada-002", apiKey, baseUrl },
+    host,
+  );
 }
