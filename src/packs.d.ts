@@ -14,6 +14,7 @@ interface Packs {
   "actions/file/file": typeof import("./actions/file/file.pack.ts");
   "actions/http/http-client": typeof import("./actions/http/http-client.pack.ts");
   "actions/js/js": typeof import("./actions/js/js.pack.ts");
+  "actions/loader/loader": typeof import("./actions/loader/loader.pack.ts");
   "actions/python/environment": typeof import("./actions/python/environment.pack.ts");
   "actions/python/python": typeof import("./actions/python/python.pack.ts");
   "actions/search/embedding-client": typeof import("./actions/search/embedding-client.pack.ts");
@@ -45,6 +46,7 @@ interface Packs {
   "catalog/components/calendar": typeof import("./catalog/components/calendar.pack.ts");
   "catalog/components/email": typeof import("./catalog/components/email.pack.ts");
   "catalog/components/embedding": typeof import("./catalog/components/embedding.pack.ts");
+  "catalog/components/embedding/sync": typeof import("./catalog/components/embedding/sync.pack.ts");
   "catalog/components/federation": typeof import("./catalog/components/federation.pack.ts");
   "catalog/components/memory": typeof import("./catalog/components/memory.pack.ts");
   "catalog/components/pdf": typeof import("./catalog/components/pdf.pack.ts");
@@ -63,6 +65,7 @@ interface Packs {
   "databases/sqlite/driver": typeof import("./databases/sqlite/driver.pack.ts");
   "databases/sqlite/sqlite-process": typeof import("./databases/sqlite/sqlite-process.pack.ts");
   "databases/sqlite/sqlite": typeof import("./databases/sqlite/sqlite.pack.ts");
+  "documents/chunks/split-tokens": typeof import("./documents/chunks/split-tokens.pack.ts");
   "documents/html": typeof import("./documents/html.pack.ts");
   "documents/office": typeof import("./documents/office.pack.ts");
   "documents/pdf-reader": typeof import("./documents/pdf-reader.pack.ts");

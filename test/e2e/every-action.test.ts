@@ -38,6 +38,11 @@ async function casesOf(t) {
     searchWeb: [{ searchWeb: { query: Q } }, ".results[0].title", "hit"],
     searchLocal: [{ searchLocal: { path: "notes", query: "needle" } }, ".count", 1],
     embedding: [{ embedding: { operation: "upsert", text: Q } }, ".text", TEXT],
+    loader: [
+      { loader: { source: "notes/a.txt", chunkSize: 1, chunkSplitter: "token" } },
+      ".documents[1].content",
+      " needle",
+    ],
     browser: [{ browser: { url: site.url } }, ".title", "T"],
     email: [
       {

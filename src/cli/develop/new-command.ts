@@ -9,6 +9,8 @@ import { UserError } from "../../platform/errors.ts";
 import { withScratchBeside, writeOutput } from "../../platform/files/output-file.ts";
 import { withFolder } from "../../platform/files/user-directories.ts";
 import type { Io } from "../../platform/io.ts";
+import { writeCatalogComponent } from "../../ship/registry/catalog.ts";
+import { place } from "../../ship/registry/installed.ts";
 import { hasManifest } from "../../ship/registry/places.ts";
 import { findFiles, load } from "../project.ts";
 import { SCHEMA_FOLDER, schemaText, writeSchemas } from "./schema-command.ts";
@@ -17,6 +19,7 @@ import { SCHEMA_FOLDER, schemaText, writeSchemas } from "./schema-command.ts";
 const TEMPLATES: Record<string, string> = {
   "api-service": `curl localhost:16395/api/v1/chat -d '{"q": "Why is the sky blue?"}'`,
   assistant: `curl localhost:16395/ask -d '{"prompt": "What is 17 times 23?"}'`,
+  "docs-qa": `curl localhost:16395/ask -d '{"prompt": "How many days of holiday do I get?"}'`,
   "sql-agent": `curl localhost:16395/api/query -d '{"q": "tea"}'`,
   crud: `curl localhost:16395/notes -d '{"title": "Buy tea"}'`,
   cli: "kdeps run . --entry classify --input file=sample.csv",
@@ -24,6 +27,8 @@ const TEMPLATES: Record<string, string> = {
   agency: 'curl "localhost:16395/api/v1/greet?name=Ada"',
   component: 'curl "localhost:16395/api/v1/slug?title=Hello+World"',
 };
+/** The standard components that a template calls. */
+const COMPONENTS: Record<string, string[]> = { "docs-qa": ["embedding"] };
 const RESOURCES = ["http-client", "llm", "sql", "python", "exec", "response"];
 
 export function newCommand(io: Io): Command {
@@ -87,6 +92,7 @@ async function createProject(
         writeFileSync(withFolder(join(draft, path)), withSchemaLine(path, text));
       }
     }
+    for (const component of COMPONENTS[template] ?? []) install(component, draft, io);
     for (const kind of ["workflow", "resource", "agency", "component"] as const)
       writeFileSync(withFolder(join(draft, SCHEMA_FOLDER, `${kind}.json`)), schemaText(kind));
     rmSync(target, { recursive: true, force: true });
@@ -101,6 +107,14 @@ async function createProject(
   ];
   io.stdout(`Created: ${folder}\n\nNext:\n${steps.map((step) => `  ${step}\n`).join("")}`);
   if (template === "assistant") io.stdout(waysToConnect(name, join(target, "dist", name)));
+}
+
+/** As `kdeps component install` does it, so that `kdeps component update` works later. */
+function install(name: string, project: string, io: Io): void {
+  const folder = join(project, ".component");
+  writeCatalogComponent(name, folder);
+  place({ name, folder, ref: name }, withFolder(join(project, "components", name)), false, io.log);
+  rmSync(folder, { recursive: true });
 }
 
 /** An MCP client starts the executable from a folder of its own, so `executable` is a full path. */

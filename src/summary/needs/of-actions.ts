@@ -1,6 +1,7 @@
 // What each action needs from its host.
 
 import { hasArguments } from "../../actions/exec/fields.ts";
+import { CONVERTERS, LOADER_TYPES } from "../../actions/loader/loader-types.ts";
 import { kindOf } from "../../actions/sql/address.ts";
 import { toText } from "../../language/values/text.ts";
 import type { Json, JsonMap } from "../../language/values/values.ts";
@@ -40,6 +41,8 @@ export function needsOfAction(use: Use, embedded: readonly string[], installs: b
       return [PYTHON];
     case "browser":
       return [browserNeed(config.engine)];
+    case "loader":
+      return loaderNeeds(config, place);
     case "sql":
       return [sqlNeed(config, place, agent)];
     case "httpClient":
@@ -92,6 +95,13 @@ export function sqlNeed(
     ...connectionNeed("sql", name, place, { type: "sql", connectionName: wanted }),
     isUnlisted: kindOf(own[name ?? ""]?.connection ?? "") === "sqlite",
   };
+}
+
+/** Where either of two programs will do, the one that every system can have is listed. */
+function loaderNeeds({ type }: JsonMap, place: string): Need[] {
+  const known = LOADER_TYPES.find((each) => each === literal(type)?.toLowerCase());
+  const program = known && CONVERTERS[known]?.[0];
+  return program ? [programNeed(program, place)] : [];
 }
 
 function httpNeeds({ connectionName, accountName, auth, tls }: JsonMap, place: string): Need[] {
