@@ -98,7 +98,9 @@ interface Packs {
   "manifest/source/jinja-yaml": typeof import("./manifest/source/jinja-yaml.pack.ts");
   "manifest/source/jinja": typeof import("./manifest/source/jinja.pack.ts");
   "models/library": typeof import("./models/library.pack.ts");
+  "models/local/embed": typeof import("./models/local/embed.pack.ts");
   "models/local/local": typeof import("./models/local/local.pack.ts");
+  "models/local/runner": typeof import("./models/local/runner.pack.ts");
   "models/model-files": typeof import("./models/model-files.pack.ts");
   "models/providers/anthropic": typeof import("./models/providers/anthropic.pack.ts");
   "models/providers/cohere": typeof import("./models/providers/cohere.pack.ts");

@@ -10,7 +10,7 @@ import { type HostNeed, SOFTWARE_KINDS } from "./needs/need.ts";
 import { needsOf } from "./needs/needs.ts";
 import { componentsOf, modelOf, usesOf } from "./uses.ts";
 
-export { componentsOf, modelOf, usesOf } from "./uses.ts";
+export { componentsOf, embeddingModelOf, modelOf, usesOf } from "./uses.ts";
 
 export interface Summary {
   agents: {

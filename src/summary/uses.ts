@@ -4,8 +4,12 @@ import { hasTemplate } from "../language/expression/template-scanner.ts";
 import { toText } from "../language/values/text.ts";
 import { isMap, type Json, type JsonMap } from "../language/values/values.ts";
 import { BACKENDS, backendOfModel, isModelFile } from "../models/backends.ts";
+import { usualEmbeddingBackend } from "../models/embedding-endpoint.ts";
 import type { ActionStep, ComponentPlan, Plan, ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
 import { actionsOf } from "../plan/resource-actions.ts";
+
+/** What the `embedding` component asks Ollama for when it names no model. */
+const OLLAMA_EMBEDDING_MODEL = "nomic-embed-text";
 
 /** An action with the agent that runs it. */
 export interface Use extends ActionStep {
@@ -42,12 +46,44 @@ export function literal(written: Json | undefined): string | undefined {
   return hasTemplate(text) || /^(?:get|env)\(/.test(text) ? undefined : text;
 }
 
-/** The model and backend of a chat, as far as the project says. Undefined for any other action. */
-export function modelOf({
+/** A model and its backend, as far as the project says. Each is undefined if only a run can tell. */
+interface NamedModel {
+  model: string | undefined;
+  backend: string | undefined;
+  isElsewhere: boolean;
+}
+
+/** The keys that choose an action's embedding model, as written. Undefined if it makes no vectors. */
+export function embeddingKeysOf({
   key,
   config,
-  agent,
-}: Use): { model: string | undefined; backend: string | undefined; isElsewhere: boolean } | undefined {
+}: Use): { model?: Json; backend?: Json; baseUrl?: Json } | undefined {
+  if (key === "vectorStore")
+    return { model: config.embedModel, backend: config.embedBackend, baseUrl: config.embedBaseURL };
+  if (key === "component" && config.name === "embedding") {
+    const { model, backend } = blockOf(config.with);
+    const isOllama = literal(backend)?.toLowerCase() === "ollama";
+    return { model: model || (isOllama ? OLLAMA_EMBEDDING_MODEL : undefined), backend };
+  }
+  const { operation, model, backend, baseURL } = config;
+  const makesVectors =
+    key === "embedding" && model && /^(?:vectorize|embed_query|)$/i.test(literal(operation) ?? "");
+  return makesVectors ? { model, backend, baseUrl: baseURL } : undefined;
+}
+
+/** Undefined for an action that makes no vectors. */
+export function embeddingModelOf(use: Use): NamedModel | undefined {
+  const keys = embeddingKeysOf(use);
+  if (!keys) return undefined;
+  const named = literal(keys.model);
+  const isElsewhere = Boolean(keys.baseUrl);
+  const usual = named === undefined ? undefined : usualEmbeddingBackend(named, isElsewhere);
+  const backend = keys.backend ? literal(keys.backend)?.toLowerCase() : usual;
+  return { model: named === "" ? undefined : named, backend, isElsewhere };
+}
+
+/** The model of a chat. Undefined for any other action. */
+export function modelOf({ key, config, agent }: Use): NamedModel | undefined {
   const keys =
     key === "chat"
       ? config

@@ -32,7 +32,7 @@ const fields = {
   limit: integer("The most results; 10 by default.", { min: 0 }),
   inputs: list(text(), "For vectorize: the texts."),
   model: text("For vectorize, embed_query and rerank."),
-  backend: text("As for chat; openai by default."),
+  backend: text("As for chat; openai by default, or local for a GGUF file."),
   baseURL: baseUrl("The provider's address."),
   rerankQuery: text("For rerank: the query."),
   rerankDocuments: list(text(), "For rerank: the texts to order."),
@@ -113,10 +113,7 @@ async function vectorize(
   if (!model) throw new UserError(`embedding ${operation} needs the key "model"`);
   if (operation === "vectorize" && inputs.length === 0)
     throw new UserError('embedding vectorize needs the key "inputs"');
-  const endpoint = resolveEndpoint(
-    { backend: backend?.toLowerCase() || "openai", model, baseUrl: baseURL },
-    context.host,
-  );
+  const endpoint = embeddings().embeddingEndpoint({ backend, model, baseUrl: baseURL }, context.host);
   const vectors = await embeddings().embed(operation === "vectorize" ? inputs : [text], endpoint, context);
   return operation === "vectorize"
     ? { model, count: vectors.length, vectors: JSON.stringify(vectors) }

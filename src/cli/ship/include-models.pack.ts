@@ -20,7 +20,7 @@ import { chunksOf, type FileRange } from "../../platform/files/file-range.ts";
 import type { Io } from "../../platform/io.ts";
 import { startProgress } from "../../platform/log/progress.ts";
 import type { SectionSource } from "../../ship/executable/writer.ts";
-import { modelOf, usesOf } from "../../summary/summary.pack.ts";
+import { embeddingModelOf, modelOf, usesOf } from "../../summary/summary.pack.ts";
 import type { Project } from "../project.ts";
 
 export interface FoundModels {
@@ -35,12 +35,14 @@ type Found = ListedModel & { content: FileRange };
 /** Throws a `UserError` for a model that cannot be found. */
 export function findModels(plan: Plan, project: Project, io: Io): FoundModels {
   const found: Found[] = [];
-  for (const { agent, name } of namedModels(plan, io)) {
+  for (const { agent, name } of namedModels(plan, project, io)) {
     if (found.some((model) => model.agent === agent.name && model.name === name)) continue;
     found.push({ name, agent: agent.name, ...locate(name, agent, project, io) });
   }
   if (found.length === 0)
-    io.log.warn("--include-models has nothing to add: no chat names a GGUF file or an Ollama model");
+    io.log.warn(
+      "--include-models has nothing to add: no chat or embedding names a GGUF file or an Ollama model",
+    );
 
   return {
     names: found.map(({ name }) => name),
@@ -68,15 +70,30 @@ export function findModels(plan: Plan, project: Project, io: Io): FoundModels {
   };
 }
 
-function* namedModels(plan: Plan, io: Io): Generator<{ agent: WorkflowPlan; name: string }> {
+function* namedModels(
+  plan: Plan,
+  { archive }: Project,
+  io: Io,
+): Generator<{ agent: WorkflowPlan; name: string }> {
+  const held = archive ? modelsIn(archive) : [];
+  const isAtHand = (name: string): boolean =>
+    held.some((model) => model.name === name) || Boolean(findInOllamaStore(name, io.env));
   for (const use of usesOf(plan)) {
     const { agent } = use;
-    const chat = modelOf(use);
-    if (!chat || chat.isElsewhere) continue;
-    if (chat.model !== undefined && chat.model !== "router") {
-      if (chat.backend === "local" || chat.backend === "ollama") yield { agent, name: chat.model };
+    const embedding = embeddingModelOf(use);
+    const named = embedding ?? modelOf(use);
+    if (!named || named.isElsewhere) continue;
+    const canRunHere = named.backend === "local" || named.backend === "ollama";
+    if (named.model !== undefined && named.model !== "router") {
+      // The agent can still ask the Ollama of the machine that runs it, so this need not stop the build.
+      if (embedding && named.backend === "ollama" && !isAtHand(named.model))
+        io.log.warn(
+          `The embedding model "${named.model}" is left out. To include it, run: ollama pull ${named.model}`,
+        );
+      else if (canRunHere) yield { agent, name: named.model };
       continue;
     }
+    if (embedding && named.backend !== undefined && !canRunHere) continue;
     const listed = (agent.settings.agentSettings?.models ?? []).filter((name) =>
       /^(?:local|ollama)$/.test(backendOfModel(name)),
     );

@@ -39,7 +39,19 @@ export interface Context {
   dispose(): Promise<void>;
 }
 
+export interface Embedder {
+  getEmbeddingFor(tokens: number[]): Promise<{ vector: readonly number[] }>;
+}
+
 export interface Model {
+  fileInfo: { architectureMetadata?: { pooling_type?: number; attention?: { causal?: boolean } } };
+  tokens: { bos: number | null };
+  tokenize(text: string, readsSpecialTokens: boolean, option: "trimLeadingSpace"): number[];
+  createEmbeddingContext(options: {
+    contextSize: number;
+    batchSize: number;
+    threads: number;
+  }): Promise<Embedder>;
   tokenizer: unknown;
   trainContextSize: number;
   createContext(options: { contextSize: number; threads: number }): Promise<Context>;

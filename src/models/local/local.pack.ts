@@ -16,7 +16,7 @@ import {
 } from "../conversation.ts";
 import { grammarSchema } from "./grammar-schema.ts";
 import type { Functions, HistoryItem } from "./llama.ts";
-import { type Loaded, Runner, sessionOf } from "./runner.ts";
+import { type Loaded, purposeOf, runnerOf, sessionOf } from "./runner.pack.ts";
 
 // The library rewrites the history once the context is all but full, which must never happen unseen.
 const CONTEXT_MARGIN = 4;
@@ -27,13 +27,13 @@ const THINKING_TOKENS = { off: 0, low: 512, medium: 2048, high: Number.POSITIVE_
 export const complete: Provider = async (question, { model }, context, emit) => {
   const { host } = context;
   const history = historyOf(question.messages);
-  const runner = host.shared(
-    "llama.cpp",
-    () => new Runner(),
-    (each) => each.close(),
-  );
+  const runner = runnerOf(host);
   // As with a pull from Ollama, loading does not count against the timeout.
   const loaded = await unlessCancelled(runner.load(model, host), context.signal);
+  if (purposeOf(loaded.model) !== "chat")
+    throw new UserError(`${model} cannot chat: it is a model for embeddings or ranking`, {
+      hint: "Give chat a model that writes text. An embedding model belongs in the embedding component or action.",
+    });
   await context.withDeadline(async (deadline) => {
     // llama.cpp cannot be paused, and a slow reader must not hold up the requests that wait for the model. So the
     // pieces queue here, where the context's size limits them.

@@ -4,7 +4,7 @@ import type { Plan } from "../../plan/plan.ts";
 import { buildInfo } from "../../platform/bundle/packs.ts";
 import type { Target } from "../../platform/bundle/targets.ts";
 import { sha256Of } from "../../platform/files/checksums.ts";
-import { modelOf, usesOf } from "../../summary/summary.pack.ts";
+import { embeddingModelOf, modelOf, usesOf } from "../../summary/summary.pack.ts";
 import type { Package, Software } from "./notices.ts";
 
 export interface Subject {
@@ -95,7 +95,7 @@ function libraryOf({ name, version, licence }: Package): Component {
 /** Those in the executable, with their hashes, and those that the project names and expects to find elsewhere. */
 function modelsOf(plan: Plan, embedded: readonly ListedModel[]): Component[] {
   const named = [
-    ...usesOf(plan).map((use) => modelOf(use)?.model),
+    ...usesOf(plan).map((use) => (modelOf(use) ?? embeddingModelOf(use))?.model),
     ...plan.agents.flatMap(({ settings }) => settings.agentSettings?.models ?? []),
   ];
   const model = (name: string, sha256?: string): Component => ({

@@ -48,6 +48,7 @@ export type Trial =
   | { type: "python"; hasPackages?: boolean }
   | { type: "browser"; engine?: Json }
   | { type: "chat"; model?: Json; backend?: Json; baseUrl?: Json; apiKey?: Json }
+  | { type: "embeddingModel"; model?: Json; backend?: Json; baseUrl?: Json }
   | { type: "mcp"; url: Json; headers?: Json; tools?: Json }
   | { type: "sql"; connectionName?: Json; connection?: Json }
   | { type: "http"; connectionName?: Json; accountName?: Json }

@@ -32,7 +32,7 @@ function needsOfAgent(agent: WorkflowPlan, plan: Plan, embedded: readonly string
   return [
     ...uses.flatMap((use) => placed(needsOfAction(use, embedded, installs(use.component)), use.component)),
     ...uses.flatMap((use) => placed(absentComponents(use, plan))),
-    ...needsOfCatalog(uses, plan),
+    ...needsOfCatalog(uses, plan, embedded),
     ...agent.uses.flatMap((index) => placed(needsOfSetup(plan.components[index] as ComponentPlan), index)),
     ...placed(needsOfSettings(agent)),
     // A standard component's variables only stand in for its inputs, which `needsOfCatalog` has dealt with.

@@ -7,7 +7,7 @@ import { toText } from "../../language/values/text.ts";
 import type { Json, JsonMap } from "../../language/values/values.ts";
 import { keyVariableOf } from "../../models/backends.ts";
 import type { Source, WorkflowPlan } from "../../plan/plan.ts";
-import { blockOf, literal, modelOf, type Use } from "../uses.ts";
+import { blockOf, embeddingKeysOf, embeddingModelOf, literal, modelOf, type Use } from "../uses.ts";
 import { connectionNeed, type Need } from "./need.ts";
 import { commandNeeds, programNeed, SHELL, unreadCommand, wrappedNeeds } from "./programs.ts";
 
@@ -170,9 +170,19 @@ function mcpNeeds({ tools, mcp }: JsonMap, place: string): Need[] {
   });
 }
 
+export function runsInProcess(
+  { model = "", backend }: { model?: string; backend?: string } = {},
+  embedded: readonly string[],
+): boolean {
+  return backend === "local" || (backend === "ollama" && embedded.includes(model));
+}
+
 function modelNeeds(use: Use, embedded: readonly string[]): Need[] {
-  const chosen = modelOf(use);
+  const embedding = embeddingModelOf(use);
+  const chosen = embedding ?? modelOf(use);
   if (!chosen) return [];
+  // The component has inputs and variables of its own for a service, which `needsOfCatalog` deals with.
+  if (embedding && use.key === "component" && !runsInProcess(embedding, embedded)) return [];
   const { model: name = "", backend = "", isElsewhere } = chosen;
   const {
     model,
@@ -180,8 +190,11 @@ function modelNeeds(use: Use, embedded: readonly string[]): Need[] {
     baseUrl,
     apiKey,
   } = use.key === "chat" ? use.config : blockOf(use.config.with);
+  const trial: Need["trial"] = embedding
+    ? { type: "embeddingModel", ...embeddingKeysOf(use) }
+    : { type: "chat", model, backend: named, baseUrl, apiKey };
   const need = (kind: Need["kind"], text: string, more?: Partial<Need>): Need[] => [
-    { kind, name, text, trial: { type: "chat", model, backend: named, baseUrl, apiKey }, ...more },
+    { kind, name, text, trial, ...more },
   ];
   const place = placeOf(use.source);
   if (isElsewhere) return need("service", `the model server that ${place} names`);

@@ -4,9 +4,9 @@ import { toText } from "../../language/values/text.ts";
 import type { JsonMap } from "../../language/values/values.ts";
 import { variablesRead } from "../../manifest/support-files.ts";
 import type { Plan } from "../../plan/plan.ts";
-import { blockOf, literal, type Use } from "../uses.ts";
+import { blockOf, embeddingModelOf, literal, type Use } from "../uses.ts";
 import type { Need, PlacedNeed, StandardCall } from "./need.ts";
-import { browserNeed } from "./of-actions.ts";
+import { browserNeed, runsInProcess } from "./of-actions.ts";
 import { programNeed } from "./programs.ts";
 
 /** The inputs that decide what a component needs. Calls that agree in these are tried once. */
@@ -15,7 +15,7 @@ const DECIDING = /^(?:apiKey|token|smtp\w+|from|backend|model|operation|action|c
 const IMAGE = /\.(?:png|jpe?g|tiff?|bmp)$/i;
 
 /** `uses` are one agent's. */
-export function needsOfCatalog(uses: readonly Use[], plan: Plan): PlacedNeed[] {
+export function needsOfCatalog(uses: readonly Use[], plan: Plan, embedded: readonly string[]): PlacedNeed[] {
   return uses.flatMap(({ key, config, agent, component: callee }) => {
     if (key !== "builtin" || callee === undefined) return [];
     const { name, inputs = [] } = plan.components[callee] ?? {};
@@ -25,6 +25,8 @@ export function needsOfCatalog(uses: readonly Use[], plan: Plan): PlacedNeed[] {
     // A model that calls it as a tool gives none of the inputs that hold keys.
     const callers = [...calls, ...(isTool || calls.length === 0 ? [undefined] : [])];
     return callers.flatMap((caller) => {
+      // Such a call needs only its model, which is listed among the needs of the calling action.
+      if (caller && runsInProcess(embeddingModelOf(caller), embedded)) return [];
       const written = Object.entries({ ...defaults, ...blockOf(caller?.config.with) });
       const given = Object.fromEntries(
         written.filter(([input, value]) => DECIDING.test(input) && value),

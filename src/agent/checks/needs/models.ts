@@ -10,6 +10,7 @@ import { toText } from "../../../language/values/text.ts";
 import type { Value } from "../../../language/values/values.ts";
 import { keyHeaders } from "../../../models/backends.ts";
 import type { Endpoint } from "../../../models/conversation.ts";
+import { embeddingEndpoint } from "../../../models/embedding-endpoint.ts";
 import { possibleEndpoints } from "../../../models/model-choice.ts";
 import { UserError } from "../../../platform/errors.ts";
 import { findExecutable } from "../../../platform/processes/child-process.ts";
@@ -27,20 +28,24 @@ export async function tryChat(trial: TrialOf<"chat">, attempt: Attempt): Promise
   const endpoints = possibleEndpoints(wanted, host);
   if (endpoints.length === 0)
     throw new UserError("There are no models to route to", { hint: "Set llm.models in config.yaml." });
-  const verdicts = await Promise.all(
-    endpoints.map((endpoint) =>
-      endpoint.backend === "local" && host.models().holds(endpoint.model)
-        ? pass("it is inside the executable")
-        : tryEndpoint(endpoint, attempt),
-    ),
-  );
+  const verdicts = await Promise.all(endpoints.map((endpoint) => tryEndpoint(endpoint, attempt)));
   const detail = [...new Set(verdicts.map((each) => each.detail))].join("; ");
   return verdicts.every(({ level }) => level === "PASS") ? pass(detail) : warn(detail);
+}
+
+export function tryEmbeddingModel(trial: TrialOf<"embeddingModel">, attempt: Attempt): Promise<Verdict> {
+  const wanted = {
+    model: attempt.text(trial.model, "value"),
+    backend: attempt.text(trial.backend),
+    baseUrl: attempt.text(trial.baseUrl),
+  };
+  return tryEndpoint(embeddingEndpoint(wanted, attempt.host), attempt);
 }
 
 export async function tryEndpoint(endpoint: Endpoint, attempt: Attempt): Promise<Verdict> {
   const { backend, model, apiKey, keyVariable, isHosted, baseUrl } = endpoint;
   if (backend === "local") {
+    if (attempt.host.models().holds(model)) return pass("it is inside the executable");
     const placed = attempt.locate(model);
     await attempt.host.models().file(existsSync(placed) ? placed : model);
     return pass(`${model} is a GGUF model`);

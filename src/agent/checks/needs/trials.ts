@@ -21,7 +21,7 @@ import { tryApp, tryHttp, trySearch, trySmtp } from "./connections.ts";
 import { tryRuns, trySessions, trySql, tryStateServer } from "./databases.ts";
 import { requireWritable, tryAttachment, tryClientTls, tryPublicFolder, tryServerTls } from "./files.ts";
 import { tryMcp } from "./mcp.ts";
-import { tryChat } from "./models.ts";
+import { tryChat, tryEmbeddingModel } from "./models.ts";
 import { tryBrowser, tryPackage, tryProgram, tryPython, tryShell } from "./programs.ts";
 
 export type Try = (attempt: Attempt) => Verdict | Promise<Verdict>;
@@ -63,6 +63,8 @@ export function tryNeed(need: Need, attempt: Attempt): Verdict | Promise<Verdict
       return tryBrowser(trial, attempt);
     case "chat":
       return tryChat(trial, attempt);
+    case "embeddingModel":
+      return tryEmbeddingModel(trial, attempt);
     case "mcp":
       return tryMcp(trial, attempt);
     case "sql":

@@ -5,18 +5,37 @@ import { join } from "node:path";
 import { messageOf, UserError } from "../../platform/errors.ts";
 import { Once, unlessCancelled } from "../../platform/sharing/once.ts";
 import type { ModelHost } from "../context.ts";
-import type { Chat, Context, Library, Llama, Model } from "./llama.ts";
+import type { Chat, Context, Embedder, Library, Llama, Model } from "./llama.ts";
 
 export interface Loaded {
   library: Library;
   llama: Llama;
   model: Model;
   session?: { wanted: number; context: Context; chat: Chat };
+  embedder?: Embedder;
 }
 
 const USUAL_CONTEXT = 4096;
 
-export class Runner {
+/** The values of a GGUF's `pooling_type` that make one vector of a text: the mean, the first token's and the last's. */
+const POOLINGS = [1, 2, 3];
+
+export function runnerOf(host: ModelHost): Runner {
+  return host.shared(
+    "llama.cpp",
+    () => new Runner(),
+    (each) => each.close(),
+  );
+}
+
+/** What the file says that the model is for. A reranker, for one, is `other`. */
+export function purposeOf({ fileInfo }: Model): "chat" | "embedding" | "other" {
+  const { pooling_type: pooling = 0, attention } = fileInfo.architectureMetadata ?? {};
+  if (POOLINGS.includes(pooling)) return "embedding";
+  return pooling > 0 || attention?.causal === false ? "other" : "chat";
+}
+
+class Runner {
   readonly #started = new Once<Pick<Loaded, "library" | "llama">>();
   readonly #files = new Once<string>();
   readonly #models = new Once<Loaded>();
@@ -83,10 +102,9 @@ export async function sessionOf(
   if (session?.wanted === wanted) return session;
   loaded.session = undefined;
   await session?.context.dispose();
-  // More threads than a container's share of cores would spin against each other.
   const context = await model.createContext({
     contextSize: wanted,
-    threads: Math.min(availableParallelism(), llama.cpuMathCores),
+    threads: threadsOf(llama),
   });
   loaded.session = {
     wanted,
@@ -94,4 +112,20 @@ export async function sessionOf(
     chat: new library.LlamaChat({ contextSequence: context.getSequence() }),
   };
   return loaded.session;
+}
+
+/** The model's context for embeddings, made once. Call it in turn. */
+export async function embedderOf(loaded: Loaded, contextSize: number): Promise<Embedder> {
+  // Each token of such a model sees all the others, so a whole text has to fit in one batch.
+  loaded.embedder ??= await loaded.model.createEmbeddingContext({
+    contextSize,
+    batchSize: contextSize,
+    threads: threadsOf(loaded.llama),
+  });
+  return loaded.embedder;
+}
+
+/** More threads than a container's share of cores would spin against each other. */
+function threadsOf(llama: Llama): number {
+  return Math.min(availableParallelism(), llama.cpuMathCores);
 }
