@@ -55,7 +55,7 @@ export async function bundle(info: BuildInfo): Promise<Bundles> {
     metafile: true,
     banner: { js: "(function(exports,require,module){" },
     footer: { js: "})" },
-    plugins: [linkToMainAndPacks(mainModules, shared), inlineUnicodeData, sharePostgresDriver],
+    plugins: [linkToMainAndPacks(mainModules, shared), inlineUnicodeData, sharePostgresDriver, shareIconv],
   });
   const faults = copiedStateFaults(packs.metafile, readSource);
   if (faults.length > 0) throw new Error(`State is copied into several packs:\n${faults.join("\n")}`);
@@ -102,6 +102,21 @@ const sharePostgresDriver: Plugin = {
     );
     plugin.onLoad({ filter: /^pg$/, namespace }, () => ({
       contents: 'export { pg as default } from "./src/databases/postgres/pool.pack.ts";',
+      resolveDir: ROOT,
+    }));
+  },
+};
+
+/** mysql2 imports `iconv-lite`, which has a pack of its own. */
+const shareIconv: Plugin = {
+  name: "share-iconv",
+  setup(plugin) {
+    const namespace = "shared-iconv";
+    plugin.onResolve({ filter: /^iconv-lite$/ }, ({ path, importer }) =>
+      importer.endsWith("iconv.pack.ts") ? undefined : { path, namespace },
+    );
+    plugin.onLoad({ filter: /^iconv-lite$/, namespace }, () => ({
+      contents: 'module.exports = require("./src/platform/content/iconv.pack.ts").iconv;',
       resolveDir: ROOT,
     }));
   },

@@ -19,6 +19,7 @@ export function fileAccess(
   directory: () => string,
   uploads: readonly Upload[],
   callerPaths: readonly string[],
+  warn: (message: string) => void,
 ): FileAccess {
   const isCallers = (path: string): boolean =>
     isAbsolute(path) && callerPaths.some((named) => isWithin(named, path));
@@ -65,7 +66,7 @@ export function fileAccess(
     // An upload is called text/plain whenever nothing better is known of it.
     const type = upload && upload.type !== "text/plain" ? upload.type : mediaTypeOf(name);
     try {
-      return new Bytes(readFileSync(found.real), { name, type });
+      return new Bytes(readFileSync(found.real), { name, type, charset: upload?.charset });
     } catch (error) {
       throw new RunError(`Cannot read "${path}": ${reasonOf(error)}`, { cause: error });
     }
@@ -87,8 +88,14 @@ export function fileAccess(
     readBytes,
     read(path) {
       const { buffer, origin } = readBytes(path);
-      const content = decodeContent(buffer, origin);
       const upload = uploadAt(path);
+      const bytes = upload ? "request.file(field, 'bytes')" : "file(path, 'bytes')";
+      const content = decodeContent(buffer, origin, {
+        warn: (warning) =>
+          warn(
+            `${upload?.name || path} ${warning}. To declare its encoding, write decodeText(${bytes}, 'its-charset').`,
+          ),
+      });
       if (upload && typeof content === "string" && content !== "") uploadTexts.set(upload, content);
       return content;
     },

@@ -1,4 +1,5 @@
 // A run as its resources see it: its variables, results and stores.
+
 import type {
   FileAccess,
   InputSource,
@@ -19,6 +20,7 @@ import { getKey, isMap, type Value, type ValueMap } from "../language/values/val
 import type { ActionTable } from "../plan/action-definition.ts";
 import { variableOf } from "../plan/config-variables.ts";
 import type { ResourcePlan, WorkflowPlan } from "../plan/plan.ts";
+import { warnOnce } from "../platform/log/warn-once.ts";
 import type { RunStores } from "../store/state.ts";
 import type { Action, ActiveCall, Component } from "./action.ts";
 import type { Cancellation } from "./cancellation.ts";
@@ -145,8 +147,13 @@ export class RunContext implements RunState {
       () => this.agent.host.directory(),
       this.request?.uploads ?? [],
       this.callerPaths,
+      (message) => this.warn(message),
     );
     return this.#files;
+  }
+
+  warn(message: string): void {
+    warnOnce(this.agent.host.log, message);
   }
 
   get urlEncoded(): Set<string> {

@@ -59,6 +59,8 @@ export interface RunState {
   readonly session: SessionStore;
   readonly workflow: { readonly name: string; readonly version: string; readonly description: string };
   readonly files: FileAccess;
+  /** Logs a warning, unless the process has given it already. */
+  warn(message: string): void;
   /** An environment variable, or undefined when it is unset. */
   env(name: string): string | undefined;
   /** A namespace's content, with this run's changes. */
@@ -106,6 +108,8 @@ export interface Upload {
   /** Where it is stored until the reply is sent. */
   readonly path: string;
   readonly type: string;
+  /** What its part declared, as in `text/csv; charset=gbk`. */
+  readonly charset?: string;
   readonly size: number;
 }
 

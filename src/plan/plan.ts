@@ -238,7 +238,7 @@ export interface Settings {
   budget?: { tokens?: number };
   runs?: { concurrency?: number; maxQueued?: number; keep?: number };
   session?: SessionSettings;
-  input?: { sources?: ("api" | "file")[]; file?: { path?: string } };
+  input?: { sources?: ("api" | "file")[]; file?: { path?: string; charset?: string } };
   sqlConnections?: Record<string, { connection?: string; pool?: PoolSettings; migrations?: string }>;
   agentSettings?: AgentSettings;
 }

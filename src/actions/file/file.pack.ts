@@ -11,10 +11,9 @@ import { boolean, choice, content, type Evaluated, required, text } from "../../
 import { FilledTemplate, unjoined, writeAs } from "../../language/splice/filled-template.ts";
 import { glob } from "../../language/splice/formats/glob.ts";
 import { pathFormat } from "../../language/splice/path-splice.ts";
-import { decodeContent } from "../../language/values/decode-content.ts";
+import { contentText, decodeContent } from "../../language/values/decode-content.ts";
 import { Bytes, type ValueMap } from "../../language/values/values.ts";
 import { pack } from "../../platform/bundle/packs.ts";
-import { decodeText } from "../../platform/content/decode-text.ts";
 import { mediaTypeOf } from "../../platform/content/media-types.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import { expandHome } from "../../platform/files/user-directories.ts";
@@ -38,6 +37,7 @@ const fields = {
     ["text", "base64", "bytes"],
     "Of content. By default, read gives text for a text file, and else bytes.",
   ),
+  charset: text("For read: the encoding of a text file, such as gbk. By default it is detected."),
   appendNewline: boolean("Ends the content with a line break if it has none."),
   mode: text("Permissions in octal, such as 0644."),
   backup: boolean("Keeps the earlier content in <path>.bak."),
@@ -138,15 +138,26 @@ const transfer =
   };
 
 const OPERATIONS: Record<Config["operation"], Operation> = {
-  async read({ path, encoding }, { file, context }) {
+  async read({ path, encoding, charset }, { file, context }) {
     const buffer = await read(file);
     const upload = uploadsOf(context.scope).find((each) => each.path === file);
-    const origin = { name: upload?.name ?? basename(file), type: upload?.type ?? mediaTypeOf(file) };
+    const origin = {
+      name: upload?.name ?? basename(file),
+      type: upload?.type ?? mediaTypeOf(file),
+      charset: upload?.charset,
+    };
+    const reading = {
+      charset,
+      warn: (warning: string): void =>
+        context.scope.run.warn(
+          `${upload?.name || path} ${warning}. To declare its encoding, set the file action's charset.`,
+        ),
+    };
     const content = {
-      text: () => decodeText(buffer),
+      text: () => contentText(buffer, origin, reading),
       base64: () => buffer.toString("base64"),
       bytes: () => new Bytes(buffer, origin),
-      guessed: () => decodeContent(buffer, origin),
+      guessed: () => decodeContent(buffer, origin, reading),
     }[encoding ?? "guessed"]();
     return {
       path,
@@ -266,6 +277,8 @@ export const action = defineAction({
     };
     try {
       if (path.trim() === "") throw new Error("the path is empty");
+      if (written.charset && (operation !== "read" || (written.encoding ?? "text") !== "text"))
+        throw new Error("charset is only for reading text. Text is written as UTF-8");
       const call = { file: locate(path), sourceFile: locate(source), change, context };
       const files = await Promise.all((source ? [call.file, call.sourceFile] : [call.file]).map(behindLinks));
       const result = await host
@@ -275,7 +288,7 @@ export const action = defineAction({
     } catch (error) {
       context.signal.throwIfAborted();
       throw new UserError(`Cannot ${operation} ${JSON.stringify(path)}: ${reasonOf(error)}`, {
-        hint: error instanceof ExpressionError ? error.hint : undefined,
+        hint: error instanceof ExpressionError || error instanceof UserError ? error.hint : undefined,
         cause: error,
       });
     }

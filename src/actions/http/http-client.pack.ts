@@ -65,7 +65,7 @@ async function sendWithRetries(
   for (let attempt = 1; ; attempt++) {
     try {
       const result = await context.withDeadline(async (signal) =>
-        resultOf(await httpOf(host).send({ ...request, signal }), responseType),
+        resultOf(await httpOf(host).send({ ...request, signal }), responseType, host.log),
       );
       if (attempt >= attempts || !isRetried(result.statusCode)) return result;
     } catch (error) {

@@ -1,22 +1,34 @@
 // From a reply to the result of `httpClient`.
 
 import { Bytes, type Origin } from "../../language/values/bytes.ts";
-import { decodeContent } from "../../language/values/decode-content.ts";
+import { contentText, decodeContent } from "../../language/values/decode-content.ts";
 import { tryParseJson } from "../../language/values/json.ts";
 import { headerMap } from "../../language/values/reply-headers.ts";
 import { withView } from "../../language/values/result-view.ts";
 import type { ValueMap } from "../../language/values/values.ts";
 import type { HttpResponse } from "../../net/http/http.pack.ts";
-import { http } from "./client.ts";
+import type { Logger } from "../../platform/log/log.ts";
+import { warnOnce } from "../../platform/log/warn-once.ts";
 import type { Config } from "./fields.ts";
 
 export type Result = ValueMap & { statusCode: number; status: string; body: string | Bytes };
 
-export async function resultOf(reply: HttpResponse, wanted: Config["responseType"]): Promise<Result> {
+export async function resultOf(
+  reply: HttpResponse,
+  wanted: Config["responseType"],
+  log: Logger,
+): Promise<Result> {
+  // Only the host is shown, since the rest of a URL may hold a key.
+  const warn = (warning: string): void =>
+    warnOnce(
+      log,
+      `A reply from ${new URL(reply.url).host} ${warning}. To declare its encoding, set responseType: bytes and write decodeText(body, 'its-charset').`,
+    );
   const body = bodyOf(
     await reply.bytes(),
     { name: fileNameOf(reply), type: reply.headers["content-type"] },
     wanted,
+    warn,
   );
   const data = typeof body === "string" ? tryParseJson(body) : undefined;
   const result = {
@@ -29,10 +41,14 @@ export async function resultOf(reply: HttpResponse, wanted: Config["responseType
   return withView(result, { text: () => body, fallThrough: () => data });
 }
 
-function bodyOf(content: Buffer, origin: Origin, wanted: Config["responseType"]): string | Bytes {
+function bodyOf(
+  content: Buffer,
+  origin: Origin,
+  wanted: Config["responseType"],
+  warn: (warning: string) => void,
+): string | Bytes {
   if (wanted === "bytes") return new Bytes(content, origin);
-  const decode = (bytes: Buffer): string => http().decodeBody(bytes, origin.type);
-  return wanted === "text" ? decode(content) : decodeContent(content, origin, decode);
+  return (wanted === "text" ? contentText : decodeContent)(content, origin, { warn });
 }
 
 /** What a browser would save it as: the name in Content-Disposition, or else the end of the URL. */

@@ -162,7 +162,7 @@ export class Gate {
       return void readBody(request, maxBodyBytes, answer);
     const { scratch, log } = this.#options.supervisor.agent.host;
     uploads()
-      .withUploads(request, maxBodyBytes, scratch, answer)
+      .withUploads(request, maxBodyBytes, { scratch, log }, answer)
       .catch((error: unknown) => {
         if (claim.storesRun && error instanceof UserError)
           exchange.refuse(storageFailed(error, exchange.id, log));
@@ -184,7 +184,12 @@ export class Gate {
         ? received
         : claim.reads === "raw"
           ? { value: undefined, raw: () => received }
-          : bodyOf(method, received, exchange.request.headers["content-type"]);
+          : bodyOf(
+              method,
+              received,
+              exchange.request.headers["content-type"],
+              this.#options.supervisor.agent.host.log,
+            );
       if (body instanceof Refusal) exchange.refuse(body);
       else
         return claim

@@ -66,6 +66,6 @@ function textOrList(values: readonly Value[]): Given | undefined {
   return first === undefined ? undefined : { value: second === undefined ? first : values, isText: true };
 }
 
-function contentOf({ path, name, type }: Upload): Bytes {
-  return new Bytes(readFileSync(path), { name, type });
+function contentOf({ charset, path, name, type }: Upload): Bytes {
+  return new Bytes(readFileSync(path), { name, type, charset });
 }

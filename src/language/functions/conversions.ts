@@ -1,7 +1,7 @@
 // The expression functions that convert between types and encodings.
 
-import { decodeText } from "../../platform/content/decode-text.ts";
 import { ArgumentError, DeliberateFailure } from "../errors.ts";
+import type { Scope } from "../scope.ts";
 import { BASE64, textOrBytes } from "../values/bytes.ts";
 import { toNumber } from "../values/convert.ts";
 import { stringifyJson, tryParseJson } from "../values/json.ts";
@@ -9,6 +9,7 @@ import { forResponse } from "../values/result-view.ts";
 import { asBytes, asText, toText } from "../values/text.ts";
 import { fromBigInt, isNumeric, isTruthy, typeName, type Value } from "../values/values.ts";
 import { type Builtins, contextual, MANY, pure, stringOf, wrongType } from "./builtin.ts";
+import { textOfArgument } from "./content-text.ts";
 
 function int(value: Value): Value {
   if (typeof value === "bigint") return value;
@@ -31,10 +32,9 @@ function fromBase64(value: Value): Value {
   return textOrBytes(Buffer.from(text, "base64"));
 }
 
-function decode(content: Value): string {
-  const bytes = asBytes(content);
-  const text = bytes ? decodeText(bytes.buffer) : stringOf(content);
-  if (bytes && text.includes("\0")) throw new ArgumentError("the content is not text");
+function decode(scope: Scope, content: Value, charset: Value = null): string {
+  const text = textOfArgument(scope, content, charset, "decodeText(bytes, 'its-charset')");
+  if (asBytes(content) && text.includes("\0")) throw new ArgumentError("the content is not text");
   return text;
 }
 
@@ -68,7 +68,7 @@ export const CONVERSION_FUNCTIONS: Builtins = {
     (asBytes(value)?.buffer ?? Buffer.from(stringOf(value))).toString("base64"),
   ),
   fromBase64: pure(1, 1, fromBase64),
-  decodeText: pure(1, 1, decode),
+  decodeText: contextual(1, 2, decode),
   json,
   toJSON: json,
   debug: pure(1, 1, (value) => stringifyJson(value, { sortKeys: true, indent: 2 })),

@@ -1,23 +1,26 @@
 // The expression functions `fromCSV()` and `toCSV()`.
 import { pack } from "../../platform/bundle/packs.ts";
-import { decodeText } from "../../platform/content/decode-text.ts";
 import { ArgumentError } from "../errors.ts";
+import type { Scope } from "../scope.ts";
 import { writeCsv } from "../values/csv.ts";
-import { asBytes } from "../values/text.ts";
 import { getKey, isArray, isMap, type Value, type ValueMap } from "../values/values.ts";
-import { arrayOf, type Builtins, mapOf, pure, stringOf } from "./builtin.ts";
+import { arrayOf, type Builtins, contextual, mapOf, pure, stringOf } from "./builtin.ts";
+import { textOfArgument } from "./content-text.ts";
 
 const reader = pack("language/functions/csv-reader");
 
-function fromCsv(content: Value, options: Value = {}): Value {
-  const { separator, keepBadRows, ...unknown } = isMap(options)
-    ? options
-    : ({ separator: options } as ValueMap);
-  if (Object.keys(unknown).length > 0) throw new ArgumentError("the options are separator and keepBadRows");
+function fromCsv(scope: Scope, content: Value, options: Value = {}): Value {
+  const {
+    separator,
+    keepBadRows,
+    charset = null,
+    ...unknown
+  } = isMap(options) ? options : ({ separator: options } as ValueMap);
+  if (Object.keys(unknown).length > 0)
+    throw new ArgumentError("the options are separator, keepBadRows and charset");
   if (content === null)
     throw new ArgumentError("there is no content. Check the name of the upload or parameter");
-  const bytes = asBytes(content);
-  const text = bytes ? decodeText(bytes.buffer) : stringOf(content);
+  const text = textOfArgument(scope, content, charset, "fromCSV(bytes, {charset: 'its-charset'})");
   if (text.includes("\0"))
     throw new ArgumentError("the content is not text. Save a spreadsheet as CSV first");
   if (separator === "") throw new ArgumentError("the separator cannot be empty");
@@ -50,7 +53,7 @@ function columnsOf(rows: readonly ValueMap[]): string[] {
 }
 
 export const TABLE_FUNCTIONS: Builtins = {
-  fromCSV: pure(1, 2, fromCsv),
+  fromCSV: contextual(1, 2, fromCsv),
   columns: pure(1, 1, (rows) => columnsOf(arrayOf(rows).map(mapOf))),
   toCSV: pure(1, 2, toCsv),
 };

@@ -6,6 +6,8 @@ export interface Origin {
   readonly name?: string;
   /** A media type, such as `image/png`. */
   readonly type?: string;
+  /** The charset that a part of a form declared beside its type. */
+  readonly charset?: string;
 }
 
 /** Content that is not text, such as an image. It is never decoded; in text and in JSON it reads as base64. */

@@ -104,7 +104,10 @@ const Input = Block(
       Choice(["api", "file", "bot", "audio", "video", "telephony"], "Where a run's input comes from."),
     ),
     file: Block(
-      { path: Text("The file to read when no other is named.") },
+      {
+        path: Text("The file to read when no other is named."),
+        charset: Text("Its encoding, such as gbk. By default it is detected."),
+      },
       { description: "The file source." },
     ),
   },

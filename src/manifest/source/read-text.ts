@@ -1,7 +1,7 @@
 // From a file's bytes to its documents: decoding, Jinja, then YAML.
 import type { Json } from "../../language/values/values.ts";
 import { pack } from "../../platform/bundle/packs.ts";
-import { decodeText, detectEncoding } from "../../platform/content/decode-text.ts";
+import { decodeReporting } from "../../platform/content/decode-text.ts";
 import type { Environment } from "../../platform/io.ts";
 import type { Diagnostic } from "../diagnostics.ts";
 import { MAX_FILE_BYTES } from "../limits.ts";
@@ -20,21 +20,18 @@ export function reportTooLarge(name: string, report: Reporter): undefined {
 /** Decodes a file and gives it `\n` line ends. */
 export function readText(bytes: Uint8Array, name: string, report: Reporter): SourceFile | undefined {
   if (bytes.length > MAX_FILE_BYTES) return reportTooLarge(name, report);
+  const { text: decoded, warning } = decodeReporting(bytes);
   // DOS tools end a file with Ctrl-Z.
-  const text = decodeText(bytes)
+  const text = decoded
     .replace(/\r+\n?/g, (end) => (end.endsWith("\n") ? "\n" : "\n".repeat(end.length)))
     .replace(/\cZ\n?$/, "");
   if (text.includes("\0"))
     return report.error(name, "The file is not text", "Save it as plain text, in UTF-8.");
   const file = new SourceFile(name, text);
-  if (detectEncoding(bytes) === "legacy") {
+  if (warning) {
     const start = text.search(/\P{ASCII}/u);
     const hint = "If this character is not the one that you typed, save the file as UTF-8.";
-    report.warn(
-      { file, start, end: start + 1 },
-      "The file is not UTF-8, so it is read as Windows-1252",
-      hint,
-    );
+    report.warn({ file, start, end: start + 1 }, `The file ${warning}`, hint);
   }
   return file;
 }

@@ -13,8 +13,8 @@ export interface Decoded {
   text: string;
   /** Why the text may be wrong. It follows the file's name, as in `prices.csv ${warning}`. */
   warning?: string;
-  /** Set when the encoding was guessed. A convincing guess also shows that the content is text at all. */
-  guess?: { isConvincing: boolean };
+  /** How the bytes that are not UTF-8 were read. A convincing guess also shows that the content is text at all. */
+  guess?: { charset: string; isConvincing: boolean };
 }
 
 /** What a byte-order mark says, if the content starts with one. */

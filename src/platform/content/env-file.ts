@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { reasonOf, UserError } from "../errors.ts";
 import type { Logger } from "../log/log.ts";
-import { decodeText, detectEncoding } from "./decode-text.ts";
+import { decodeReporting } from "./decode-text.ts";
 
 const BLANK_OR_COMMENT = /[^\S\n]*(?:#.*)?(?:\n|$)/y;
 const NAME = /[^\S\n]*(?:export[^\S\n]+)?([A-Za-z_][\w.-]*)[^\S\n]*=/y;
@@ -65,10 +65,9 @@ export function readEnvFile(file: string, log: Logger): Map<string, string> {
 
 function readText(file: string, log: Logger): string {
   try {
-    const bytes = readFileSync(file);
-    if (detectEncoding(bytes) === "legacy")
-      log.warn(`${file} is not UTF-8, so it is read as Windows-1252. Save it as UTF-8.`);
-    return decodeText(bytes);
+    const { text, warning } = decodeReporting(readFileSync(file));
+    if (warning) log.warn(`${file} ${warning}. Save it as UTF-8.`);
+    return text;
   } catch (error) {
     throw new UserError(`Cannot read ${file}: ${reasonOf(error)}`, { cause: error });
   }

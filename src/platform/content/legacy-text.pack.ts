@@ -67,7 +67,7 @@ function standardDecoder(charset: string): InstanceType<typeof TextDecoder> | un
 export function decodeByGuess(bytes: Buffer): {
   text: string;
   warning: string;
-  guess: { isConvincing: boolean };
+  guess: { charset: string; isConvincing: boolean };
 } {
   const latin1 = bytes.toString("latin1");
   const isMarked = latin1.startsWith("\xef\xbb\xbf");
@@ -88,7 +88,7 @@ export function decodeByGuess(bytes: Buffer): {
       name === MIXED
         ? `is UTF-8 but for ${counted} read as ${WESTERN}`
         : `is not UTF-8, so it is read as ${name}`,
-    guess: { isConvincing },
+    guess: { charset: name === MIXED ? WESTERN : name, isConvincing },
   };
 }
 

@@ -1,7 +1,7 @@
 // The names and values of a query or a form, in which a name may come more than once.
 import { isUtf8 } from "node:buffer";
 import { setKey, type Value, type ValueMap } from "../../../language/values/values.ts";
-import { decodeText } from "../../../platform/content/decode-text.ts";
+import { type Decoded, decodeReporting } from "../../../platform/content/decode-text.ts";
 
 export type Field<T = Value> = readonly [name: string, value: T];
 
@@ -9,13 +9,17 @@ const NEEDS_DECODING = /[%+\x80-\xff]/;
 
 /**
  * Splits `a=1&b=2`, given as one character for each byte. Its escapes stand for bytes in the sender's charset, so
- * the fields are split first and decoded last.
+ * the fields are split first and decoded last. `decode` can ask for a guess at that charset, which is made once and from
+ * all the fields, since one is too short to tell by.
  */
 export function parseFields<T extends Value>(
   encoded: string,
-  decode: (bytes: Buffer) => T,
+  decode: (bytes: Buffer, guess: () => Decoded) => T,
 ): Field<T | string>[] {
-  const read = (part: string): T | string => (NEEDS_DECODING.test(part) ? decode(unescapePart(part)) : part);
+  let whole: Decoded | undefined;
+  const guess = (): Decoded => (whole ??= decodeReporting(unescapePart(encoded)));
+  const read = (part: string): T | string =>
+    NEEDS_DECODING.test(part) ? decode(unescapePart(part), guess) : part;
   const fields: Field<T | string>[] = [];
   for (const pair of encoded.split("&")) {
     const mark = pair.indexOf("=");
@@ -26,8 +30,8 @@ export function parseFields<T extends Value>(
 }
 
 /** For a field whose charset is not declared: UTF-8, or else what an old page or program would have sent. */
-export function fieldText(bytes: Buffer): string {
-  return isUtf8(bytes) ? bytes.toString() : decodeText(bytes);
+export function fieldText(bytes: Buffer, guess: () => Decoded): string {
+  return isUtf8(bytes) ? bytes.toString() : decodeReporting(bytes, { charset: guess().guess?.charset }).text;
 }
 
 export function firstValues(fields: readonly Field[]): ValueMap {

@@ -1,4 +1,5 @@
 // A multipart body: its files go to a private folder as they arrive, and are removed after the reply.
+import type { EventEmitter } from "node:events";
 import { mkdirSync, mkdtempSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import type { IncomingMessage } from "node:http";
@@ -9,7 +10,10 @@ import { createGunzip } from "node:zlib";
 import { Busboy, type BusboyHeaders } from "@fastify/busboy";
 import type { Upload } from "../../../language/scope.ts";
 import { decodeContent } from "../../../language/values/decode-content.ts";
+import { charsetOf } from "../../../platform/content/decode-text.ts";
 import { codeOf, messageOf, reasonOf, UserError } from "../../../platform/errors.ts";
+import type { Logger } from "../../../platform/log/log.ts";
+import { warnOnce } from "../../../platform/log/warn-once.ts";
 import { badRequest, Refusal } from "../refusal.ts";
 import { BodyCopy } from "./body-copy.ts";
 import { type Field, firstValues } from "./form-fields.ts";
@@ -24,19 +28,20 @@ interface Part {
   /** Undefined for a plain field. */
   name: string | undefined;
   type: string;
+  charset: string | undefined;
   stream: Readable;
 }
 
-/** Gives the body, or its refusal, to `use`. `parent` is asked for only when something must go to disk. */
+/** Gives the body, or its refusal, to `use`. `scratch` is asked for only when something must go to disk. */
 export async function withUploads(
   request: IncomingMessage,
   limit: number,
-  parent: () => string,
+  { scratch, log }: { scratch: () => string; log: Logger },
   use: (body: Body | Refusal) => Promise<void> | void,
 ): Promise<void> {
   let folder: string | undefined;
   const inFolder = (name: string): string => {
-    folder ??= mkdtempSync(join(parent(), "upload-"));
+    folder ??= mkdtempSync(join(scratch(), "upload-"));
     return join(folder, name);
   };
   const saving: Promise<Upload>[] = [];
@@ -45,12 +50,21 @@ export async function withUploads(
   const copied = new Promise((resolve) => copy.once("close", resolve));
 
   function take(part: Part): Promise<unknown> {
-    const { field, name, type, stream } = part;
-    if (name === undefined) return kept(reading, readField(part));
+    const { field, name, type, charset, stream } = part;
+    if (name === undefined) return kept(reading, readField(part, log));
     // Each file has a folder of its own, since two may have one name.
     const own = inFolder(String(saving.length));
     mkdirSync(own);
-    return kept(saving, saveUpload(stream, { field, name, type, path: join(own, safeFileName(name)) }));
+    return kept(
+      saving,
+      saveUpload(stream, {
+        field,
+        name,
+        type,
+        ...(charset && { charset }),
+        path: join(own, safeFileName(name)),
+      }),
+    );
   }
 
   try {
@@ -72,12 +86,38 @@ function kept<T>(list: T[], entry: T): T {
   return entry;
 }
 
-async function readField({ field, type, stream }: Part): Promise<Field> {
+async function readField({ field, type, charset, stream }: Part, log: Logger): Promise<Field> {
   const bytes = await buffer(stream);
-  const content = decodeContent(bytes, { type });
+  const content = decodeContent(
+    bytes,
+    { type, charset },
+    {
+      warn: (warning) =>
+        warnOnce(
+          log,
+          `A field of a form ${warning}. The client can declare its encoding with a charset in the part's Content-Type.`,
+        ),
+    },
+  );
   // In a field, unlike a file, a leading U+FEFF is a character that the user sent.
   const startsWithMark = typeof content === "string" && bytes.toString("utf8", 0, 3) === "\ufeff";
   return [field, startsWithMark ? `\ufeff${content}` : content];
+}
+
+/**
+ * Gives the charset of the part whose headers were read last. The parser leaves it out of a file's type, so it is
+ * taken from the parser's own splitter of parts, just before the parser hears of the same headers.
+ */
+function watchCharsets(parser: object): () => string | undefined {
+  let charset: string | undefined;
+  (parser as { _parser: { parser: EventEmitter } })._parser.parser.prependListener(
+    "part",
+    (part: EventEmitter) =>
+      part.on("header", (headers: Record<string, string[] | undefined>) => {
+        charset = charsetOf(headers["content-type"]?.[0]);
+      }),
+  );
+  return () => charset;
 }
 
 /** Hands each part to `take`, and ends when all of them have been taken in, or with the reason why not. */
@@ -117,6 +157,7 @@ function receive(
         isPartAFile: () => true,
         limits: { parts: MOST_PARTS },
       });
+      const latestCharset = watchCharsets(parser);
       parser.on("file", (field = "", stream, sentName, _encoding, type) => {
         // Browsers escape these three characters, and no others.
         const name = sentName?.replace(/%(?:22|0D|0A)/g, decodeURIComponent);
@@ -124,7 +165,7 @@ function receive(
         stream.on("error", fail);
         if (isOver) return void stream.resume();
         streams.push(stream);
-        taken.push(Promise.try(take, { field, name, type, stream }).catch(fail));
+        taken.push(Promise.try(take, { field, name, type, charset: latestCharset(), stream }).catch(fail));
       });
       parser.on("partsLimit", () => refuse(`it has more than ${MOST_PARTS} parts`));
       parser.on("error", refuse).on("finish", () => {

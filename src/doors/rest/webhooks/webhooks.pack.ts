@@ -32,7 +32,7 @@ export function receiverOf(
     // Nothing of a stranger's body is parsed.
     const body = problem
       ? new Refusal(401, "UNAUTHORIZED", problem)
-      : bodyOf(method, raw(), headers["content-type"]);
+      : bodyOf(method, raw(), headers["content-type"], agent.host.log);
     if (body instanceof Refusal) return void exchange.refuse(body);
     const challenge = webhook.type === "slack" ? slackChallenge(body) : undefined;
     if (challenge !== undefined)
