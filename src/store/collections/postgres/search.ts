@@ -63,20 +63,22 @@ class RankingQuery {
     const wanted = this.#bind(lexemes, "text[]");
     const total = this.#bind(passages, "float8");
     const relativeLength = `length / ${this.#bind(words / passages, "float8")}`;
+    // As a join, this would be planned very badly until the server has statistics of a new table.
+    const filter = this.#conditions.join(" AND ");
+    const passesFilter = filter ? `(SELECT ${filter} FROM ${PASSAGES} WHERE number = passage)` : "true";
     // Compiling the statement would take longer than running it.
     await this.#transaction.query("SET LOCAL jit = off");
     // Giving the wanted lexemes a weight is the quick way to pick them out of a document. A word's rarity is counted
-    // before the filter, so that a filter changes no score.
+    // before the filter, so that a filter changes no score. Rounding keeps the order of a sum from breaking a tie.
     return this.#run(
-      `WITH found AS MATERIALIZED (
-         SELECT passage, length, lexeme, cardinality(positions) AS repeats
+      `WITH found AS (
+         SELECT passage, length, cardinality(positions) AS repeats,
+           ln((${total} + 1) / (count(*) OVER (PARTITION BY lexeme) + 0.5)) AS rarity
          FROM ${WORDS}, unnest(ts_filter(setweight(words, 'A', ${wanted}), '{a}'))
-         WHERE ${this.#isOurs} AND words @@ ${this.#bind(lexemes.join(" | "), "tsquery")}),
-       rarities AS (SELECT lexeme, ln((${total} + 1) / (count(*) + 0.5)) AS rarity FROM found GROUP BY lexeme)
+         WHERE ${this.#isOurs} AND words @@ ${this.#bind(lexemes.join(" | "), "tsquery")})
        SELECT passage, round(sum(rarity * repeats * ${SATURATION + 1} /
          (repeats + ${SATURATION} * (${1 - LENGTH_WEIGHT} + ${LENGTH_WEIGHT} * ${relativeLength}))) * 1e9) / 1e9 AS score
-       FROM found JOIN rarities USING (lexeme) WHERE ${this.#passesFilter()}
-       GROUP BY passage ORDER BY score DESC, passage`,
+       FROM found GROUP BY passage HAVING ${passesFilter} ORDER BY score DESC, passage`,
       limit,
     );
   }

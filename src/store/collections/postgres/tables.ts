@@ -1,5 +1,5 @@
 // The tables that all collections of a database share. The 1 in their names is the format's version (docs/formats.md).
-import { toStoredText } from "../../../databases/postgres/stored-text.ts";
+import { fromStoredText, toStoredText } from "../../../databases/postgres/stored-text.ts";
 import type { Transaction } from "../../../databases/transaction.ts";
 import { codeOf, messageOf, UserError } from "../../../platform/errors.ts";
 
@@ -83,7 +83,7 @@ export async function findCollection(
      FROM ${COLLECTIONS} WHERE ${equals("name", "$1")}) found`,
     toStoredText(name),
   );
-  return found?.[0];
+  return found && { ...found[0], model: fromStoredText(found[0].model) };
 }
 
 /** Waits until no other writer has the collection, and makes it if it is missing. */
