@@ -22,6 +22,7 @@ interface Packs {
   "actions/search/scraper": typeof import("./actions/search/scraper.pack.ts");
   "actions/search/search-local": typeof import("./actions/search/search-local.pack.ts");
   "actions/search/search-web": typeof import("./actions/search/search-web.pack.ts");
+  "actions/search/vector-store": typeof import("./actions/search/vector-store.pack.ts");
   "actions/sql/migrations": typeof import("./actions/sql/migrations.pack.ts");
   "actions/sql/sql": typeof import("./actions/sql/sql.pack.ts");
   "actions/wait": typeof import("./actions/wait.pack.ts");

@@ -20,6 +20,7 @@ const MODULES = new Map<string, () => ActionModule>([
   ["searchWeb", pack("actions/search/search-web")],
   ["searchLocal", pack("actions/search/search-local")],
   ["embedding", pack("actions/search/embedding")],
+  ["vectorStore", pack("actions/search/vector-store")],
   ["loader", pack("actions/loader/loader")],
   ["browser", pack("actions/browser/browser")],
   ["email", pack("actions/email/email")],

@@ -1,5 +1,6 @@
 // The actions that a plan uses, and what can be told of them without running it.
 
+import { meansPlainServer, PLAIN_SERVER } from "../actions/search/vector-providers.ts";
 import { hasTemplate } from "../language/expression/template-scanner.ts";
 import { toText } from "../language/values/text.ts";
 import { isMap, type Json, type JsonMap } from "../language/values/values.ts";
@@ -58,8 +59,10 @@ export function embeddingKeysOf({
   key,
   config,
 }: Use): { model?: Json; backend?: Json; baseUrl?: Json } | undefined {
-  if (key === "vectorStore")
-    return { model: config.embedModel, backend: config.embedBackend, baseUrl: config.embedBaseURL };
+  if (key === "vectorStore") {
+    const { embedModel: model, embedBackend: backend, embedBaseURL: baseUrl } = config;
+    return { model, backend: meansPlainServer(literal(backend), baseUrl) ? PLAIN_SERVER : backend, baseUrl };
+  }
   if (key === "component" && config.name === "embedding") {
     const { model, backend } = blockOf(config.with);
     const isOllama = literal(backend)?.toLowerCase() === "ollama";

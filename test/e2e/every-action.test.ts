@@ -65,6 +65,18 @@ async function casesOf(t) {
       true,
     ];
   }
+  const vectors = await standIn(t, () => ({ data: [{ embedding: [1, 0] }] }));
+  const adding = {
+    operation: "add_documents",
+    collection: "docs",
+    documents: [{ content: Q }],
+    embedModel: "small",
+    embedBaseURL: vectors.url,
+  };
+  for (const provider of ["local", "postgres", "mariadb"]) {
+    const url = cases[provider]?.[0].sql.connection;
+    cases[`vectors_${provider}`] = [{ vectorStore: { ...adding, provider, url } }, ".added", 1];
+  }
   for (const backend of PROTOCOL_NAMES)
     cases[backend] = [
       { chat: { ...(await model(t, backend, [backend])).chat, apiKey: "a-key", prompt: Q } },

@@ -40,7 +40,9 @@ function needsOfAgent(agent: WorkflowPlan, plan: Plan, embedded: readonly string
       resource.action?.key === "builtin" ? [] : placed(variableNeeds(resource), resource.component),
     ),
     ...uses.flatMap(({ key, config, component }) =>
-      key === "sql" ? placed(variablesOfConnection(config.connection), component) : [],
+      key === "sql" || key === "vectorStore"
+        ? placed(variablesOfConnection(config.connection ?? config.url), component)
+        : [],
     ),
   ];
 }

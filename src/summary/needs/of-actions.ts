@@ -2,7 +2,9 @@
 
 import { hasArguments } from "../../actions/exec/fields.ts";
 import { CONVERTERS, LOADER_TYPES } from "../../actions/loader/loader-types.ts";
+import { dialectOf } from "../../actions/search/vector-providers.ts";
 import { kindOf } from "../../actions/sql/address.ts";
+import { urlOfGoDsn } from "../../databases/mysql/go-dsn.ts";
 import { toText } from "../../language/values/text.ts";
 import type { Json, JsonMap } from "../../language/values/values.ts";
 import { keyVariableOf } from "../../models/backends.ts";
@@ -45,6 +47,8 @@ export function needsOfAction(use: Use, embedded: readonly string[], installs: b
       return loaderNeeds(config, place);
     case "sql":
       return [sqlNeed(config, place, agent)];
+    case "vectorStore":
+      return [...vectorStoreNeeds(config, place, agent), ...modelNeeds(use, embedded)];
     case "httpClient":
       return httpNeeds(config, place);
     case "searchWeb":
@@ -54,6 +58,9 @@ export function needsOfAction(use: Use, embedded: readonly string[], installs: b
     default:
       return [
         ...(key === "component" && config.name === "email" ? attachmentNeeds(blockOf(config.with)) : []),
+        ...(key === "component" && config.name === "embedding"
+          ? collectionNeeds(blockOf(config.with), place, agent)
+          : []),
         ...mcpNeeds(config, place),
         ...modelNeeds(use, embedded),
       ];
@@ -102,6 +109,20 @@ function loaderNeeds({ type }: JsonMap, place: string): Need[] {
   const known = LOADER_TYPES.find((each) => each === literal(type)?.toLowerCase());
   const program = known && CONVERTERS[known]?.[0];
   return program ? [programNeed(program, place)] : [];
+}
+
+function vectorStoreNeeds({ provider, url }: JsonMap, place: string, agent: WorkflowPlan): Need[] {
+  const dialect = dialectOf(literal(provider));
+  if (dialect === "sqlite" || !url) return [];
+  const connection = dialect === "postgres" ? toText(url) : urlOfGoDsn(toText(url), true);
+  const need = sqlNeed({ connection }, place, agent);
+  // A variable or a named connection may hold an address in the form of Go's driver, which only the action reads.
+  const canBeTried = dialect === "postgres" || kindOf(connection) !== undefined;
+  return [canBeTried ? need : { ...need, trial: { type: "unreadCommand" } }];
+}
+
+function collectionNeeds({ connection }: JsonMap, place: string, agent: WorkflowPlan): Need[] {
+  return connection ? [sqlNeed({ connection }, place, agent)] : [];
 }
 
 function httpNeeds({ connectionName, accountName, auth, tls }: JsonMap, place: string): Need[] {
