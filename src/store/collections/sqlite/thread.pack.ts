@@ -16,6 +16,7 @@ const MOST_IDLE = 4;
 const IDLE_MS = 60_000;
 /** SQLite lowers this to the most that it was built for. */
 const MAPPED_BYTES = 2 ** 40;
+const LOG_BYTES = 32 * 1024 * 1024;
 
 export function serve(): void {
   const port = parentPort as MessagePort;
@@ -72,6 +73,10 @@ function kindOf(checkRunning: () => void): StoreKind {
 function setUp(database: SqliteDatabase): void {
   // A search reads every vector. Mapping the file nearly halves its time, and threads and processes share the pages.
   database.exec(`PRAGMA mmap_size = ${MAPPED_BYTES}`);
+  // The usual page of 4 KiB holds two vectors of 384 numbers and wastes a quarter. This affects only a new file.
+  database.exec("PRAGMA page_size = 16384");
+  // After a migration, the log would stay as large as the whole file.
+  database.exec(`PRAGMA journal_size_limit = ${LOG_BYTES}`);
   if (database.loadVectorFunctions()) return;
   database.defineFunction(
     "vec_distance_cosine",
