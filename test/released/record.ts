@@ -6,9 +6,11 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { standard } from "../support/components.ts";
 import { database } from "../support/databases.ts";
-import { EXECUTABLE, launch, listen, prepackage, ROOT, succeeds } from "../support/kdeps.ts";
+import { send } from "../support/http.ts";
+import { EXECUTABLE, launch, listen, prepackage, ROOT, serve, succeeds } from "../support/kdeps.ts";
 import { folder, freePort, outputOf } from "../support/sandbox.ts";
 import { ask, fixture, KEPT, urnAt } from "./keeper.ts";
+import { librarian, STORED } from "./librarian.ts";
 
 /** An executable without its runtime: the sections, the archive and the trailer. */
 function payloadOf(executable) {
@@ -19,9 +21,10 @@ function payloadOf(executable) {
   return bytes.subarray(sections.reduce((start, { size }) => start - size, index));
 }
 
+const [release] = /\b[\da-f]{7}\b/.exec(outputOf(EXECUTABLE, ["--version"]));
+const output = (name) => fixture(release, name);
+
 test("records a release", async (t) => {
-  const [release] = /\b[\da-f]{7}\b/.exec(outputOf(EXECUTABLE, ["--version"]));
-  const output = (name) => fixture(release, name);
   mkdirSync(output(""), { recursive: true });
   const project = folder(t, standard("memory", "embedding", "federation"));
   cpSync(join(import.meta.dirname, "keeper"), project, { recursive: true });
@@ -71,4 +74,17 @@ test("records a release", async (t) => {
     save[kind](url);
     await replica.stop();
   }
+});
+
+test("records a release's collections", async (t) => {
+  const { project, env, store } = await librarian(t);
+  const server = await serve(t, project, { env });
+  for (const json of STORED)
+    assert.equal(
+      (await send(server.url, "/", { json: { operation: "index", ...json } })).status,
+      200,
+      server.stderr,
+    );
+  await server.stop();
+  cpSync(store, output("embedding.db"));
 });
