@@ -4,9 +4,10 @@
 import { cpus } from "node:os";
 import { BACKGROUND_RUNS } from "./bench/background-runs.ts";
 import { cold } from "./bench/cold.ts";
+import { vectors } from "./bench/vectors.ts";
 
 const named = process.argv.slice(2);
-const withoutPeers = { ...BACKGROUND_RUNS, cold };
+const withoutPeers = { ...BACKGROUND_RUNS, cold, vectors };
 const needsPeers = named.length === 0 || named.some((name) => !(name in withoutPeers));
 const benchmarks: Record<string, () => Promise<void>> = {
   ...(needsPeers ? (await import("./bench/beside-peers.ts")).BENCHMARKS : {}),
