@@ -55,7 +55,13 @@ export async function bundle(info: BuildInfo): Promise<Bundles> {
     metafile: true,
     banner: { js: "(function(exports,require,module){" },
     footer: { js: "})" },
-    plugins: [linkToMainAndPacks(mainModules, shared), inlineUnicodeData, sharePostgresDriver, shareIconv],
+    plugins: [
+      linkToMainAndPacks(mainModules, shared),
+      inlineUnicodeData,
+      sharePostgresDriver,
+      shareIconv,
+      trimMammoth,
+    ],
   });
   const faults = copiedStateFaults(packs.metafile, readSource);
   if (faults.length > 0) throw new Error(`State is copied into several packs:\n${faults.join("\n")}`);
@@ -119,6 +125,18 @@ const shareIconv: Plugin = {
       contents: 'module.exports = require("./src/platform/content/iconv.pack.ts").iconv;',
       resolveDir: ROOT,
     }));
+  },
+};
+
+/** mammoth is handed an open zip and writes no XML, so it needs neither of its libraries for those. */
+const trimMammoth: Plugin = {
+  name: "trim-mammoth",
+  setup(plugin) {
+    const namespace = "left-out";
+    plugin.onResolve({ filter: /^(?:jszip|xmlbuilder)$/ }, ({ path, importer }) =>
+      /[\\/]mammoth[\\/]/.test(importer) ? { path, namespace } : undefined,
+    );
+    plugin.onLoad({ filter: /./, namespace }, () => ({ contents: "" }));
   },
 };
 

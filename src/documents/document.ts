@@ -24,4 +24,15 @@ export interface ReadDocument {
   pageCount?: number;
   /** What may have been misread, such as a guess at the encoding. The caller logs these with the file's name. */
   warnings: string[];
+  /** The decoded file, markup and all, for the kinds that are text. */
+  source?: string;
+}
+
+export interface DocumentFile {
+  bytes: Buffer;
+  /** The name and the media type only tell kinds of text apart. The type may name a charset. */
+  name?: string;
+  type?: string;
+  /** Opens an encrypted PDF. */
+  password?: string;
 }

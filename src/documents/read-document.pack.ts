@@ -1,38 +1,64 @@
-// The one reader of documents.
-import { extensionOf, sniffMediaType } from "../platform/content/media-types.ts";
-import { UserError } from "../platform/errors.ts";
-import type { Block, DocumentKind, ReadDocument } from "./document.ts";
-import { documentText, kindOfType, type ReadingContext } from "./document-text.ts";
+// The one reader of documents. It tells a file's kind by its bytes, and gives its text in blocks.
 
-export type { ReadingContext };
+import { pack } from "../platform/bundle/packs.ts";
+import { UserError } from "../platform/errors.ts";
+import type { Environment } from "../platform/io.ts";
+import type { Secrets } from "../platform/log/secrets.ts";
+import type { DocumentFile, ReadDocument } from "./document.ts";
+import { formatOf, isPdfOrOffice } from "./reading/file-format.ts";
+import { readImage, withScannedPages } from "./reading/ocr.ts";
+import type { Job, Parsed } from "./reading/parse.pack.ts";
+import { parseInThread } from "./reading/threads.ts";
+
+export { textOf } from "./blocks.ts";
+export { isPdfOrOffice };
+
+const parser = pack("documents/reading/parse");
 
 /** In bytes. */
 export const LARGEST_DOCUMENT = 256 * 1024 * 1024;
+/** Text up to this size is parsed in a few milliseconds, which is less than it takes to start a thread. */
+const LARGEST_WITHOUT_THREAD = 32 * 1024;
 
-export interface DocumentFile {
-  bytes: Buffer;
-  name?: string;
-  /** A media type, which may name a charset. */
-  type?: string;
-  password?: string;
+/** What it takes to keep to a deadline, and to run the programs that recognise text in an image. */
+export interface ReadingContext {
+  readonly host: { readonly environment: Readonly<Environment>; readonly secrets: Secrets };
+  withDeadline<T>(work: (signal: AbortSignal) => Promise<T>, ms?: number): Promise<T>;
 }
 
-/** Throws a `UserError` if the file is damaged, encrypted, too large or of no kind that can be read. */
-export async function readDocument(file: DocumentFile, context: ReadingContext): Promise<ReadDocument> {
-  const { bytes, name = "", type } = file;
-  if (bytes.length > LARGEST_DOCUMENT) throw new UserError("The document is over the limit of 256 MiB");
-  const kind = extensionOf(name) || kindOfType(type ?? sniffMediaType(bytes));
-  const text = await documentText({ kind, bytes, selector: "", timeoutMs: 300_000 }, context);
-  const blocks = text
-    .split(/\n\s*\n/)
-    .flatMap((text): Block[] => (text ? [{ type: "paragraph", text }] : []));
-  return {
-    kind: (/^(?:html|pdf|docx|xlsx|pptx)$/.test(kind) ? kind : "text") as DocumentKind,
-    blocks,
-    warnings: [],
-  };
+export interface ReadingOptions extends Pick<Job, "selection" | "keepsSource"> {
+  /** Instead of the context's own. */
+  timeoutMs?: number;
+  /** Leaves a PDF's scanned pages unread, and says so. */
+  skipsOcr?: boolean;
 }
 
-export function textOf(blocks: readonly Block[]): string {
-  return blocks.map(({ text }) => text).join("\n");
+/**
+ * Throws a `UserError` if the file is damaged, encrypted, too large or of no kind that can be read. Neither that nor
+ * a warning names the file, which is left to the caller.
+ */
+export async function readDocument(
+  { bytes, name, type, password }: DocumentFile,
+  context: ReadingContext,
+  { timeoutMs, skipsOcr = false, selection, keepsSource }: ReadingOptions = {},
+): Promise<ReadDocument> {
+  if (bytes.length > LARGEST_DOCUMENT)
+    throw new UserError(`The document is over the limit of ${LARGEST_DOCUMENT / 2 ** 20} MiB`, {
+      hint: "Split it into smaller files.",
+    });
+  const format = formatOf(bytes);
+  const job = { file: { bytes, name, type, password }, selection, keepsSource };
+  if (format === "text" && bytes.length <= LARGEST_WITHOUT_THREAD) return parser().parse(job);
+
+  const document = await context.withDeadline(async (signal) => {
+    const tools = { host: context.host, signal };
+    if (format === "image") return readImage(bytes, tools);
+    const { scannedPages = [], ...parsed }: Parsed = await parseInThread(job, signal);
+    return format === "pdf"
+      ? withScannedPages(parsed, scannedPages, job.file, { ...tools, skipsOcr })
+      : parsed;
+  }, timeoutMs);
+  if (selection && format !== "text")
+    document.warnings.push("A selector applies only to HTML and XML, so the whole document was read");
+  return document;
 }

@@ -1,15 +1,24 @@
 // Walks the files below a folder, for the `searchLocal` action and the `search-local` component.
 import { readdir, readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { decodeText } from "../../platform/content/decode-text.ts";
+import { isPdfOrOffice, textOf } from "../../documents/read-document.pack.ts";
+import { decodeSource } from "../../documents/text/decode-source.ts";
+import type { AgentHost } from "../../engine/host.ts";
+import { messageOf } from "../../platform/errors.ts";
+import { readReporting } from "./read-reporting.ts";
 
 export interface FoundFile {
   /** From the folder, with `/`. */
   relative: string;
   name: string;
   size(): Promise<number>;
-  /** Undefined for a file that is no text, too large or unreadable. */
+  /** Undefined for a file that is neither text nor a document, or is too large or unreadable. */
   text(): Promise<string | undefined>;
+}
+
+interface Search {
+  host: AgentHost;
+  signal: AbortSignal;
 }
 
 const LARGEST_SEARCHED = 64 * 1024 * 1024;
@@ -18,30 +27,53 @@ const LARGEST_SEARCHED = 64 * 1024 * 1024;
 export async function* filesBelow(
   folder: string,
   depth: number,
-  signal: AbortSignal,
+  search: Search,
   prefix = "",
 ): AsyncGenerator<FoundFile> {
   const entries = await readdir(folder, { withFileTypes: true }).catch(() => []);
   for (const entry of entries
     .filter(({ name }) => !name.startsWith("."))
     .sort((a, b) => (a.name < b.name ? -1 : 1))) {
-    signal.throwIfAborted();
+    search.signal.throwIfAborted();
     const { name } = entry;
     const path = join(folder, name);
-    if (entry.isDirectory() && depth > 1) yield* filesBelow(path, depth - 1, signal, `${prefix}${name}/`);
+    if (entry.isDirectory() && depth > 1) yield* filesBelow(path, depth - 1, search, `${prefix}${name}/`);
     if (!entry.isFile()) continue;
     const size = async (): Promise<number> => (await stat(path)).size;
-    const read = async (): Promise<string | undefined> =>
-      (await size()) > LARGEST_SEARCHED ? undefined : decodeText(await readFile(path));
-    yield {
-      relative: prefix + name,
-      name,
-      size,
-      text: () =>
-        read().then(
-          (text) => (text?.includes("\0") ? undefined : text),
-          () => undefined,
-        ),
+    const relative = prefix + name;
+    const read = async (): Promise<Buffer | undefined> =>
+      (await size()) > LARGEST_SEARCHED ? undefined : readFile(path);
+    const text = async (): Promise<string | undefined> => {
+      const bytes = await read().catch(() => undefined);
+      return bytes && searchableText(relative, bytes, search);
     };
+    yield { relative, name, size, text };
+  }
+}
+
+/** A search reads every file each time, which leaves no time for OCR. */
+async function searchableText(
+  name: string,
+  bytes: Buffer,
+  { host, signal }: Search,
+): Promise<string | undefined> {
+  if (!isPdfOrOffice(bytes)) {
+    const { text, warning } = decodeSource({ bytes });
+    if (text.includes("\0")) return undefined;
+    if (warning) host.log.warn(`${name}: ${warning}`);
+    return text;
+  }
+  try {
+    const document = await readReporting(
+      name,
+      { bytes },
+      { host, withDeadline: (work) => work(signal) },
+      { skipsOcr: true },
+    );
+    return textOf(document.blocks);
+  } catch (error) {
+    signal.throwIfAborted();
+    host.log.warn(`Not searched: ${messageOf(error)}`);
+    return undefined;
   }
 }

@@ -1,13 +1,17 @@
 // The `scraper` action, which fetches a page and gives its body, or the text of the elements that a selector matches.
+// A PDF or an Office file gives its text.
+
+import { isPdfOrOffice, textOf } from "../../documents/read-document.pack.ts";
+import { decodeSource } from "../../documents/text/decode-source.ts";
 import { defineAction } from "../../engine/action.ts";
 import { required } from "../../language/fields.ts";
 import { selector } from "../../language/splice/formats/selector.ts";
-import { pack } from "../../platform/bundle/packs.ts";
 import { url } from "../http/client.ts";
 import { askService } from "../http/service.ts";
+import { labelOfUrl, readReporting } from "./read-reporting.ts";
 import { withJson } from "./with-json.ts";
 
-const html = pack("documents/html");
+const hasText = ({ text }: { text: string }): boolean => text !== "";
 
 export const action = defineAction({
   key: "scraper",
@@ -18,11 +22,17 @@ export const action = defineAction({
   },
   timeout: { defaultMs: 30_000 },
   async run({ url, selector }, context) {
-    const { status, text } = await askService("The page", { url, takesAnyStatus: true }, context);
-    return withJson({
-      content: selector ? html().textOfMatches(text(), selector).join("\n").trim() : text(),
-      url,
-      status,
-    });
+    const { status, bytes, headers } = await askService("The page", { url, takesAnyStatus: true }, context);
+    const [label, file] = [labelOfUrl(url), { bytes, type: headers["content-type"] }];
+    if (selector || isPdfOrOffice(bytes)) {
+      const selection = selector ? { selector, takesAnyText: true } : undefined;
+      const { blocks } = await readReporting(label, file, context, { selection });
+      // Blank matches at either end are dropped, but not the tab after a blank first cell.
+      const lines = blocks.slice(blocks.findIndex(hasText), blocks.findLastIndex(hasText) + 1);
+      return withJson({ content: textOf(lines), url, status });
+    }
+    const { text, warning } = decodeSource(file);
+    if (warning) context.host.log.warn(`${label}: ${warning}`);
+    return withJson({ content: text, url, status });
   },
 });

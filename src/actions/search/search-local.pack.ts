@@ -58,7 +58,7 @@ export const action = defineAction({
         word === term ||
         (fuzzy === true && term.length > maxDistance + 1 && distance(word, term) <= maxDistance);
       const candidates: Candidate[] = [];
-      for await (const file of filesBelow(folder, Number.POSITIVE_INFINITY, signal)) {
+      for await (const file of filesBelow(folder, Number.POSITIVE_INFINITY, { host: context.host, signal })) {
         if (glob && !matchesGlob(file.name, glob)) continue;
         const content = query === "" ? "" : ((await file.text()) ?? "");
         const lowered = content.toLowerCase();

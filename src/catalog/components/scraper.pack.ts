@@ -1,13 +1,18 @@
 // The `scraper` component: gives the text of a web page, a file or an upload.
 import { askService } from "../../actions/http/service.ts";
 import { refuseHidden } from "../../actions/input-path.ts";
-import { documentText, kindOfType } from "../../documents/document-text.ts";
+import { labelOfUrl, readReporting } from "../../actions/search/read-reporting.ts";
+import type { DocumentFile } from "../../documents/document.ts";
+import { textOf } from "../../documents/read-document.pack.ts";
 import { uploadsOf } from "../../language/context/request.ts";
 import type { Bytes, ValueMap } from "../../language/values/values.ts";
-import { extensionOf, sniffMediaType } from "../../platform/content/media-types.ts";
+import { extensionOf } from "../../platform/content/media-types.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Work } from "../call.ts";
 import { HAS_SCHEME } from "../input-formats.ts";
+
+/** These are given as they are written, since a workflow may go on to parse them. */
+const GIVEN_AS_WRITTEN = ["text", "markdown", "csv", "xml"] as const;
 
 export const work: Work = async (call) => {
   const { context } = call;
@@ -24,9 +29,18 @@ export const work: Work = async (call) => {
     type,
   });
 
-  async function read({ buffer: bytes, origin }: Bytes): Promise<ValueMap> {
-    const kind = extensionOf(origin.name ?? "") || kindOfType(origin.type ?? sniffMediaType(bytes));
-    return found(await documentText({ kind, bytes, selector, timeoutMs }, context), 200, kind);
+  async function contentOf(label: string, file: DocumentFile): Promise<{ content: string; type: string }> {
+    const selection = selector ? { selector, joinsLines: true } : undefined;
+    const options = { selection, timeoutMs, keepsSource: GIVEN_AS_WRITTEN };
+    const { kind, blocks, source } = await readReporting(label, file, context, options);
+    if (GIVEN_AS_WRITTEN.some((each) => each === kind))
+      return { content: source ?? textOf(blocks), type: "txt" };
+    return { content: textOf(blocks), type: kind === "image" ? "png" : kind };
+  }
+
+  async function read({ buffer: bytes, origin: { name, type } }: Bytes): Promise<ValueMap> {
+    const document = await contentOf(name || "The file", { bytes, name, type });
+    return found(document.content, 200, extensionOf(name ?? "") || document.type);
   }
 
   if (given) return read(given);
@@ -36,15 +50,8 @@ export const work: Work = async (call) => {
       { url, timeoutMs, publicOnly: call.isConfined },
       context,
     );
-    const kind =
-      sniffMediaType(reply.bytes) === "application/pdf"
-        ? "pdf"
-        : kindOfType(reply.headers["content-type"] ?? "text/html");
-    return found(
-      await documentText({ kind, bytes: reply.bytes, text: reply.text, selector, timeoutMs }, context),
-      reply.status,
-      "url",
-    );
+    const file = { bytes: reply.bytes, type: reply.headers["content-type"] ?? "text/html" };
+    return found((await contentOf(labelOfUrl(url), file)).content, reply.status, "url");
   }
   if (call.isConfined) throw new UserError("A model may name only an http or https URL, not a file");
   const upload = uploadsOf(context.scope).find(({ path, name }) => path === url || name === url);

@@ -29,7 +29,7 @@ export const work: Work = (call) => {
   const depth = glob === "" || glob.includes("**") ? Number.POSITIVE_INFINITY : glob.split("/").length;
   return call.context.withDeadline(async (signal) => {
     const hits: { file: string; snippet?: string }[] = [];
-    for await (const { relative, text } of glob || query ? filesBelow(folder, depth, signal) : []) {
+    for await (const { relative, text } of glob || query ? filesBelow(folder, depth, { host, signal }) : []) {
       if (glob && !matchesGlob(relative, glob)) continue;
       const content = query ? await text() : undefined;
       if (query && !content?.toLowerCase().includes(query)) continue;

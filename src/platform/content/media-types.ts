@@ -4,6 +4,7 @@
 export const UNKNOWN_TYPE = "application/octet-stream";
 
 const OFFICE = "application/vnd.openxmlformats-officedocument";
+const OPEN_DOCUMENT = "application/vnd.oasis.opendocument";
 const BY_EXTENSION = new Map(
   Object.entries({
     txt: "text/plain",
@@ -24,6 +25,16 @@ const BY_EXTENSION = new Map(
     docx: `${OFFICE}.wordprocessingml.document`,
     xlsx: `${OFFICE}.spreadsheetml.sheet`,
     pptx: `${OFFICE}.presentationml.presentation`,
+    doc: "application/msword",
+    xls: "application/vnd.ms-excel",
+    ppt: "application/vnd.ms-powerpoint",
+    odt: `${OPEN_DOCUMENT}.text`,
+    ods: `${OPEN_DOCUMENT}.spreadsheet`,
+    odp: `${OPEN_DOCUMENT}.presentation`,
+    rss: "application/rss+xml",
+    atom: "application/atom+xml",
+    xhtml: "application/xhtml+xml",
+    markdown: "text/markdown",
     jpg: "image/jpeg",
     jpeg: "image/jpeg",
     png: "image/png",
@@ -43,6 +54,8 @@ const BY_EXTENSION = new Map(
 const SIGNATURES: [RegExp, string][] = [
   [/^\x89PNG/, "image/png"],
   [/^\xff\xd8\xff/, "image/jpeg"],
+  [/^(?:II\*\0|MM\0\*)/, "image/tiff"],
+  [/^BM.{4}\0{4}/s, "image/bmp"],
   [/^GIF8[79]a/, "image/gif"],
   [/^RIFF.{4}WEBP/s, "image/webp"],
   [/^RIFF.{4}WAVE/s, "audio/wav"],
@@ -70,7 +83,7 @@ export function sniffMediaType(bytes: Buffer): string {
 const TEXT_TYPE =
   /^\s*(?:text\/|[^;]*[/+](?:(?:x-)?(?:nd)?json|xml|(?:x-)?yaml|javascript|csv|sql)\s*(?:;|$))/i;
 const BINARY_TYPE =
-  /^\s*(?:image|audio|video|font)\/|[/+-](?:pdf|g?zip|wasm|protobuf|msgpack|cbor)\b|openxml/i;
+  /^\s*(?:image|audio|video|font)\/|[/+-](?:pdf|g?zip|wasm|protobuf|msgpack|cbor)\b|openxml|opendocument/i;
 
 /** Whether a media type is text or binary. Undefined if it could be either, as `application/octet-stream` can. */
 export function kindOfMedia(type: string = ""): "text" | "binary" | undefined {
