@@ -11,7 +11,7 @@ import { folder } from "../support/sandbox.ts";
 test("a stray byte garbles no other accent", () => {
   assert.equal(
     decodeText(Buffer.concat([Buffer.from("Brontë 日本 caf"), Buffer.from([0xe9])])),
-    "Brontë 日本 café",
+    "Brontë 日本 caf\ufffd",
   );
 });
 

@@ -93,7 +93,7 @@ test("one stray byte in UTF-8 is replaced alone, with a warning", () => {
   const { text, warning } = decodeReporting(
     Buffer.concat([Buffer.from("Lu\xeb", "latin1"), Buffer.from(" Lädü")]),
   );
-  assert.equal(text, "Luë Lädü");
+  assert.equal(text, "Lu\ufffd Lädü");
   assert.match(warning, /UTF-8 but for 1 byte/);
 });
 

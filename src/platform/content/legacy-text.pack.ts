@@ -83,10 +83,11 @@ export function decodeByGuess(bytes: Buffer): {
       : likeliest(sampleOf(latin1), sequences >= strays);
   const counted = strays === 1 ? "1 byte, which is" : `${strays} bytes, which are`;
   return {
-    text: decodeAs(name, bytes.subarray(isMarked ? 3 : 0)),
+    // A lone byte says nothing of its code page, so it is marked as unknown and not guessed at.
+    text: name === MIXED ? bytes.toString("utf8", isMarked ? 3 : 0) : decodeAs(name, bytes),
     warning:
       name === MIXED
-        ? `is UTF-8 but for ${counted} read as ${WESTERN}`
+        ? `is UTF-8 but for ${counted} read as \ufffd`
         : `is not UTF-8, so it is read as ${name}`,
     guess: { charset: name === MIXED ? WESTERN : name, isConvincing },
   };
