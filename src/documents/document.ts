@@ -33,6 +33,8 @@ export interface DocumentFile {
   /** The name and the media type only tell kinds of text apart. The type may name a charset. */
   name?: string;
   type?: string;
+  /** As an upload declares it. */
+  charset?: string;
   /** Opens an encrypted PDF. */
   password?: string;
 }

@@ -38,7 +38,7 @@ export interface ReadingOptions extends Pick<Job, "selection" | "keepsSource"> {
  * a warning names the file, which is left to the caller.
  */
 export async function readDocument(
-  { bytes, name, type, password }: DocumentFile,
+  { bytes, name, type, charset, password }: DocumentFile,
   context: ReadingContext,
   { timeoutMs, skipsOcr = false, selection, keepsSource }: ReadingOptions = {},
 ): Promise<ReadDocument> {
@@ -47,7 +47,7 @@ export async function readDocument(
       hint: "Split it into smaller files.",
     });
   const format = formatOf(bytes);
-  const job = { file: { bytes, name, type, password }, selection, keepsSource };
+  const job = { file: { bytes, name, type, charset, password }, selection, keepsSource };
   if (format === "text" && bytes.length <= LARGEST_WITHOUT_THREAD) return parser().parse(job);
 
   const document = await context.withDeadline(async (signal) => {

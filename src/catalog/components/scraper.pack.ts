@@ -38,8 +38,8 @@ export const work: Work = async (call) => {
     return { content: textOf(blocks), type: kind === "image" ? "png" : kind };
   }
 
-  async function read({ buffer: bytes, origin: { name, type } }: Bytes): Promise<ValueMap> {
-    const document = await contentOf(name || "The file", { bytes, name, type });
+  async function read({ buffer: bytes, origin: { name, type, charset } }: Bytes): Promise<ValueMap> {
+    const document = await contentOf(name || "The file", { bytes, name, type, charset });
     return found(document.content, 200, extensionOf(name ?? "") || document.type);
   }
 

@@ -5,9 +5,6 @@ import { type Job, type Parsed, parse } from "./parse.pack.ts";
 
 export type Answer = { parsed: Parsed } | { message: string; hint: string | undefined };
 
-// The libraries print remarks on odd files, and standard output is for the workflow's result.
-for (const level of ["log", "info", "warn", "error"] as const) console[level] = () => {};
-
 async function answer({ file, ...options }: Job): Promise<Answer> {
   // A Buffer arrives as a plain Uint8Array.
   const bytes = Buffer.from(file.bytes.buffer, file.bytes.byteOffset, file.bytes.length);
@@ -18,4 +15,8 @@ async function answer({ file, ...options }: Job): Promise<Answer> {
   }
 }
 
-parentPort?.on("message", async (job: Job) => parentPort?.postMessage(await answer(job)));
+export function serve(): void {
+  // The libraries print remarks on odd files, and standard output is for the workflow's result.
+  for (const level of ["log", "info", "warn", "error"] as const) console[level] = () => {};
+  parentPort?.on("message", async (job: Job) => parentPort?.postMessage(await answer(job)));
+}

@@ -6,19 +6,15 @@ import { Pool } from "../../platform/sharing/pool.ts";
 import type { Job, Parsed } from "./parse.pack.ts";
 import type { Answer } from "./thread.pack.ts";
 
-const MOST_MEGABYTES = 2048;
-
 class ReadingThread {
   isAlive = true;
   #current: PromiseWithResolvers<Answer> | undefined;
-  readonly #worker = startPackThread("documents/reading/thread", {
-    resourceLimits: { maxOldGenerationSizeMb: MOST_MEGABYTES },
-  })
+  readonly #worker = startPackThread("documents/reading/thread", undefined)
     .on("message", (answer: Answer) => this.#current?.resolve(answer))
     .on("error", (error) =>
       this.#die(
         codeOf(error) === "ERR_WORKER_OUT_OF_MEMORY"
-          ? `it needs more than the limit of ${MOST_MEGABYTES} MiB of memory`
+          ? "it needs more memory than a thread may have"
           : messageOf(error),
       ),
     )
