@@ -27,8 +27,6 @@ export interface ReadingContext {
 }
 
 export interface ReadingOptions extends Pick<Job, "selection" | "keepsSource"> {
-  /** Instead of the context's own. */
-  timeoutMs?: number;
   /** Leaves a PDF's scanned pages unread, and says so. */
   skipsOcr?: boolean;
 }
@@ -40,7 +38,7 @@ export interface ReadingOptions extends Pick<Job, "selection" | "keepsSource"> {
 export async function readDocument(
   { bytes, name, type, charset, password }: DocumentFile,
   context: ReadingContext,
-  { timeoutMs, skipsOcr = false, selection, keepsSource }: ReadingOptions = {},
+  { skipsOcr = false, selection, keepsSource }: ReadingOptions = {},
 ): Promise<ReadDocument> {
   if (bytes.length > LARGEST_DOCUMENT)
     throw new UserError(`The document is over the limit of ${LARGEST_DOCUMENT / 2 ** 20} MiB`, {
@@ -57,7 +55,7 @@ export async function readDocument(
     return format === "pdf"
       ? withScannedPages(parsed, scannedPages, job.file, { ...tools, skipsOcr })
       : parsed;
-  }, timeoutMs);
+  });
   if (selection && format !== "text")
     document.warnings.push("A selector applies only to HTML and XML, so the whole document was read");
   return document;

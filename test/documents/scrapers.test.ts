@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import { zipSync } from "fflate";
 import { call, standard } from "../support/components.ts";
 import { standIn } from "../support/http.ts";
 import { serve } from "../support/kdeps.ts";
@@ -73,6 +74,14 @@ test("the action gives a page's body as it is", async (t) => {
 test("an error names the document, and not its URL's query", async (t) => {
   const { url } = await served(t, "%PDF-1.7 and no more", "application/pdf");
   await assert.rejects(result(t, { scraper: { url: `${url}/a.pdf?key=k` } }), /\/a\.pdf: The PDF is damaged/);
+});
+
+test("both scrapers stop reading at their timeout", async (t) => {
+  const paragraphs = "<w:p><w:r><w:t>word</w:t></w:r></w:p>".repeat(1_000_000);
+  const xml = Buffer.from(`<w:document><w:body>${paragraphs}</w:body></w:document>`);
+  const { url } = await served(t, zipSync({ "word/document.xml": xml }, { level: 1 }), "application/zip");
+  for (const resource of [{ scraper: { url, timeout: "200ms" } }, call("scraper", { url, timeout: 1 })])
+    await assert.rejects(result(t, resource, {}, { files }), { code: "TIMEOUT" });
 });
 
 test("both local searches look inside documents, and name one that they cannot read", async (t) => {

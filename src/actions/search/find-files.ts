@@ -3,9 +3,8 @@ import { readdir, readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { isPdfOrOffice, textOf } from "../../documents/read-document.pack.ts";
 import { decodeSource } from "../../documents/text/decode-source.ts";
-import type { AgentHost } from "../../engine/host.ts";
 import { messageOf } from "../../platform/errors.ts";
-import { readReporting } from "./read-reporting.ts";
+import { type Reading, readReporting } from "./read-reporting.ts";
 
 export interface FoundFile {
   /** From the folder, with `/`. */
@@ -16,18 +15,13 @@ export interface FoundFile {
   text(): Promise<string | undefined>;
 }
 
-interface Search {
-  host: AgentHost;
-  signal: AbortSignal;
-}
-
 const LARGEST_SEARCHED = 64 * 1024 * 1024;
 
 /** In name order, without hidden files or links. `depth` 1 is the folder's own files. */
 export async function* filesBelow(
   folder: string,
   depth: number,
-  search: Search,
+  search: Reading,
   prefix = "",
 ): AsyncGenerator<FoundFile> {
   const entries = await readdir(folder, { withFileTypes: true }).catch(() => []);
@@ -55,7 +49,7 @@ export async function* filesBelow(
 async function searchableText(
   name: string,
   bytes: Buffer,
-  { host, signal }: Search,
+  { host, signal }: Reading,
 ): Promise<string | undefined> {
   if (!isPdfOrOffice(bytes)) {
     const { text, warning } = decodeSource({ bytes });
@@ -64,12 +58,7 @@ async function searchableText(
     return text;
   }
   try {
-    const document = await readReporting(
-      name,
-      { bytes },
-      { host, withDeadline: (work) => work(signal) },
-      { skipsOcr: true },
-    );
+    const document = await readReporting(name, { bytes }, { host, signal }, { skipsOcr: true });
     return textOf(document.blocks);
   } catch (error) {
     signal.throwIfAborted();

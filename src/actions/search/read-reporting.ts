@@ -1,24 +1,24 @@
 // Reads a document for an action: errors name it, and warnings go to the log with its name.
 import type { DocumentFile, ReadDocument } from "../../documents/document.ts";
-import {
-  type ReadingContext,
-  type ReadingOptions,
-  readDocument,
-} from "../../documents/read-document.pack.ts";
+import { type ReadingOptions, readDocument } from "../../documents/read-document.pack.ts";
 import type { AgentHost } from "../../engine/host.ts";
 import { UserError } from "../../platform/errors.ts";
 
-type ReportingContext = ReadingContext & { readonly host: AgentHost };
+export interface Reading {
+  host: AgentHost;
+  /** Of the action's one deadline, which fetching and reading share. */
+  signal: AbortSignal;
+}
 
 export async function readReporting(
   label: string,
   file: DocumentFile,
-  context: ReportingContext,
+  { host, signal }: Reading,
   options?: ReadingOptions,
 ): Promise<ReadDocument> {
   try {
-    const document = await readDocument(file, context, options);
-    for (const warning of document.warnings) context.host.log.warn(`${label}: ${warning}`);
+    const document = await readDocument(file, { host, withDeadline: (work) => work(signal) }, options);
+    for (const warning of document.warnings) host.log.warn(`${label}: ${warning}`);
     return document;
   } catch (error) {
     // A timeout or a cancellation keeps its code.

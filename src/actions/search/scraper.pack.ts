@@ -21,18 +21,19 @@ export const action = defineAction({
     selector: selector("A CSS selector. Without one, the result is the raw body."),
   },
   timeout: { defaultMs: 30_000 },
-  async run({ url, selector }, context) {
-    const { status, bytes, headers } = await askService("The page", { url, takesAnyStatus: true }, context);
-    const [label, file] = [labelOfUrl(url), { bytes, type: headers["content-type"] }];
-    if (selector || isPdfOrOffice(bytes)) {
-      const selection = selector ? { selector, takesAnyText: true } : undefined;
-      const { blocks } = await readReporting(label, file, context, { selection });
-      // Blank matches at either end are dropped, but not the tab after a blank first cell.
-      const lines = blocks.slice(blocks.findIndex(hasText), blocks.findLastIndex(hasText) + 1);
-      return withJson({ content: textOf(lines), url, status });
-    }
-    const { text, warning } = decodeSource(file);
-    if (warning) context.host.log.warn(`${label}: ${warning}`);
-    return withJson({ content: text, url, status });
-  },
+  run: ({ url, selector }, context) =>
+    context.withDeadline(async (signal) => {
+      const { status, bytes, headers } = await askService("The page", { url, takesAnyStatus: true }, context);
+      const [label, file] = [labelOfUrl(url), { bytes, type: headers["content-type"] }];
+      if (selector || isPdfOrOffice(bytes)) {
+        const selection = selector ? { selector, takesAnyText: true } : undefined;
+        const { blocks } = await readReporting(label, file, { host: context.host, signal }, { selection });
+        // Blank matches at either end are dropped, but not the tab after a blank first cell.
+        const lines = blocks.slice(blocks.findIndex(hasText), blocks.findLastIndex(hasText) + 1);
+        return withJson({ content: textOf(lines), url, status });
+      }
+      const { text, warning } = decodeSource(file);
+      if (warning) context.host.log.warn(`${label}: ${warning}`);
+      return withJson({ content: text, url, status });
+    }),
 });

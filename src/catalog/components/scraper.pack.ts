@@ -8,18 +8,22 @@ import { uploadsOf } from "../../language/context/request.ts";
 import type { Bytes, ValueMap } from "../../language/values/values.ts";
 import { extensionOf } from "../../platform/content/media-types.ts";
 import { UserError } from "../../platform/errors.ts";
-import type { Work } from "../call.ts";
+import type { CatalogCall, Work } from "../call.ts";
 import { HAS_SCHEME } from "../input-formats.ts";
 
 /** These are given as they are written, since a workflow may go on to parse them. */
 const GIVEN_AS_WRITTEN = ["text", "markdown", "csv", "xml"] as const;
 
-export const work: Work = async (call) => {
-  const { context } = call;
+export const work: Work = (call) => {
+  const timeoutMs = (call.integer("timeout", { min: 0 }) || 30) * 1000;
+  return call.context.withDeadline((signal) => scrape(call, timeoutMs, signal), timeoutMs);
+};
+
+async function scrape(call: CatalogCall, timeoutMs: number, signal: AbortSignal): Promise<ValueMap> {
+  const { context, host } = call;
   const given = call.bytes("url");
   const url = given ? (given.origin.name ?? "") : call.needed("url").trim();
   const selector = call.text("selector").trim();
-  const timeoutMs = (call.integer("timeout", { min: 0 }) || 30) * 1000;
   const found = (content: string, status: number, type: string) => ({
     content,
     result: content,
@@ -31,8 +35,8 @@ export const work: Work = async (call) => {
 
   async function contentOf(label: string, file: DocumentFile): Promise<{ content: string; type: string }> {
     const selection = selector ? { selector, joinsLines: true } : undefined;
-    const options = { selection, timeoutMs, keepsSource: GIVEN_AS_WRITTEN };
-    const { kind, blocks, source } = await readReporting(label, file, context, options);
+    const options = { selection, keepsSource: GIVEN_AS_WRITTEN };
+    const { kind, blocks, source } = await readReporting(label, file, { host, signal }, options);
     if (GIVEN_AS_WRITTEN.some((each) => each === kind))
       return { content: source ?? textOf(blocks), type: "txt" };
     return { content: textOf(blocks), type: kind === "image" ? "png" : kind };
@@ -57,4 +61,4 @@ export const work: Work = async (call) => {
   const upload = uploadsOf(context.scope).find(({ path, name }) => path === url || name === url);
   if (!upload) refuseHidden(url, call.ownText("url"), context);
   return read(context.scope.run.files.readBytes(upload?.path ?? url));
-};
+}
