@@ -65,6 +65,7 @@ const CALLS = [
   ["embedding", { text: "x" }, "key OPENAI_API_KEY"],
   ["embedding", { text: "x", operation: "index" }],
   ["embedding", { text: "x", backend: "ollama" }, "service ollama"],
+  ["embedding", { operation: "search", connection: "library" }, "connection library"],
   ["federation", { urn: "x" }, "secret KDEPS_FEDERATION_URN"],
   ["federation", { urn: "x", action: "discover" }],
   ["autopilot", { task: "x", model: "gpt-4o" }, "key OPENAI_API_KEY"],
