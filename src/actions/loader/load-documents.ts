@@ -1,7 +1,7 @@
 // Reads the file or the folder that a `loader` names, in the way of its type.
 import { basename } from "node:path";
 import type { DocumentKind, ReadDocument } from "../../documents/document.ts";
-import { LARGEST_DOCUMENT, readDocument, textOf } from "../../documents/read-document.pack.ts";
+import { isPdfOrOffice, LARGEST_DOCUMENT, readDocument, textOf } from "../../documents/read-document.pack.ts";
 import type { ActionContext } from "../../engine/action.ts";
 import { didYouMean } from "../../language/suggest.ts";
 import { decodeContent } from "../../language/values/decode-content.ts";
@@ -82,7 +82,7 @@ async function wholeText(
   context: ActionContext,
 ): Promise<Omit<Loaded, "metadata">> {
   const name = basename(source.path);
-  if (bytes.toString("latin1", 0, 5) !== "%PDF-" && typeof decodeContent(bytes, { name }) === "string") {
+  if (!isPdfOrOffice(bytes) && typeof decodeContent(bytes, { name }) === "string") {
     const { text, warning } = decodeReporting(bytes);
     if (warning) context.host.log.warn(`${source.written} ${warning}`);
     return { content: text };
