@@ -4,10 +4,11 @@
 import { cpus } from "node:os";
 import { BACKGROUND_RUNS } from "./bench/background-runs.ts";
 import { cold } from "./bench/cold.ts";
+import { recall } from "./bench/recall.ts";
 import { vectors } from "./bench/vectors.ts";
 
 const named = process.argv.slice(2);
-const withoutPeers = { ...BACKGROUND_RUNS, cold, vectors };
+const withoutPeers = { ...BACKGROUND_RUNS, cold, recall, vectors };
 const needsPeers = named.length === 0 || named.some((name) => !(name in withoutPeers));
 const benchmarks: Record<string, () => Promise<void>> = {
   ...(needsPeers ? (await import("./bench/beside-peers.ts")).BENCHMARKS : {}),
