@@ -136,6 +136,7 @@ test("a file's name cannot become an option of pandoc", async (t) => {
 });
 
 test("only a type that runs a program lists it as a need", (t) => {
-  const needsOf = (type) => summarise(loadFiles(t, workflow({ loader: { type, source: "a" } })).plan).allNeeds;
+  const needsOf = (type) =>
+    summarise(loadFiles(t, workflow({ loader: { type, source: "a" } })).plan).allNeeds;
   assert.deepEqual([needsOf("EPUB").map(({ name }) => name), needsOf("pdf_pdftotext")], [["pandoc"], []]);
 });
