@@ -1,5 +1,5 @@
 // Reads CSV as rows. Unlike `fromCSV()` it needs no header, and takes rows of any length.
-import { parse } from "csv-parse/sync";
+import { parse } from "../../language/functions/csv-reader.pack.ts";
 import { paragraphs, table } from "../blocks.ts";
 import type { Block } from "../document.ts";
 

@@ -4,6 +4,9 @@ import { codeOf, messageOf } from "../../platform/errors.ts";
 import { ArgumentError } from "../errors.ts";
 import { setKey, type ValueMap } from "../values/values.ts";
 
+// For the reader of documents, so that the library is bundled once.
+export { parse };
+
 interface Line {
   record: string[];
   info: { lines: number };

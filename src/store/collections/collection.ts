@@ -1,4 +1,4 @@
-// A collection of texts that can be searched by words and by vectors. SQLite, PostgreSQL and MySQL implement it.
+// A collection of texts that can be searched by words and by vectors. SQLite and PostgreSQL implement it.
 import type { ValueMap } from "../../language/values/values.ts";
 
 export interface Passage {

@@ -1,6 +1,7 @@
 // Statements and transactions on the database of background runs, each under a timeout.
 import type { Db } from "pg-boss";
 import { pg, postgresPool } from "../../../databases/postgres/pool.pack.ts";
+import { fromStoredText, toStoredText } from "../../../databases/postgres/stored-text.ts";
 import { codeOf, messageOf, UserError } from "../../../platform/errors.ts";
 import type { Environment } from "../../../platform/io.ts";
 import type { Logger } from "../../../platform/log/log.ts";
@@ -32,19 +33,13 @@ const READ_ONLY = "25006";
 // The level is named because a statement after a lock must see what the lock's last holder wrote.
 const BEGIN = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = 5000";
 
-// PostgreSQL's text cannot hold a NUL. It is stored as U+0001 and "0", and U+0001 itself as U+0001 and "1".
 const toStored = (value: unknown): unknown =>
-  typeof value === "string"
-    ? value.replaceAll("\u0001", "\u00011").replaceAll("\0", "\u00010")
-    : Array.isArray(value)
-      ? value.map(toStored)
-      : value;
-const fromStored = (text: string): string => text.replaceAll("\u00010", "\0").replaceAll("\u00011", "\u0001");
+  typeof value === "string" ? toStoredText(value) : Array.isArray(value) ? value.map(toStored) : value;
 
 export function connectionsTo({ url, env, log, most, timeoutMs }: ConnectionSettings): Connections {
   const types = new pg.TypeOverrides();
   types.setTypeParser(pg.types.builtins.INT8, Number);
-  types.setTypeParser(pg.types.builtins.TEXT, fromStored);
+  types.setTypeParser(pg.types.builtins.TEXT, fromStoredText);
   const pool = postgresPool(url, { maxConnections: most, minConnections: 1 }, { env, log, types });
   const underWay = new Set<AbortController>();
   let isClosed = false;
