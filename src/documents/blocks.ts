@@ -9,6 +9,8 @@ export type Cells = string[];
 const MOST_TABLE_CHARACTERS = 64 * 1024 * 1024;
 /** In a wider table, columns that are blank in every row are left out. */
 const WIDEST_WITH_BLANK_COLUMNS = 256;
+/** More lone cells than this are a column of data. */
+const MOST_TITLES = 5;
 /** As many as a spreadsheet has. */
 export const MOST_COLUMNS = 16_384;
 
@@ -112,6 +114,22 @@ export function table(rows: readonly Cells[]): Block[] {
     blocks.push({ type: "row", text, ...(blocks.length === 0 && { startsTable: true }) });
   }
   return blocks;
+}
+
+/** A sheet's table starts at its header. The few lone cells above that, such as a title and a date, are paragraphs. */
+export function sheetTable(rows: readonly Cells[]): Block[] {
+  const titles: { column: number; text: string }[] = [];
+  for (const [at, cells] of rows.entries()) {
+    const [first, second] = Object.entries(cells).filter(([, text]) => text.trim() !== "");
+    if (!first) continue;
+    if (second) {
+      // A lone cell further right may name the columns below it, and so keeps its place.
+      if (titles.some(({ column }) => column > Number(first[0]))) break;
+      return [...titles.flatMap(({ text }) => paragraph(oneLine(text))), ...table(rows.slice(at))];
+    }
+    if (titles.push({ column: Number(first[0]), text: first[1] }) > MOST_TITLES) break;
+  }
+  return table(rows);
 }
 
 /** Hidden sheets are read, since visible ones often refer to them, and are marked as such. */

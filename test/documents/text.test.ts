@@ -83,6 +83,19 @@ const CASES = {
     },
     ["title: T", "# Top", "a < b", "# not a heading", "x\ty", "\t2"],
   ],
+  "Markdown keeps what is no HTML element, and asterisks between digits": [
+    {
+      name: "a.md",
+      bytes:
+        "To <first name>.<surname>@corp.com. List<String> Map<Object> Box<S> 2*3*4 2**3**4 *a 2*3* **5** <b>c</b>\n\n<key>\n# Top\n\n<div>a <id></div>",
+    },
+    [
+      "To <first name>.<surname>@corp.com. List<String> Map<Object> Box<S> 2*3*4 2**3**4 a 2*3 5 c",
+      "<key>",
+      "# Top",
+      "a <id>",
+    ],
+  ],
   "CSV finds its separator below a title, and keeps a quoted line break in its row": [
     { name: "a.csv", bytes: 'Prices, 2024\r\nname;cost;note\r\ntea;1,50;"a\r\nb"\r\n;;\r\n12" pipe;;x\r\n' },
     ["Prices, 2024", "name\tcost\tnote", "tea\t1,50\ta b", '12" pipe\t\tx'],

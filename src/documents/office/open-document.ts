@@ -10,6 +10,7 @@ import {
   raised,
   refuseLargeTable,
   sheetHeading,
+  sheetTable,
   table,
   withoutRepeats,
 } from "../blocks.ts";
@@ -88,15 +89,23 @@ class Reader {
     const isHidden =
       childAt(this.#styles.get(style), "style:table-properties")?.attributes["table:display"] === "false";
     const shapes = childrenOf(sheet, "table:shapes").flatMap((each) => this.blocks(each));
-    return [...sheetHeading(name, isHidden), ...this.blocks(sheet), ...shapes, ...this.takeNotes()];
+    return [
+      ...sheetHeading(name, isHidden),
+      ...sheetTable(this.#rowsOf(sheet)),
+      ...shapes,
+      ...this.takeNotes(),
+    ];
+  }
+
+  #rowsOf(element: XmlElement): Cells[] {
+    return findAll(element, "table:table-row").flatMap((row) => this.#rows(row));
   }
 
   blocks(element: XmlElement, list?: { numbering: Numbering; level: number }): Block[] {
     const { name, attributes } = element;
     if (UNREAD.test(name) || attributes["text:display"] === "none") return [];
     if (name === "text:p" || name === "text:h") return this.#paragraph(element, list !== undefined);
-    if (name === "table:table")
-      return table(findAll(element, "table:table-row").flatMap((row) => this.#rows(row)));
+    if (name === "table:table") return table(this.#rowsOf(element));
     if (name === "text:list")
       return this.#list(element, list?.numbering ?? this.#lists.start(element), list ? list.level + 1 : 0);
     if (/^office(?:ooo)?:annotation$/.test(name)) {

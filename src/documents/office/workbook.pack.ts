@@ -2,7 +2,7 @@
 import { type CellObject, CFB, read, SSF, type WorkBook } from "@e965/xlsx";
 import { zipSync } from "fflate";
 import { messageOf, UserError } from "../../platform/errors.ts";
-import { type Cells, comment, oneLine, refuseLargeTable, sheetHeading, table } from "../blocks.ts";
+import { type Cells, comment, oneLine, refuseLargeTable, sheetHeading, sheetTable } from "../blocks.ts";
 import type { Block, ReadDocument } from "../document.ts";
 import { encryptedError } from "./zip.ts";
 
@@ -72,7 +72,11 @@ function readWorkbook(bytes: Buffer, kind: "xlsx" | "xls"): ReadDocument {
       refuseLargeTable(size);
       rows.push(cells);
     }
-    return [...sheetHeading(name, Boolean(Workbook?.Sheets?.[index]?.Hidden)), ...table(rows), ...comments];
+    return [
+      ...sheetHeading(name, Boolean(Workbook?.Sheets?.[index]?.Hidden)),
+      ...sheetTable(rows),
+      ...comments,
+    ];
   });
   return { kind, blocks, warnings: [...warnings] };
 }
@@ -93,7 +97,23 @@ function shown({ t: type, v: value, w: formatted, z }: CellObject, date1904: boo
     SSF.is_date(format) && /[dy]/i.test(codes) ? isoDate(value, /h/i.test(codes), date1904) : undefined;
   // Without a format, Excel shortens a long number such as a barcode to 4.00638E+12.
   const isPlain = /^(?:general|@)$/i.test(format) || !formatted?.trim();
-  return date ?? (isPlain ? String(Number(value.toPrecision(15))) : (formatted as string));
+  return (
+    date ??
+    (isPlain ? String(Number(value.toPrecision(15))) : roundedAsShown(value, format, formatted as string))
+  );
+}
+
+/**
+ * A sheet rounds the decimal number, and a half away from zero. SheetJS rounds the binary one, in which 1.005 is a
+ * little less than that. So a number that ends in 5 is moved outwards by less than its 15 digits can show.
+ */
+function roundedAsShown(value: number, format: string, formatted: string): string {
+  const decimal = Number(value.toPrecision(15));
+  const isThreshold = format.includes(`${decimal}]`);
+  if (!/5e/.test(decimal.toExponential()) || isThreshold || SSF.is_date(format)) return formatted;
+  const rounded: string = SSF.format(format, decimal * (1 + 2 * Number.EPSILON));
+  const showsTheMove = rounded.replace(/\D/g, "").replace(/^0+/, "").length > 15;
+  return showsTheMove ? formatted : rounded;
 }
 
 /** Dates are given year first, since 3/4/24 is another day in another country. */

@@ -1,6 +1,6 @@
 // A PDF has only pieces of text at positions. This joins them into lines, in the order in which the page draws them.
 
-interface TextItem {
+export interface TextItem {
   str: string;
   dir: string;
   transform: number[];
@@ -17,14 +17,17 @@ export interface Span {
 
 export interface Line {
   spans: Span[];
+  /** The same text, also parted at gaps that are too narrow to prove a column by themselves. */
+  pieces: Span[];
   /** Grows towards the top of the page. */
   baseline: number;
   /** The font size of its longest piece. */
   size: number;
 }
 
-// Both are shares of the font size.
+// All are shares of the font size.
 const WORD_GAP = 0.15;
+const NARROW_COLUMN_GAP = 0.6;
 const COLUMN_GAP = 1.2;
 
 const LIST_MARKER = /^(?:[^\p{L}\p{N}]|\(?(?:\d+(?:\.\d+)*|\p{L}|[ivx]+)[.)])$/u;
@@ -41,18 +44,15 @@ export function linesOf(items: readonly TextItem[]): Line[] {
     const line = lines.at(-1);
     const last = line?.spans.at(-1);
     if (!line || !last || Math.abs(line.baseline - baseline) > 0.6 * Math.max(size, line.size)) {
-      lines.push({ spans: [span], baseline, size });
+      lines.push({ spans: [span], pieces: [{ ...span }], baseline, size });
       longest = span.text.length;
     } else {
       // Text that runs from right to left has its gap on the other side.
       const gap = Math.max(span.start - last.end, last.start - span.end) / Math.max(size, line.size);
       const followsMarker = line.spans.length === 1 && LIST_MARKER.test(last.text);
-      if (gap > COLUMN_GAP && !followsMarker) line.spans.push(span);
-      else {
-        last.text += (followsSpace || gap > WORD_GAP ? " " : "") + span.text;
-        last.start = Math.min(last.start, span.start);
-        last.end = Math.max(last.end, span.end);
-      }
+      const space = followsSpace || gap > WORD_GAP ? " " : "";
+      add(line.spans, span, gap > COLUMN_GAP && !followsMarker, space);
+      add(line.pieces, span, gap > NARROW_COLUMN_GAP && !followsMarker, space);
       if (span.text.length > longest)
         [longest, line.size, line.baseline] = [span.text.length, size, baseline];
     }
@@ -61,8 +61,18 @@ export function linesOf(items: readonly TextItem[]): Line[] {
   return lines;
 }
 
+function add(spans: Span[], span: Span, isApart: boolean, space: string): void {
+  const last = spans.at(-1);
+  if (isApart || !last) spans.push({ ...span });
+  else {
+    last.text += space + span.text;
+    last.start = Math.min(last.start, span.start);
+    last.end = Math.max(last.end, span.end);
+  }
+}
+
 /** Measures along the direction of writing, so that turned pages and vertical text are like any other. */
-function placed({ str, dir, transform, width, height }: TextItem): Span & Omit<Line, "spans"> {
+function placed({ str, dir, transform, width, height }: TextItem): Span & Pick<Line, "baseline" | "size"> {
   const [a = 1, b = 0, c = 0, d = 1, x = 0, y = 0] = transform;
   const isVertical = dir === "ttb";
   const angle = Math.atan2(b, a) - (isVertical ? Math.PI / 2 : 0);

@@ -7,6 +7,7 @@ import { onPage, paragraph } from "../blocks.ts";
 import type { Block, DocumentFile, ReadDocument } from "../document.ts";
 import { type Line, linesOf } from "./lines.ts";
 import { blocksOfPages } from "./structure.ts";
+import { textItemsOf, withTrueText } from "./true-text.ts";
 
 type Pdf = Awaited<ReturnType<typeof getDocumentProxy>>;
 type Page = Awaited<ReturnType<Pdf["getPage"]>>;
@@ -25,7 +26,7 @@ export async function readPdf(file: DocumentFile): Promise<ReadDocument & { scan
     const [pages, filledIn, scannedPages]: [Line[][], Block[][], number[]] = [[], [], []];
     for (let number = 1; number <= pdf.numPages; number++) {
       const page = await pdf.getPage(number);
-      const items = (await page.getTextContent()).items.filter((item) => "str" in item);
+      const items = textItemsOf((await page.getTextContent({ includeMarkedContent: true })).items);
       const text = items.map(({ str }) => str.trim()).join("");
       if (text.length <= MOST_CHARACTERS_ON_SCAN && (await isPicture(page, text !== "")))
         scannedPages.push(number);
@@ -60,7 +61,7 @@ async function open({ bytes, password }: DocumentFile, warnings: Set<string>): P
     }
   }
   try {
-    return await getDocumentProxy(new Uint8Array(bytes), {
+    return await getDocumentProxy(new Uint8Array(withTrueText(bytes, warnings)), {
       password,
       verbosity: 0,
       BinaryDataFactory: PackagedData,

@@ -14,7 +14,7 @@ export function blocksOfPages(pages: readonly Line[][]): Block[][] {
     .sort((a, b) => b - a);
 
   return pages.map((lines) =>
-    groupsOf(lines).flatMap((group) => {
+    groupsOf(withTableRows(lines)).flatMap((group) => {
       if (group.length > 1 && group.every(hasColumns)) return table(rowsOf(group));
       const text = group.map(lineText).join("\n").replaceAll("\u00ad\n", "");
       const level = Math.min(headingSizes.indexOf(group[0]?.size ?? 0) + 1, 6);
@@ -23,7 +23,42 @@ export function blocksOfPages(pages: readonly Line[][]): Block[][] {
   );
 }
 
-const hasColumns = ({ spans }: Line): boolean => spans.length > 1;
+type PlacedLine = Line & { isRow?: boolean };
+
+const hasColumns = ({ spans, isRow }: PlacedLine): boolean => isRow ?? spans.length > 1;
+
+/**
+ * A row may have narrow gaps, or only one cell. It is known by its pieces, each of which lines up with a cell of a
+ * clear row nearby. Text that is alone in the first column could be any paragraph, and so stays one.
+ */
+function withTableRows(lines: readonly Line[]): PlacedLine[] {
+  return lines.map((line, at) => {
+    const { pieces, size, baseline } = line;
+    const rows = lines
+      .slice(Math.max(at - 3, 0), at + 4)
+      .filter(
+        (other) =>
+          other !== line &&
+          hasColumns(other) &&
+          other.size === size &&
+          Math.abs(other.baseline - baseline) < 12 * size,
+      );
+    const fits = (piece: Span): boolean =>
+      rows.every(({ spans }) => spans.filter((cell) => overlap(cell, piece)).length <= 1) &&
+      rows.some(({ spans }) =>
+        spans.some((cell, column) => (column > 0 || pieces.length > 1) && linesUp(cell, piece, size / 10)),
+      );
+    return pieces.every(fits) ? { ...line, spans: pieces, isRow: true } : line;
+  });
+}
+
+const overlap = (a: Span, b: Span): boolean => a.start < b.end && b.start < a.end;
+
+/** Flush left, flush right or centred. */
+function linesUp(a: Span, b: Span, tolerance: number): boolean {
+  const [left, right] = [a.start - b.start, a.end - b.end];
+  return [left, right, (left + right) / 2].some((distance) => Math.abs(distance) <= tolerance);
+}
 
 const lineText = ({ spans }: Line): string => oneLine(spans.map(({ text }) => text).join(" "));
 
@@ -71,7 +106,7 @@ function rowsOf(lines: readonly Line[]): Cells[] {
 }
 
 /** A number set flush right may not touch its heading, and then belongs to the last column that starts before it. */
-function columnOf({ start, end }: Span, columns: readonly Span[]): number {
-  const touched = columns.findIndex((column) => column.start < end && start < column.end);
-  return touched >= 0 ? touched : columns.findLastIndex((column) => column.start <= start);
+function columnOf(span: Span, columns: readonly Span[]): number {
+  const touched = columns.findIndex((column) => overlap(column, span));
+  return touched >= 0 ? touched : columns.findLastIndex((column) => column.start <= span.start);
 }

@@ -1,6 +1,6 @@
 // Reads CSV as rows. Unlike `fromCSV()` it needs no header, and takes rows of any length.
 import { parse } from "../../language/functions/csv-reader.pack.ts";
-import { paragraphs, table } from "../blocks.ts";
+import { paragraphs, sheetTable } from "../blocks.ts";
 import type { Block } from "../document.ts";
 
 /** A comma is the likeliest to be part of a value, as in 12,50, so it loses a tie. */
@@ -21,7 +21,7 @@ export function readCsv(source: string, warnings: string[]): Block[] {
     const rows = parse(text, { ...LENIENT, delimiter: named ?? likeliestSeparator(text) });
     if (rows.some((cells) => cells.some((cell) => /^".*[\r\n]/.test(cell))))
       warnings.push("A quote may not be closed, so that several rows were read as one cell");
-    return table(rows);
+    return sheetTable(rows);
   } catch (error) {
     const { records } = error as { records?: number };
     if (records === undefined) throw error;
