@@ -140,3 +140,18 @@ test("only a type that runs a program lists it as a need", (t) => {
     summarise(loadFiles(t, workflow({ loader: { type, source: "a" } })).plan).allNeeds;
   assert.deepEqual([needsOf("EPUB").map(({ name }) => name), needsOf("pdf_pdftotext")], [["pandoc"], []]);
 });
+
+for (const [name, csv, line] of [
+  ["is never closed", 'item,size,price\nPen,1,2\nTV,"55 inch,400\nRadio,5,20\n', 3],
+  ["runs into a later one", 'a,b\r\n"x\r\ny",1\r\n\r\nTV,"55\r\nRadio,"5"\r\n', 5],
+])
+  test(`a CSV quote that ${name} is refused with its line`, (t) =>
+    assert.rejects(
+      result(t, { loader: { type: "csv", source: "a.csv" } }, {}, { files: { "a.csv": csv } }),
+      new RegExp(`quote on line ${line} is not closed`),
+    ));
+
+test("an inch mark and a quotation of two lines are sound CSV", async (t) => {
+  const files = { "a.csv": 'a,b\n12" pipe,1\n"""Hi""\nthere",2\n' };
+  assert.equal((await result(t, { loader: { type: "csv", source: "a.csv" } }, {}, { files })).count, 2);
+});

@@ -11,6 +11,7 @@ import { messageOf, UserError } from "../../platform/errors.ts";
 import { bytesOf, listDocuments } from "../search/document-files.ts";
 import { convert } from "./convert.ts";
 import { CONVERTERS, type LoaderType } from "./loader-types.ts";
+import { lineOfOpenQuote } from "./open-quote.ts";
 
 export interface Loaded {
   content: string;
@@ -57,7 +58,10 @@ export async function loadDocuments(source: Source, context: ActionContext): Pro
   const structure = await read(bytes, `document.${kind}`, source, context);
   if (structure.kind !== kind)
     throw new UserError(`its type is given as ${type}, but its content is ${structure.kind}`);
-  if (type === "csv") return rowsOf(structure, source.columns);
+  if (type === "csv") {
+    refuseOpenQuote(structure, bytes);
+    return rowsOf(structure, source.columns);
+  }
   if (type === "pdf") return pagesOf(structure);
   return [
     { content: textOf(structure.blocks), structure, metadata: type === "html" ? {} : { parser: "kdeps" } },
@@ -123,6 +127,16 @@ function pagesOf(document: ReadDocument): Loaded[] {
     const blocks = byPage.get(index + 1) ?? [];
     const metadata = { page: index + 1, total_pages: pageCount };
     return { content: textOf(blocks), metadata, structure: { ...document, blocks } };
+  });
+}
+
+/** The reader only warns of an open quote, since the words are still of use to a search. Here rows would be lost. */
+function refuseOpenQuote({ blocks, warnings }: ReadDocument, bytes: Buffer): void {
+  if (!warnings.some((warning) => /\bquote\b/.test(warning))) return;
+  const line = lineOfOpenQuote(decodeReporting(bytes).text);
+  if (line === undefined && blocks.some(({ type }) => type === "row")) return;
+  throw new UserError(`a quote${line === undefined ? "" : ` on line ${line}`} is not closed`, {
+    hint: 'End the cell with a quote. Within quotes, write " twice.',
   });
 }
 
