@@ -5,11 +5,11 @@ import { UserError } from "../../platform/errors.ts";
 const LEAST_SQUARE = 1e-30;
 const MOST_SQUARE = 1e30;
 
-/** Vectors of two models cannot be compared. `known` is the collection's model, once it has one. */
+/** Vectors of two models cannot be compared. `known` is the collection's model, while it has vectors. */
 export function checkModel(collection: string, known: string | undefined, model: string): void {
   if (known === undefined || known === model) return;
   throw new UserError(`The collection "${collection}" was made with the model "${known}", not "${model}"`, {
-    hint: "Use that model, or another collection.",
+    hint: "Use that model, or another collection. To start again, empty this one with the embedding component: delete each source or id, or move the files away and sync.",
   });
 }
 

@@ -83,6 +83,8 @@ export async function findCollection(
      FROM ${COLLECTIONS} WHERE ${equals("name", "$1")}) found`,
     toStoredText(name),
   );
+  // Once its last vector is gone, a collection takes any model.
+  if (found?.[0].vectors === 0) return { ...found[0], model: "", dimensions: 0 };
   return found && { ...found[0], model: fromStoredText(found[0].model) };
 }
 

@@ -28,12 +28,16 @@ export function findCollection(tables: Tables, name: string): CollectionRow | un
   );
   if (!row) return undefined;
   const [number, model, dimensions] = row as [bigint, string | null, bigint | null];
+  const [first, last] = [number << PASSAGE_BITS, ((number + 1n) << PASSAGE_BITS) - 1n];
+  // Once its last vector is gone, a collection takes any model.
+  const anyVector = "SELECT 1 FROM kdeps_passage_vectors WHERE number BETWEEN ? AND ? LIMIT 1";
+  const hasVectors = tables.query(anyVector, first, last).length > 0;
   return {
     number,
-    first: number << PASSAGE_BITS,
-    last: ((number + 1n) << PASSAGE_BITS) - 1n,
-    model: model ?? undefined,
-    dimensions: dimensions === null ? undefined : Number(dimensions),
+    first,
+    last,
+    model: hasVectors ? (model ?? undefined) : undefined,
+    dimensions: !hasVectors || dimensions === null ? undefined : Number(dimensions),
   };
 }
 

@@ -70,7 +70,6 @@ function copyDocs(tables: Tables, hasVectors: boolean, checkWanted: () => void):
         vector as Uint8Array | null,
       );
   if (!hasVectors) return;
-  // A collection keeps its model even when it has been emptied.
   for (const [name, model] of tables.query("SELECT collection, model FROM kdeps_collections"))
     writerOf(name as string).adoptModel(model as string);
 }
