@@ -24,6 +24,7 @@ const FORMATS = new Map<string, Format>(
   Object.entries({
     url: urlFormat,
     "scraper.url": urlOrPathFormat,
+    "embedding.baseUrl": urlFormat,
     registry: urlFormat,
     path: pathFormat,
     dbPath: pathFormat,

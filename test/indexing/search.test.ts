@@ -42,6 +42,10 @@ test("a filter", async (t) => {
     [{ source: "b" }, ["tea two"]],
     [{ source: ["a", "c"] }, ["tea one"]],
     [{ source: [] }, []],
+    [{ source: "./b" }, ["tea two"]],
+    [{ source: "a/../b" }, []],
+    [{ source: "a", metadata: { year: "2024" } }, ["tea one"]],
+    [{ metadata: { year: "02024" } }, []],
     [{ metadata: { team: "y", year: 2024 } }, ["tea two"]],
     [{ source: "a", metadata: { team: "y" } }, []],
   ]) {
@@ -54,6 +58,8 @@ test("a filter", async (t) => {
     [{ team: "x" }, /no key "team"/],
     [{ metadata: { team: null } }, /filter.metadata.team must be text/],
     [{ page: "two" }, /whole number/],
+    [null, /"filter" is empty/],
+    ["", /"filter" is empty/],
     ["team = x", /must be a map/],
   ])
     await t.test(`${JSON.stringify(filter)} is refused`, () =>
@@ -149,4 +155,18 @@ test("a component.yaml that lacks the later inputs", async (t) => {
   });
 
   await t.test("cannot sync, and says why", () => assert.rejects(sync(), /component update embedding/));
+});
+
+test("a filter from a request field is refused if that is missing, and {} is none", async (t) => {
+  const search = call("embedding", { operation: "search", filter: "{{ get('f') }}" });
+  const { ask } = agentOf(t, { ...standard("embedding"), ...workflow(search) });
+  await assert.rejects(ask(), /"filter" is empty/);
+  assert.equal((await ask({ body: { f: {} } })).count, 0);
+});
+
+test("an empty id does not widen a delete to the whole source", async (t) => {
+  const { run } = library(t);
+  await run({ operation: "index", id: "one", source: "book", text: "one" });
+  await assert.rejects(run({ operation: "delete", id: "", source: "book" }), /"id" is empty/);
+  assert.equal((await run({ operation: "delete", source: "./book" })).deleted, 1);
 });

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { chmodSync, cpSync, renameSync, rmSync, symlinkSync } from "node:fs";
+import { chmodSync, cpSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { call, standard } from "../support/components.ts";
@@ -252,4 +252,12 @@ test("a sync shows its progress on a terminal", async (t) => {
   });
   const onTerminal = ["python3", "-c", "import pty, sys; pty.spawn(sys.argv[1:])"];
   assert.match((await start(t, [...onTerminal, ...KDEPS, "run", root]).ended).stdout, /Indexing: .*\(46%\)/);
+});
+
+test("a name that is not UTF-8 is skipped for that reason", {
+  skip: process.platform !== "linux" && "Only Linux allows such a name",
+}, async (t) => {
+  const { sync, root } = library(t, TWO);
+  writeFileSync(Buffer.concat([Buffer.from(join(root, "docs/caf")), Buffer.from([0xe9])]), "coffee");
+  assert.match((await sync()).skippedFiles[0].reason, /name is not valid UTF-8/);
 });

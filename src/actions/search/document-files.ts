@@ -1,7 +1,7 @@
 // Lists and reads the files that `loader` and the `embedding` component's sync take their documents from.
 import { readdir, readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { reasonOf, UserError } from "../../platform/errors.ts";
+import { codeOf, reasonOf, UserError } from "../../platform/errors.ts";
 
 export interface ListedFile {
   /** From the folder, with `/`. */
@@ -38,7 +38,10 @@ export async function listDocuments(
           await visit(file.path, `${file.relative}/`, levelsLeft - 1);
       } catch (error) {
         signal.throwIfAborted();
-        files.push({ ...file, problem: reasonOf(error), isFolder: entry.isDirectory() });
+        // Node puts U+FFFD in place of bytes that are not UTF-8, and no file has the name that results.
+        const isMisnamed = codeOf(error) === "ENOENT" && entry.name.includes("\ufffd");
+        const problem = isMisnamed ? "Its name is not valid UTF-8. Rename it" : reasonOf(error);
+        files.push({ ...file, problem, isFolder: entry.isDirectory() });
       }
     }
   }

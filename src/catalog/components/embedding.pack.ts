@@ -1,5 +1,6 @@
 // The `embedding` component: keeps texts and documents in a collection, and finds them by words or by vectors.
 import { useCollection } from "../../actions/collections.ts";
+import { PLAIN_SERVER } from "../../actions/search/vector-providers.ts";
 import type { ValueMap } from "../../language/values/values.ts";
 import { BACKENDS, isModelFile, ollamaAddress } from "../../models/backends.ts";
 import type { Endpoint } from "../../models/conversation.ts";
@@ -35,7 +36,7 @@ export const work: Work = async (call): Promise<ValueMap> => {
   const embedder = embedderOf(usesModel ? endpointOf(call, false) : undefined);
   if (!embedder && mode === "vector" && call.given("mode") !== "")
     throw new UserError("A search with mode: vector needs an embedding model", {
-      hint: "Set OPENAI_API_KEY, write backend: ollama, or name a GGUF file as the model.",
+      hint: "Set OPENAI_API_KEY, write backend: ollama, give a baseUrl, or name a GGUF file as the model.",
     });
 
   const name = call.text("collection") || "default";
@@ -52,15 +53,29 @@ export const work: Work = async (call): Promise<ValueMap> => {
 export function endpointOf(call: CatalogCall, isNeeded: boolean): Endpoint | undefined {
   const { host } = call;
   const model = call.text("model");
-  const isFile = isModelFile(model) && !call.text("backend");
+  const ownServer = call.text("baseUrl").trim();
+  const isFile = isModelFile(model) && !call.text("backend") && !ownServer;
   const backend = isFile ? "local" : call.choice("backend", ["openai", "ollama", "local"]);
+  if (backend === "local" && ownServer)
+    throw new UserError('With backend: local the model runs in the process, so it takes no "baseUrl"');
   if (backend === "local")
     return embeddings().embeddingEndpoint({ backend, model: call.needed("model") }, host);
   // KDEPS_LLM_BASE_URL is where chat goes, which may be another provider. So each address is given here.
   if (backend === "ollama") {
-    const baseUrl = ollamaAddress(host) ?? BACKENDS.ollama?.origin;
+    const baseUrl = ownServer || (ollamaAddress(host) ?? BACKENDS.ollama?.origin);
     return embeddings().embeddingEndpoint({ backend, model: model || "nomic-embed-text", baseUrl }, host);
   }
+  // OPENAI_API_KEY is for OpenAI, so another server gets only a key that the call gives.
+  if (ownServer)
+    return embeddings().embeddingEndpoint(
+      {
+        backend: PLAIN_SERVER,
+        model: call.needed("model"),
+        baseUrl: ownServer,
+        apiKey: call.given("apiKey"),
+      },
+      host,
+    );
   const apiKey = isNeeded || call.text("backend") ? call.needed("apiKey") : call.text("apiKey");
   if (!apiKey) return undefined;
   const baseUrl = call.baseUrl("OPENAI_BASE_URL", "https://api.openai.com/v1");

@@ -10,7 +10,7 @@ import { browserNeed, runsInProcess } from "./of-actions.ts";
 import { programNeed } from "./programs.ts";
 
 /** The inputs that decide what a component needs. Calls that agree in these are tried once. */
-const DECIDING = /^(?:apiKey|token|smtp\w+|from|backend|model|operation|action|callerUrn|url)$/;
+const DECIDING = /^(?:apiKey|token|smtp\w+|from|backend|baseUrl|model|operation|action|callerUrn|url)$/;
 /** The scraper reads the text in such a file with tesseract. */
 const IMAGE = /\.(?:png|jpe?g|tiff?|bmp)$/i;
 
@@ -26,7 +26,8 @@ export function needsOfCatalog(uses: readonly Use[], plan: Plan, embedded: reado
     const callers = [...calls, ...(isTool || calls.length === 0 ? [undefined] : [])];
     return callers.flatMap((caller) => {
       // Such a call needs only its model, which is listed among the needs of the calling action.
-      if (caller && runsInProcess(embeddingModelOf(caller), embedded)) return [];
+      if (caller && !blockOf(caller.config.with).baseUrl && runsInProcess(embeddingModelOf(caller), embedded))
+        return [];
       const written = Object.entries({ ...defaults, ...blockOf(caller?.config.with) });
       const given = Object.fromEntries(
         written.filter(([input, value]) => DECIDING.test(input) && value),
@@ -81,9 +82,13 @@ function needsOfCall(call: StandardCall): Need[] {
       const trial = { type: "embeddings", call } as const;
       if (literal(given.backend)?.toLowerCase() === "ollama")
         return [{ kind: "service", name: "ollama", text: 'Ollama, for the component "embedding"', trial }];
+      if (given.baseUrl) {
+        const text = 'the server at baseUrl, for the component "embedding"';
+        return [{ kind: "service", name: "baseUrl", text, trial, isUnlisted: !literal(given.baseUrl) }];
+      }
       const need = inputNeed("key", "an OpenAI key", "apiKey", trial);
-      // Without a key, it can still store texts and find them by their words.
-      const isOptional = !given.backend && !/^(?:embed)?$/i.test(literal(given.operation) ?? "");
+      // Without a key, it can still store texts and find them by their words. A templated backend may be empty.
+      const isOptional = !literal(given.backend) && !/^(?:embed)?$/i.test(literal(given.operation) ?? "");
       return [{ ...need, isUnlisted: need.isUnlisted || isOptional }];
     }
     default:

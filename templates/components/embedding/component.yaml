@@ -65,6 +65,10 @@ interface:
       type: integer
       description: For sync, the most characters that a passage repeats of the one before; a tenth of chunkSize by default.
       hiddenFromModels: true
+    - name: baseUrl
+      type: string
+      description: The address of your own server that speaks OpenAI's protocol, or with backend ollama, of Ollama.
+      hiddenFromModels: true
     - name: connection
       type: string
       description: A PostgreSQL connection, by name or as a string, to use instead of the SQLite file. It needs pgvector.

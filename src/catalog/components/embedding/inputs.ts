@@ -1,4 +1,5 @@
 // Reads and checks the inputs of the `embedding` component that are more than a text or a number.
+import { join } from "node:path";
 import type { TemplatedCall } from "../../../actions/component/templated-call.ts";
 import { expandVariables } from "../../../actions/sql/address.ts";
 import { didYouMean } from "../../../language/suggest.ts";
@@ -33,6 +34,7 @@ const LATER_INPUTS: Record<string, readonly Operation[]> = {
   path: ["sync"],
   chunkSize: ["sync"],
   chunkOverlap: ["sync"],
+  baseUrl: OPERATIONS,
   connection: OPERATIONS,
   timeout: OPERATIONS,
 };
@@ -88,7 +90,27 @@ export function mapInput(call: CatalogCall, name: string): ValueMap | undefined 
   throw new UserError(`The input "${name}" must be a map, or a JSON object as text`);
 }
 
+/** True for an input that the workflow wrote but that came out nil or blank, as a missing request field does. */
+export function isLeftEmpty(call: CatalogCall, name: string): boolean {
+  const { component, written = {} } = call.context.scope.component as TemplatedCall;
+  const isDeclared = component.plan.inputs?.some((input) => input.name === name) ?? true;
+  return isDeclared && Object.hasOwn(written, name) && call.given(name).trim() === "";
+}
+
+/** A source as it is written, and as `sync` names that file. `..` is not resolved, so a value cannot lead elsewhere. */
+export function spellingsOfSource(source: string, { host }: CatalogCall): string[] {
+  const project = join(host.directory(), "/");
+  const synced = source.startsWith(project)
+    ? source.slice(project.length)
+    : source.replace(/^(?:\.\/+)+/, "");
+  return synced === source ? [source] : [source, synced];
+}
+
 export function filterOf(call: CatalogCall): Filter | undefined {
+  if (isLeftEmpty(call, "filter"))
+    throw new UserError('The input "filter" is empty', {
+      hint: "To search without a filter, leave it out or give {}.",
+    });
   const written = mapInput(call, "filter");
   if (!written) return undefined;
   const unknown = Object.keys(written).find((key) => !FILTER_KEYS.includes(key));
@@ -106,18 +128,32 @@ export function filterOf(call: CatalogCall): Filter | undefined {
     throw new UserError(`filter.page must be a whole number, not ${JSON.stringify(value)}`);
   };
   return {
-    source: source === undefined ? undefined : scalarsOf(source, "source").map(toText),
+    source:
+      source === undefined
+        ? undefined
+        : scalarsOf(source, "source").flatMap((each) => spellingsOfSource(toText(each), call)),
     heading: heading === undefined ? undefined : scalarsOf(heading, "heading").map(toText),
     page: page === undefined ? undefined : scalarsOf(page, "page").map(asPage),
     metadata:
       metadata &&
       Object.fromEntries(
-        Object.entries(metadata).map(([key, value]) => [key, scalarsOf(value, `metadata.${key}`)]),
+        Object.entries(metadata).map(([key, value]) => [
+          key,
+          scalarsOf(value, `metadata.${key}`).flatMap(withOtherType),
+        ]),
       ),
   };
 }
 
 type Scalar = string | number | boolean;
+
+/** Request fields are often text, so "2024" and 2024 find each other. "007" is not how 7 is written, and stays text. */
+function withOtherType(value: Scalar): Scalar[] {
+  if (typeof value !== "string") return [value, String(value)];
+  if (value === "true" || value === "false") return [value, value === "true"];
+  const number = Number(value);
+  return Number.isFinite(number) && String(number) === value ? [value, number] : [value];
+}
 
 /** Nil is refused: it is what a missing request field gives, and such a search must not find others' passages. */
 function scalarsOf(written: Value, key: string): Scalar[] {

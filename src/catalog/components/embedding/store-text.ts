@@ -1,6 +1,7 @@
 // The operations `index`, `upsert` and `delete`, which each work on what one call names.
 import type { ValueMap } from "../../../language/values/values.ts";
-import { mapInput } from "./inputs.ts";
+import { UserError } from "../../../platform/errors.ts";
+import { isLeftEmpty, mapInput, spellingsOfSource } from "./inputs.ts";
 import type { Job } from "./job.ts";
 
 /** `upsert` knows a text by its `id`, else by its `source`, and else by the text itself. */
@@ -32,5 +33,13 @@ export async function storeText(
 export async function deleteTexts({ call, collection }: Job): Promise<ValueMap> {
   const [id, source] = [call.text("id") || undefined, call.text("source") || undefined];
   const text = id || source ? call.text("text") || undefined : call.needed("text");
-  return { deleted: await collection.delete({ id, source, text }) };
+  const empty = ["id", "source", "text"].find((name) => isLeftEmpty(call, name) && call.given(name) === "");
+  if (empty)
+    throw new UserError(`The input "${empty}" is empty, so nothing was deleted`, {
+      hint: "To delete by the other inputs alone, leave it out.",
+    });
+  let deleted = 0;
+  for (const spelling of source ? spellingsOfSource(source, call) : [undefined])
+    deleted ||= await collection.delete({ id, source: spelling, text });
+  return { deleted };
 }

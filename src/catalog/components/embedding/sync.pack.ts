@@ -63,12 +63,12 @@ class Sync {
     const { call, collection, embedder } = this.#job;
     const { path, files } = this.#selection;
     if (files.length === 0) this.#warn(`There is no file to index in ${JSON.stringify(path)}`);
-    if (embedder) await collection.requireModel(embedder.model);
     const known = new Map((await collection.syncedSources()).map((synced) => [synced.source, synced]));
     const writer = new DocumentWriter(collection, embedder);
     try {
       // This comes first because it needs no model: a withdrawn document must go even while the model is down.
       await this.#removeDeleted([...known.values()]);
+      if (embedder) await collection.requireModel(embedder.model);
       for (const file of files) {
         call.context.signal.throwIfAborted();
         const document = await this.#prepare(file, known.get(file.source)).catch((error) =>
