@@ -15,6 +15,7 @@ settings:
       DOCS_PATH: docs
       CHAT_MODEL: "{{ env('OPENAI_API_KEY') != '' ? 'gpt-4o' : 'llama3.2' }}"
       EMBEDDING_BACKEND: ""
+      EMBEDDING_BASE_URL: ""
       EMBEDDING_MODEL: ""
 
 # Each entry is also a subcommand of the packaged executable.

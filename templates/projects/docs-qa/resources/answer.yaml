@@ -34,8 +34,27 @@ requires: [answer]
 
 before:
   - "set('text', len(get('numbered')) == 0 ? 'I found nothing about that in the documents.' : llm.response('answer'))"
-  # This finds [2], and also the 2 in [1, 2].
-  - set('cited', filter(get('numbered'), get('text') matches '\\[(\\d+, *)*' + .number + '(, *\\d+)*\\]'))
+  # What stands between the brackets of each citation, such as [2], [1, 2] or [2-3].
+  - >-
+    set('marks', map(
+      filter(split(get('text'), '[')[1:], # matches '^[1-9]\\d?( *[,;–-] *\\d\\d?)*\\]'),
+      split(#, ']')[0]))
+  # Each citation, with the numbers in it that belong to a passage.
+  - >-
+    set('citations', map(get('marks'), (
+      let parts = split(replace(replace(#, '–', '-'), ';', ','), ',');
+      let ranges = map(parts, map(split(#, '-'), int(trim(#))));
+      let named = filter(get('numbered'), (let n = int(.number); any(ranges, min(#) <= n && n <= max(#))));
+      { written: '[' + # + ']', numbers: map(named, .number) })))
+  # Invented numbers are taken out. Brackets that a passage has too, as in items[9], are a quotation and stay.
+  - >-
+    set('text', reduce(get('citations'), (
+      let written = .written;
+      len(.numbers) > 0 ? replace(#acc, written, '[' + join(.numbers, ', ') + ']')
+      : any(get('numbered'), .text contains written) ? #acc
+      : replace(replace(#acc, ' ' + written, ''), written, '')),
+      get('text')))
+  - set('cited', filter(get('numbered'), .number in flatten(map(get('citations'), .numbers))))
   - "set('sources', len(get('cited')) > 0 ? get('cited') : get('numbered'))"
   - "set('title', len(get('cited')) > 0 ? 'Sources:' : 'Searched:')"
 

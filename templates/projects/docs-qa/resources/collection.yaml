@@ -10,6 +10,7 @@ component:
     collection: "{{ env('DOCS_PATH') }}|{{ env('EMBEDDING_BACKEND') }}|{{ env('EMBEDDING_MODEL') }}"
     dbPath: index.sqlite
     backend: "{{ env('EMBEDDING_BACKEND') }}"
+    baseUrl: "{{ env('EMBEDDING_BASE_URL') }}"
     model: "{{ env('EMBEDDING_MODEL') }}"
 ---
 actionId: passages
@@ -28,6 +29,7 @@ component:
     collection: "{{ env('DOCS_PATH') }}|{{ env('EMBEDDING_BACKEND') }}|{{ env('EMBEDDING_MODEL') }}"
     dbPath: index.sqlite
     backend: "{{ env('EMBEDDING_BACKEND') }}"
+    baseUrl: "{{ env('EMBEDDING_BASE_URL') }}"
     model: "{{ env('EMBEDDING_MODEL') }}"
 ---
 actionId: found
