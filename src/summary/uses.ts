@@ -64,9 +64,13 @@ export function embeddingKeysOf({
     return { model, backend: meansPlainServer(literal(backend), baseUrl) ? PLAIN_SERVER : backend, baseUrl };
   }
   if (key === "component" && config.name === "embedding") {
-    const { model, backend } = blockOf(config.with);
+    const { model, backend, baseUrl } = blockOf(config.with);
     const isOllama = literal(backend)?.toLowerCase() === "ollama";
-    return { model: model || (isOllama ? OLLAMA_EMBEDDING_MODEL : undefined), backend };
+    return {
+      model: model || (isOllama ? OLLAMA_EMBEDDING_MODEL : undefined),
+      backend,
+      baseUrl: literal(baseUrl),
+    };
   }
   const { operation, model, backend, baseURL } = config;
   const makesVectors =

@@ -17,6 +17,7 @@ import {
   textEntry,
   withFolders,
 } from "./entries.ts";
+import { leanFor } from "./lean-runtime.ts";
 import { libraryEntries, linkageOf } from "./libraries.ts";
 import { HOME, PROGRAM, type Profile, USER_ID, USUAL_PATH } from "./profile.ts";
 import { missingTool, requireTool, runTool } from "./tools.ts";
@@ -85,7 +86,7 @@ export async function layersOf(
         ]),
     ...(hasGlibc ? [] : libraryEntries(runtime, target)),
     ...busybox,
-    fileEntry(PROGRAM, runtime),
+    leanFor(shipment.plan, runtime, fileEntry(PROGRAM, runtime)),
   ];
   return [base, withFolders(system, base), withFolders([fileEntry(AGENT, agent, 0o644)], base)].filter(
     (layer) => layer.length > 0,

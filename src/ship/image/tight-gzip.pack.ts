@@ -4,8 +4,8 @@ import { Deflate } from "pako";
 import { writeAll } from "../../platform/files/file-range.ts";
 
 /**
- * pako is classic zlib, which packs machine code 3% smaller than Node's zlib does, in three times the time. That is what
- * keeps the smallest image within 50 MB: the example's is 49.2 MB with it, and 50.5 MB without.
+ * pako is classic zlib, which packs machine code 3% smaller than Node's zlib does, in three times the time. That saves
+ * over 1 MB of the smallest image, which is to stay within 50 MB.
  */
 export async function writeTightGzip(fd: number, chunks: Iterable<Buffer>): Promise<void> {
   const deflate = new Deflate({ gzip: true, legacyHash: true, chunkSize: 1 << 20 });
