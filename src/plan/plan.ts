@@ -234,6 +234,7 @@ export interface Settings {
   webServer?: WebServerSettings;
   certFile?: string;
   keyFile?: string;
+  letsEncrypt?: LetsEncryptSettings;
   parallel?: boolean;
   budget?: { tokens?: number };
   runs?: { concurrency?: number; maxQueued?: number; keep?: number };
@@ -250,14 +251,23 @@ export interface ListenerSettings {
   rateLimit?: { requestsPerMinute?: number; burst?: number };
   maxBodyBytes?: number;
   maxConcurrent?: number;
+  keepAliveTimeout?: number;
 }
 
 export interface ApiServerSettings extends ListenerSettings {
   routes: ApiRoute[];
-  auth?: { token?: string };
+  auth?: { token?: string; jwt?: JwtSettings };
   cors?: CorsSettings;
   responseMeta?: boolean;
   ui?: boolean;
+  metrics?: boolean;
+}
+
+export interface JwtSettings {
+  issuer?: string;
+  audience?: string;
+  jwksUrl?: string;
+  key?: string;
 }
 
 export interface ApiRoute {
@@ -289,6 +299,16 @@ export interface WebRoute {
   /** As written: it is shell text, so its values are spliced when it starts. */
   command?: string;
   headers?: Record<string, string>;
+}
+
+export interface LetsEncryptSettings {
+  domain?: string;
+  domains?: string[];
+  email?: string;
+  cacheDir?: string;
+  staging?: boolean;
+  directoryUrl?: string;
+  httpChallengeAddr?: string;
 }
 
 export interface SessionSettings {

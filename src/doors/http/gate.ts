@@ -130,6 +130,7 @@ export class Gate {
     // Ahead of the limits, or a busy agent would fail its probes and be restarted.
     if (api && target.path === HEALTH_PATH && method === "GET")
       return void exchange.send(200, JSON_HEADERS, this.#health);
+    if (doorsClaim?.isProbe) return void this.#answer(exchange, arrival, doorsClaim, NO_BYTES);
 
     if (access !== "signed" && this.#checkToken?.(headers, access === "public") === false)
       return UNAUTHORIZED;

@@ -2,6 +2,9 @@ import { Block, Choice, Dictionary, Flag, List, Milliseconds, Port, Text, Whole 
 
 export const HTTP_METHODS = ["GET", "POST", "PUT", "DELETE", "PATCH"] as const;
 
+import { Jwt } from "./jwt.ts";
+import { LetsEncrypt } from "./lets-encrypt.ts";
+
 const NO_BOTS =
   "Serve the platform's webhook from settings.apiServer, and answer with the botreply component.";
 const NO_MEDIA = "Send the recording to settings.apiServer as an upload.";
@@ -18,6 +21,7 @@ const LISTENER = {
     { description: "A limit on how often one client may call." },
   ),
   maxBodyBytes: Whole("The largest request body; 10 MiB by default."),
+  keepAliveTimeout: Milliseconds("How long an idle connection stays open; 60s by default."),
   maxConcurrent: Whole("How many requests may run at once. More are refused."),
 };
 
@@ -36,8 +40,8 @@ const ApiServer = Block(
       "The paths that run the target.",
     ),
     auth: Block(
-      { token: Text("Used when KDEPS_API_AUTH_TOKEN is not set.") },
-      { description: "The API token." },
+      { token: Text("Used when KDEPS_API_AUTH_TOKEN is not set."), jwt: Jwt },
+      { description: "Who may call." },
     ),
     cors: Block(
       {
@@ -52,6 +56,7 @@ const ApiServer = Block(
       { description: "Which web pages may call.", moves: { allowedOrigins: "allowOrigins" } },
     ),
     ui: Flag("Serves a page for trying the agent at /_ui. It is always on under --dev."),
+    metrics: Flag("Serves metrics for Prometheus at /metrics, behind the token."),
     responseMeta: Flag("Adds meta to every successful reply."),
   },
   { description: "Serves the workflow over HTTP." },
@@ -187,6 +192,7 @@ export const Settings = Block(
       { tokens: Whole("A run that has used more input and output tokens fails at its next model call.", 1) },
       { description: "What one run may spend." },
     ),
+    letsEncrypt: LetsEncrypt,
     runs: Runs,
     session: Session,
     input: Input,
@@ -208,7 +214,6 @@ export const Settings = Block(
     refused: {
       llm: "There is no interactive loop. Serve the workflow with settings.apiServer, or run it once.",
       webApp: "WASM builds are not made. Serve pages with settings.webServer.",
-      letsEncrypt: "Give settings.certFile and settings.keyFile, or end TLS at a proxy.",
     },
   },
 );
