@@ -9,6 +9,7 @@ import { reportFailure } from "../failure.ts";
 import { type Exchange, JSON_HEADERS } from "./exchange.ts";
 import { type ClientResolver, createClientResolver, peerOf } from "./guards/client.ts";
 import { type CorsHeaders, createCors, namesOrigin } from "./guards/cors.ts";
+import type { Credentials } from "./guards/credentials.ts";
 import { FOREIGN_HOST, isRebound } from "./guards/host-guard.ts";
 import { FOREIGN_PAGE, isFromForeignPage } from "./guards/origin-guard.ts";
 import { createTokenCheck, type TokenCheck, UNAUTHORIZED } from "./guards/token.ts";
@@ -33,7 +34,8 @@ export interface GateOptions {
   doors: readonly HttpDoor[];
   /** For the web routes, if they are not under the API's limits. */
   siteLimits: ListenerSettings | undefined;
-  token: string | undefined;
+  /** Undefined on a listener that has only web routes. */
+  credentials: Credentials | undefined;
   isLoopback: boolean;
 }
 
@@ -57,7 +59,8 @@ export class Gate {
   readonly #siteLimits: Limits;
 
   constructor(options: GateOptions) {
-    const { supervisor, api, siteLimits, token } = options;
+    const { supervisor, api, siteLimits, credentials } = options;
+    const token = credentials?.token;
     const { plan, settings, log } = supervisor.agent.host;
     const proxies = [settings.apiServer, settings.webServer].flatMap((each) => each?.trustedProxies ?? []);
     this.#options = options;

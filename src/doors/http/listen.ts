@@ -9,6 +9,7 @@ import type { DoorSetting } from "../door.ts";
 import { API_DOORS } from "../index.ts";
 import { type Address, bind, hasSiteOnOwnPort, isLoopbackHost } from "./address.ts";
 import { Gate, type GateOptions } from "./gate.ts";
+import { findCredentials, isGuarded } from "./guards/credentials.ts";
 import { readTlsFiles, type TlsFiles } from "./tls.ts";
 import { Traffic } from "./traffic.ts";
 
@@ -97,15 +98,21 @@ async function openListener(
 ): Promise<Address> {
   const { api, doors, hasSite } = service;
   const { plan, settings, log, directory } = supervisor.agent.host;
-  const token = findToken(supervisor.agent.host);
+  const credentials = findCredentials(supervisor.agent.host);
+  const isOpen = !isGuarded(credentials);
   const chosenHost = options.host || api?.hostIp || (hasSite && settings.webServer?.hostIp);
-  const host = chosenHost || (token === undefined ? "127.0.0.1" : "0.0.0.0");
+  const host = chosenHost || (isOpen ? "127.0.0.1" : "0.0.0.0");
   const timeouts = { ...TIMEOUTS, ...options.timeouts };
   const tls = readTlsFiles(settings, directory);
 
   const server = createServer(tls, timeouts, hasSite);
   const traffic = new Traffic(server, { isSecure: tls !== undefined, ...timeouts }, supervisor);
-  const gate = new Gate({ ...service, supervisor, token: api && token, isLoopback: isLoopbackHost(host) });
+  const gate = new Gate({
+    ...service,
+    supervisor,
+    credentials: api && credentials,
+    isLoopback: isLoopbackHost(host),
+  });
   server.on("request", (request, response) => gate.handle(traffic.open(request, response, false)));
   // Handled here, so that a body is invited only once the request has passed the guards.
   server.on("checkContinue", (request, response) => gate.handle(traffic.open(request, response, true)));
@@ -118,29 +125,18 @@ async function openListener(
   const address = await bind(server, tls ? "https" : "http", host, service.port);
   supervisor.add(traffic);
   server.on("error", (error) => log.error(`Cannot accept a connection: ${reasonOf(error)}`));
-  const isUnguarded = token === undefined && !doors.every(({ isAllSigned }) => isAllSigned);
+  const isUnguarded = isOpen && !doors.every(({ isAllSigned }) => isAllSigned);
   if (api && isUnguarded && !isLoopbackHost(address.host)) {
     log.warn(
       `Anyone who can reach ${address.url} can run "${plan.name}". Set KDEPS_API_AUTH_TOKEN to require a token.`,
     );
   }
   const lines = doors.flatMap(({ routes }) => routes.map(([how, path]) => `${how} ${address.url}${path}`));
-  if (!chosenHost && token === undefined) {
+  if (!chosenHost && isOpen) {
     lines.push("Only this machine can reach it. To open it, set KDEPS_API_AUTH_TOKEN or pass --host 0.0.0.0");
   }
   log.info([`${plan.name} listens on ${address.url}`, ...lines].join("\n"));
   return address;
-}
-
-function findToken({ settings, variable, secrets, log }: AgentHost): string | undefined {
-  const auth = settings.apiServer?.auth;
-  // A token read from a file often ends in a newline, which no header could carry.
-  const tokens = [variable("KDEPS_API_AUTH_TOKEN")?.trim(), auth?.token?.trim()];
-  for (const token of tokens) secrets.add(token);
-  const token = tokens.find(Boolean);
-  if (!token && auth?.token !== undefined)
-    log.warn("settings.apiServer.auth.token is empty, so no token is required");
-  return token;
 }
 
 function createServer(
