@@ -83,6 +83,7 @@ interface Packs {
   "doors/command/file-source": typeof import("./doors/command/file-source.pack.ts");
   "doors/command/runs/runs": typeof import("./doors/command/runs/runs.pack.ts");
   "doors/federation/door": typeof import("./doors/federation/door.pack.ts");
+  "doors/http/guards/jwt/jwt": typeof import("./doors/http/guards/jwt/jwt.pack.ts");
   "doors/http/request/uploads": typeof import("./doors/http/request/uploads.pack.ts");
   "doors/mcp/door": typeof import("./doors/mcp/door.pack.ts");
   "doors/openai/door": typeof import("./doors/openai/door.pack.ts");
@@ -91,6 +92,7 @@ interface Packs {
   "doors/rest/background": typeof import("./doors/rest/background.pack.ts");
   "doors/rest/request-inputs": typeof import("./doors/rest/request-inputs.pack.ts");
   "doors/rest/streamed": typeof import("./doors/rest/streamed.pack.ts");
+  "doors/rest/user-sessions": typeof import("./doors/rest/user-sessions.pack.ts");
   "doors/rest/webhooks/webhooks": typeof import("./doors/rest/webhooks/webhooks.pack.ts");
   "doors/runs/door": typeof import("./doors/runs/door.pack.ts");
   "doors/web/web": typeof import("./doors/web/web.pack.ts");

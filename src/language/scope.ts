@@ -80,7 +80,12 @@ export interface ProcessStreams {
 
 export type Namespace = "config" | "workflow" | "agency" | "resource" | "component";
 
+/** The claims of a JWT that has been checked. */
+export type User = ValueMap & { readonly sub: string };
+
 export interface RequestData {
+  /** Who is calling. Absent unless the request had a JWT. */
+  readonly user?: User;
   readonly id: string;
   readonly method: string;
   readonly path: string;

@@ -268,6 +268,8 @@ export interface JwtSettings {
   audience?: string;
   jwksUrl?: string;
   key?: string;
+  approvers?: { claim?: string; value?: string };
+  publicUrl?: string;
 }
 
 export interface ApiRoute {

@@ -9,8 +9,9 @@ import { reportFailure } from "../failure.ts";
 import { type Exchange, JSON_HEADERS } from "./exchange.ts";
 import { type ClientResolver, createClientResolver, peerOf } from "./guards/client.ts";
 import { type CorsHeaders, createCors, namesOrigin } from "./guards/cors.ts";
-import type { Credentials } from "./guards/credentials.ts";
+import { type Credentials, isGuarded } from "./guards/credentials.ts";
 import { FOREIGN_HOST, isRebound } from "./guards/host-guard.ts";
+import type { JwtGuard } from "./guards/jwt/jwt.pack.ts";
 import { FOREIGN_PAGE, isFromForeignPage } from "./guards/origin-guard.ts";
 import { createTokenCheck, type TokenCheck, UNAUTHORIZED } from "./guards/token.ts";
 import type { Arrival, Claim, HttpDoor, SiteClaim } from "./http-door.ts";
@@ -47,6 +48,8 @@ interface Limits {
 const DEFAULT_MAX_BODY_BYTES = 10 * 1024 * 1024;
 const NO_BYTES = Buffer.alloc(0);
 const BAD_PATH = badRequest("request path is not a path in valid percent-encoded UTF-8");
+const jwtGuards = pack("doors/http/guards/jwt/jwt");
+const webServers = pack("doors/web/web");
 const uploads = pack("doors/http/request/uploads");
 
 export class Gate {
@@ -55,6 +58,9 @@ export class Gate {
   readonly #clientOf: ClientResolver;
   readonly #cors: CorsHeaders | undefined;
   readonly #checkToken: TokenCheck | undefined;
+  readonly #jwt: JwtGuard | undefined;
+  readonly #isGuarded: boolean;
+  readonly #doors: readonly HttpDoor[];
   readonly #apiLimits: Limits;
   readonly #siteLimits: Limits;
 
@@ -68,6 +74,9 @@ export class Gate {
     this.#clientOf = createClientResolver(proxies, log);
     this.#cors = api && createCors(api.cors ?? {}, log, supervisor.background && ["Idempotency-Key"]);
     this.#checkToken = token === undefined ? undefined : createTokenCheck(token);
+    this.#jwt = credentials?.jwt && jwtGuards().createJwtGuard(credentials.jwt, this.#checkToken, supervisor);
+    this.#isGuarded = credentials !== undefined && isGuarded(credentials);
+    this.#doors = this.#jwt?.door ? [this.#jwt.door, ...options.doors] : options.doors;
     this.#apiLimits = { quota: supervisor.quota, maxBodyBytes: api?.maxBodyBytes || DEFAULT_MAX_BODY_BYTES };
     this.#siteLimits = siteLimits
       ? {
@@ -92,13 +101,28 @@ export class Gate {
     const client = this.#clientOf(peerOf(request.socket), request.headers);
     const claim = path === undefined ? NOT_FOUND : this.#claim({ method: "GET", path, client });
     if (!("serve" in claim)) return NOT_FOUND;
-    if (this.#checkToken && !this.#checkToken(request.headers, true)) return UNAUTHORIZED;
-    return brokenLimit(this.#siteLimits, request, client.verifiedIp) ?? claim;
+    const withinLimits = (): SiteClaim | Refusal =>
+      brokenLimit(this.#siteLimits, request, client.verifiedIp) ?? claim;
+    const jwt = this.#jwt;
+    if (!jwt) return this.#checkToken?.(request.headers, true) === false ? UNAUTHORIZED : withinLimits();
+    return {
+      ...claim,
+      // Checking a JWT takes time, so the verdict is given on the socket.
+      relay(_request, socket, head) {
+        jwt
+          .identify(request, { method: "GET", path: path ?? "", client }, true)
+          .then((user) => {
+            if (socket.destroyed) return;
+            webServers().upgrade(user instanceof Refusal ? user : withinLimits(), request, socket, head);
+          })
+          .catch(() => socket.destroy());
+      },
+    };
   }
 
   #claim(arrival: Arrival): Claim | SiteClaim | Refusal {
     if (arrival.path.startsWith(RESERVED_PREFIX)) return NOT_FOUND;
-    for (const door of this.#options.doors) {
+    for (const door of this.#doors) {
       const claim = door.claim(arrival);
       if (claim) return claim;
     }
@@ -135,9 +159,37 @@ export class Gate {
       return void exchange.send(200, JSON_HEADERS, this.#health);
     if (doorsClaim?.isProbe) return void this.#answer(exchange, arrival, doorsClaim, NO_BYTES);
 
-    if (access !== "signed" && this.#checkToken?.(headers, access === "public") === false)
-      return UNAUTHORIZED;
-    if (doorsClaim?.checksHost && !this.#checkToken && isRebound(request, client)) return FOREIGN_HOST;
+    if (access === "signed") return this.#letIn(exchange, arrival, claim);
+    if (this.#jwt) return void this.#admitByJwt(this.#jwt, exchange, arrival, claim, access === "public");
+    if (this.#checkToken?.(headers, access === "public") === false) return UNAUTHORIZED;
+    return this.#letIn(exchange, arrival, claim);
+  }
+
+  /** Never rejects. The body stays unread until the token has passed. */
+  async #admitByJwt(
+    jwt: JwtGuard,
+    exchange: Exchange,
+    arrival: Arrival,
+    claim: Claim | SiteClaim | Refusal,
+    isPublic: boolean,
+  ): Promise<void> {
+    try {
+      const user = await jwt.identify(exchange.request, arrival, isPublic);
+      if (exchange.cancellation.reason) return;
+      const refusal = user instanceof Refusal ? user : this.#letIn(exchange, { ...arrival, user }, claim);
+      if (refusal) exchange.refuse(refusal);
+    } catch (error) {
+      this.#fail(exchange, error);
+    }
+  }
+
+  /** The guards that come after the token. */
+  #letIn(exchange: Exchange, arrival: Arrival, claim: Claim | SiteClaim | Refusal): Refusal | undefined {
+    const { request } = exchange;
+    const { client } = arrival;
+    const isSite = "serve" in claim;
+    const doorsClaim = "answer" in claim ? claim : undefined;
+    if (doorsClaim?.checksHost && !this.#isGuarded && isRebound(request, client)) return FOREIGN_HOST;
     const limits = isSite ? this.#siteLimits : this.#apiLimits;
     const overLimit = brokenLimit(limits, request, client.verifiedIp, doorsClaim?.ignoresMaxConcurrent);
     if (overLimit || claim instanceof Refusal) return overLimit ?? (claim as Refusal);
@@ -148,7 +200,7 @@ export class Gate {
 
   /** A token keeps other sites' pages out by itself, and with `cors` the project has said which may call its routes. */
   #guardsOrigin(access: Claim["access"], origin: string | undefined): boolean {
-    if (this.#checkToken) return false;
+    if (this.#isGuarded) return false;
     const cors = this.#options.api?.cors;
     return cors === undefined || (access === "operator" && !namesOrigin(cors, origin));
   }
@@ -178,7 +230,7 @@ export class Gate {
   /** Never rejects. */
   #answer(
     exchange: Exchange,
-    { method, path, client }: Arrival,
+    { method, path, client, user }: Arrival,
     claim: Claim,
     received: Buffer | Body | Refusal,
   ): Promise<void> | void {
@@ -197,7 +249,7 @@ export class Gate {
       if (body instanceof Refusal) exchange.refuse(body);
       else
         return claim
-          .answer({ exchange, method, path, client, body })
+          .answer({ exchange, method, path, client, user, body })
           ?.catch((error: unknown) => this.#fail(exchange, error));
     } catch (error) {
       this.#fail(exchange, error);

@@ -1,6 +1,7 @@
 // A door that is reached over HTTP. The gate guards it and reads its bodies, so it need only claim paths and answer.
 import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
+import type { User } from "../../language/scope.ts";
 import type { ErrorForm, Exchange } from "./exchange.ts";
 import type { Client } from "./guards/client.ts";
 import type { Refusal } from "./refusal.ts";
@@ -13,6 +14,8 @@ export interface Arrival {
   /** In its canonical spelling. */
   path: string;
   client: Client;
+  /** Set once a JWT has passed. The operator, and a caller without a token, have none. */
+  user?: User;
 }
 
 /** A request that has passed the guards. */

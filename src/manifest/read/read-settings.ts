@@ -1,6 +1,7 @@
 // Reads and checks a workflow's `settings`.
 import { toBoolean } from "../../language/values/convert.ts";
 import type { LateSetting, Settings } from "../../plan/plan.ts";
+import { checkJwt } from "../check/check-jwt.ts";
 import { quote, type Reporter } from "../reporter.ts";
 import { HTTP_METHODS, Settings as SettingsSchema } from "../schema/settings.ts";
 import {
@@ -47,6 +48,7 @@ export function readSettings(
   }
   for (const server of SERVERS)
     checkRoutes(nodeAt(node, server, "routes"), server === "apiServer" && hasEntryRoutes, report);
+  checkJwt(nodeAt(node, "apiServer", "auth"), report);
   checkSources(nodeAt(node, "input"), report);
   const sessionType = textAt(node, "session", "type") ?? "";
   if (/^(?:redis|postgres)$/i.test(sessionType) && !nodeAt(node, "session", "connection")) {

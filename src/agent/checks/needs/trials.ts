@@ -1,7 +1,7 @@
 // Picks the trial for each need, and adds the needs that come from this machine's own settings.
 import { senderOf } from "../../../actions/email/connection.ts";
+import { tryJwt } from "../../../doors/http/guards/jwt/jwt.pack.ts";
 import { signingKey } from "../../../doors/rest/webhooks/signing-key.ts";
-import type { AgentHost } from "../../../engine/host.ts";
 import { readPem } from "../../../net/read-pem.ts";
 import type { Entry } from "../../../plan/plan.ts";
 import { UserError } from "../../../platform/errors.ts";
@@ -38,7 +38,7 @@ export function tryNeed(need: Need, attempt: Attempt): Verdict | Promise<Verdict
             `it is not set, and the project reads it as it loads. Unless it has a default there, set ${name}`,
           );
     case "token":
-      return tryToken(attempt.host);
+      return tryToken(attempt);
     case "webhook":
       return tryWebhook(trial, attempt);
     case "sender":
@@ -128,7 +128,10 @@ function tryVariable(name: string, { isOptional, unless }: TrialOf<"variable">, 
   });
 }
 
-function tryToken({ settings, variable }: AgentHost): Verdict {
+async function tryToken({ host, signal }: Attempt): Promise<Verdict> {
+  const { settings, variable } = host;
+  const jwt = settings.apiServer?.auth?.jwt;
+  if (jwt) return pass(await tryJwt(jwt, host, signal));
   return variable("KDEPS_API_AUTH_TOKEN")?.trim() || settings.apiServer?.auth?.token?.trim()
     ? pass("it is set")
     : warn("there is none, so whoever reaches the port is let in. To require one, set KDEPS_API_AUTH_TOKEN");

@@ -12,6 +12,13 @@ export type TokenCheck = (headers: IncomingHttpHeaders, isPublic: boolean) => bo
 
 const BEARER = /^bearer[ \t]+/i;
 
+/** What the two headers that can carry a token hold; `""` for nothing. */
+export function offeredTokens(headers: IncomingHttpHeaders): { bearer: string; key: string } {
+  const { authorization = "" } = headers;
+  const bearer = BEARER.test(authorization) ? authorization.replace(BEARER, "") : "";
+  return { bearer, key: String(headers["x-api-key"] ?? "") };
+}
+
 export function createTokenCheck(token: string): TokenCheck {
   const expected = Buffer.from(token);
 
@@ -24,9 +31,7 @@ export function createTokenCheck(token: string): TokenCheck {
   };
 
   return (headers, isPublic) => {
-    const { authorization = "" } = headers;
-    const bearer = BEARER.test(authorization) ? authorization.replace(BEARER, "") : "";
-    const key = String(headers["x-api-key"] ?? "");
+    const { bearer, key } = offeredTokens(headers);
     if (bearer === "" && key === "") return isPublic;
     return (bearer !== "" && isToken(bearer)) || (key !== "" && isToken(key));
   };

@@ -5,7 +5,7 @@ import { type Field, fieldText, parseFields, valuesNamed } from "./form-fields.t
 
 /** The request as a workflow sees it. */
 export function requestData(
-  { exchange, method, path, client, body }: Visit,
+  { exchange, method, path, client, body, user }: Visit,
   pathParams: ReadonlyMap<string, string>,
   encodedQuery: string = exchange.target.query,
 ): RequestData {
@@ -14,6 +14,7 @@ export function requestData(
   const { value, fields, uploads = [], raw } = body;
   const query = parseFields(encodedQuery, fieldText);
   return {
+    user,
     id,
     method,
     path,
