@@ -1,4 +1,8 @@
 // Calls the agent that served the page, reads its streams, and puts its failures into words.
+import { createContext } from "preact";
+
+/** The subject of the token, if that is a JWT. */
+export const CurrentUser = createContext<string | undefined>(undefined);
 
 const TOKEN_KEY = "kdeps-token";
 

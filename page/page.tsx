@@ -2,7 +2,7 @@
 import { render, type VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import type { AgentDescription } from "../src/doors/page/description.ts";
-import { call, hasToken, setToken, TokenNeeded } from "./agent.ts";
+import { CurrentUser, call, hasToken, setToken, TokenNeeded } from "./agent.ts";
 import { Chat } from "./chat.tsx";
 import { Problem } from "./controls.tsx";
 import { Form } from "./form.tsx";
@@ -74,6 +74,7 @@ function Entries({ agent }: { agent: AgentDescription }): VNode {
           {agent.name} <small>{agent.version}</small>
         </h1>
         <p class="muted">{agent.description}</p>
+        {agent.user && <p class="muted">Signed in as {agent.user}</p>}
         <nav aria-label="Entries">
           {/* It comes first, since a phone shows only the first few links. */}
           {backgroundEntries && (
@@ -89,7 +90,9 @@ function Entries({ agent }: { agent: AgentDescription }): VNode {
         </nav>
       </aside>
       <main>
-        {showsRuns && <Runs entries={backgroundEntries} hash={hash} />}
+        <CurrentUser.Provider value={agent.user}>
+          {showsRuns && <Runs entries={backgroundEntries} hash={hash} />}
+        </CurrentUser.Provider>
         {!shown && !showsRuns && (
           <p class="welcome">Give an entry a route, or model: true, and it appears here.</p>
         )}

@@ -9,6 +9,7 @@ export interface RunSummary {
   runId: string;
   entry: string;
   status: string;
+  owner?: string;
   createdAt: string;
   endedAt: string | null;
   wakeAt: string | null;

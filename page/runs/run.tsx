@@ -1,6 +1,7 @@
 // One background run: how it stands, its approvals, its result and its steps.
 import type { VNode } from "preact";
-import { useEffect, useId, useRef, useState } from "preact/hooks";
+import { useContext, useEffect, useId, useRef, useState } from "preact/hooks";
+import { CurrentUser } from "../agent.ts";
 import { Block, Problem } from "../controls.tsx";
 import { showData } from "../json.ts";
 import { useRequest } from "../use-request.ts";
@@ -106,6 +107,12 @@ function Facts({ run }: { run: Run }): VNode {
       <dd>
         <code>{run.runId}</code>
       </dd>
+      {run.owner && (
+        <>
+          <dt>Started by</dt>
+          <dd>{run.owner}</dd>
+        </>
+      )}
       {time("Created", run.createdAt)}
       {time("Waits until", run.wakeAt)}
       {time("Ended", run.endedAt)}
@@ -119,9 +126,11 @@ function ApprovalCard({ approval, command }: { approval: Approval; command: Comm
   const { approvalId, status, message, data, expiresAt, answeredAt, by } = approval;
   const [comment, setComment] = useState("");
   const id = useId();
+  // The agent takes a user's name from their token, and refuses any other.
+  const answerer = useContext(CurrentUser) === undefined ? "page" : undefined;
   const isOpen = status === "pending";
   const answer = (name: string): (() => void) | undefined =>
-    command && (() => command(name, { approvalId, comment, by: "page" }));
+    command && (() => command(name, { approvalId, comment, by: answerer }));
   return (
     <section class="approval" aria-labelledby={`${id}-message`}>
       <p id={`${id}-message`}>{message}</p>

@@ -3,6 +3,7 @@
 
 import { createHash, randomUUID } from "node:crypto";
 import type { ActionContext } from "../../engine/action.ts";
+import { userOf } from "../../language/context/request.ts";
 import type { Unjoined } from "../../language/splice/filled-template.ts";
 import { stringifyJson } from "../../language/values/json.ts";
 import { toText } from "../../language/values/text.ts";
@@ -53,11 +54,14 @@ export async function openHistory(
   context: ActionContext,
 ): Promise<History> {
   const { host, signal } = context;
+  const name = keyOf(config.conversation);
+  const user = userOf(context.scope);
   const key = {
     space: host.plan.name,
     // JSON escapes half of a surrogate pair. As UTF-8, all such halves would be the same.
+    // A user's key is a list, which no key that another caller chooses can spell.
     id: createHash("sha256")
-      .update(JSON.stringify(keyOf(config.conversation)))
+      .update(JSON.stringify(user ? [user.sub, name] : name))
       .digest("hex"),
     ttl: Math.ceil(Math.min(config.conversationTtl || DEFAULT_TTL_MS, LONGEST_TTL_MS)),
   };

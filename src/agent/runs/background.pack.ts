@@ -50,11 +50,14 @@ export class AgentRuns implements BackgroundRuns {
       secrets: agent.host.secrets,
       readsRawBody: this.#readsRawBody,
     });
+    const owner = start.request?.user?.sub;
+    // Each user has keys of their own, so that nobody is given another's run, or kept from starting one.
+    const keyPrefix = owner === undefined ? "" : hash("sha256", owner);
     const once =
       key === undefined
         ? undefined
-        : { key: hash("sha256", key), fingerprint: isDelivery ? "" : hash("sha256", asked()) };
-    return this.store.add({ id: randomUUID(), entry: start.entry.name, start: text, once });
+        : { key: keyPrefix + hash("sha256", key), fingerprint: isDelivery ? "" : hash("sha256", asked()) };
+    return this.store.add({ id: randomUUID(), entry: start.entry.name, start: text, once, owner });
   }
 
   work(only?: string): void {

@@ -15,7 +15,8 @@ const CREDENTIAL_HEADER =
 /** Each name with all its values. */
 type Fields = [string, Value[]][];
 
-interface StoredRequest extends Pick<RequestData, "id" | "method" | "path" | "ip" | "body" | "bodyIsForm"> {
+interface StoredRequest
+  extends Pick<RequestData, "user" | "id" | "method" | "path" | "ip" | "body" | "bodyIsForm"> {
   pathParams: [string, string][];
   query: Fields;
   header: Fields;
@@ -69,7 +70,7 @@ async function storedRequest(
   request: RequestData,
   { secrets, readsRawBody }: Keeping,
 ): Promise<StoredRequest> {
-  const { id, method, path, ip, body, bodyIsForm, uploads } = request;
+  const { id, method, path, ip, body, bodyIsForm, uploads, user } = request;
   const fieldsOf = (place: "query" | "form" | "header", first: Iterable<[string, Value]>): Fields =>
     [...first].map(([name, value]) => [name, request.valuesOf?.(place, name) ?? [value]]);
   const holdsNoSecret = ([, values]: Fields[number]): boolean =>
@@ -77,6 +78,7 @@ async function storedRequest(
   const raw = uploads.length === 0 || readsRawBody ? request.rawBody?.() : undefined;
   return {
     ...{ id, method, path, ip, body, bodyIsForm },
+    ...(user && { user }),
     pathParams: [...request.pathParams],
     query: fieldsOf("query", request.query),
     header: fieldsOf("header", request.headers).filter(
@@ -95,7 +97,7 @@ async function storedRequest(
 }
 
 async function restoredRequest(stored: StoredRequest, folder: () => string): Promise<RequestData> {
-  const { id, method, path, ip, body, bodyIsForm, rawBody } = stored;
+  const { id, method, path, ip, body, bodyIsForm, rawBody, user } = stored;
   const firstOfEach = (fields: Fields): Map<string, string> =>
     new Map(fields.map(([name, [first]]) => [name, first as string]));
   const uploads: Upload[] = [];
@@ -106,7 +108,7 @@ async function restoredRequest(stored: StoredRequest, folder: () => string): Pro
     uploads.push({ ...upload, path: join(own, fileName) });
   }
   return {
-    ...{ id, method, path, ip, body, bodyIsForm, uploads },
+    ...{ id, method, path, ip, body, bodyIsForm, uploads, user },
     pathParams: new Map(stored.pathParams),
     query: firstOfEach(stored.query),
     headers: firstOfEach(stored.header),

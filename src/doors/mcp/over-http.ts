@@ -30,7 +30,7 @@ export function mcpDoor({ supervisor }: DoorSetting): HttpDoor {
       return exchange.send(400, JSON_HEADERS, errorMessage(PARSE_ERROR, "the body is not valid JSON"));
 
     const session = exchange.request.headers["mcp-session-id"];
-    const keyOf = (id: unknown): string => `${session} ${typeof id} ${id}`;
+    const keyOf = (id: unknown): string => JSON.stringify([visit.user?.sub, session, typeof id, String(id)]);
     const { method, params } = isMap(message) ? message : {};
     if (method === "initialize") exchange.headers.push("Mcp-Session-Id", randomUuid());
     if (method === "notifications/cancelled" && isMap(params))

@@ -42,7 +42,7 @@ export function openaiDoor({ supervisor }: DoorSetting): HttpDoor {
       }
       return answerCall(
         visit,
-        { entry, call: protocol(body.value, model), isStreamed: !!stream },
+        { entry, call: protocol(body.value, model, visit.user?.sub), isStreamed: !!stream },
         supervisor,
       );
     } catch (thrown) {

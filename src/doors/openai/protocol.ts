@@ -15,8 +15,8 @@ export interface Call extends StreamProtocol {
   closing(text: string, usage: TokenUsage, isCutOff: boolean): string;
 }
 
-/** Throws a `BadRequest` for a body that it cannot read. */
-export type Protocol = (body: ValueMap, model: string) => Call;
+/** Throws a `BadRequest` for a body that it cannot read. `subject` is that of the caller's JWT. */
+export type Protocol = (body: ValueMap, model: string, subject: string | undefined) => Call;
 
 export function newId(prefix: string): string {
   return prefix + crypto.randomUUID().replaceAll("-", "");

@@ -16,34 +16,40 @@ const REFUSED = {
 };
 const ANSWER_KEPT_MS = 3_600_000;
 
+/** The text of an earlier answer to the same caller. */
+type Recall = (id: string) => string | undefined;
+
 export function responsesProtocol(): Protocol {
   // In a conversation's next request, Vercel's `ai` names an earlier answer by its id instead of sending its text.
   const answers = new ReplyCache<string>();
-  return (body, model) => {
+  return (body, model, subject) => {
+    const keyOf = (id: string): string => JSON.stringify([subject, id]);
+    const recall: Recall = (id) => answers.get(keyOf(id), Date.now());
     refuseKeys(body, REFUSED);
-    const question = questionOf(readInput(body, answers), "input");
+    const question = questionOf(readInput(body, recall), "input");
     const keep = (id: string, text: string): void => {
-      if (body.store !== false) answers.set(id, text, id.length + text.length, Date.now() + ANSWER_KEPT_MS);
+      const key = keyOf(id);
+      if (body.store !== false) answers.set(key, text, key.length + text.length, Date.now() + ANSWER_KEPT_MS);
     };
     return { question, ...writerOf(model, keep) };
   };
 }
 
-function readInput({ input, instructions = null }: ValueMap, answers: ReplyCache<string>): Said[] {
+function readInput({ input, instructions = null }: ValueMap, recall: Recall): Said[] {
   if (instructions !== null && typeof instructions !== "string")
     throw new BadRequest("instructions", '"instructions" must be text');
   const items = typeof input === "string" ? [{ role: "user", content: input }] : input;
   if (!isArray(items)) throw new BadRequest("input", '"input" must be text or a list of messages');
-  const said = items.map((item, index) => readItem(item, `input[${index}]`, answers));
+  const said = items.map((item, index) => readItem(item, `input[${index}]`, recall));
   return [{ role: "system", content: instructions ?? "" }, ...said];
 }
 
-function readItem(item: Value, place: string, answers: ReplyCache<string>): Said {
+function readItem(item: Value, place: string, recall: Recall): Said {
   if (!isMap(item) || typeof item.type !== "string" || item.type === "message")
     return readMessage(item, place);
   if (item.type !== "item_reference")
     throw new BadRequest(place, `${place} is of the type "${item.type.slice(0, 40)}", but must be a message`);
-  const content = typeof item.id === "string" ? answers.get(item.id, Date.now()) : undefined;
+  const content = typeof item.id === "string" ? recall(item.id) : undefined;
   if (content !== undefined) return { role: "assistant", content };
   throw new BadRequest(
     place,

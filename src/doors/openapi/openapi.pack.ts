@@ -34,6 +34,12 @@ const TOKEN_SCHEMES = {
   bearer: { type: "http", scheme: "bearer", description: WHEN_SET },
   apiKey: { type: "apiKey", in: "header", name: "X-Api-Key", description: WHEN_SET },
 };
+const JWT_SCHEME = {
+  type: "http",
+  scheme: "bearer",
+  bearerFormat: "JWT",
+  description: "A JWT from the agent's issuer, or the agent's own token if it was started with one.",
+};
 const HEALTH_CHECK = {
   summary: "Says that the agent is running.",
   security: [],
@@ -64,7 +70,11 @@ export function openApiOf(plan: WorkflowPlan, { settings = plan.settings, url }:
       pathsOf(plan, settings).map(({ template, operations }) => [template, operations]),
     ),
     components: {
-      securitySchemes: { ...TOKEN_SCHEMES, ...Object.fromEntries(signatures) },
+      securitySchemes: {
+        ...TOKEN_SCHEMES,
+        ...(settings.apiServer?.auth?.jwt && { bearer: JWT_SCHEME }),
+        ...Object.fromEntries(signatures),
+      },
       schemas: { ...SHARED_SCHEMAS, ...(hasBackgroundRuns(plan) && RUN_SCHEMAS) },
     },
   };

@@ -34,7 +34,7 @@ const SUMMARY = {
 /** For the document's `components.schemas`. */
 export const RUN_SCHEMAS: ValueMap = {
   RunState: objectOf({ runId: RUN_ID, status: STATUS }),
-  RunSummary: objectOf(SUMMARY),
+  RunSummary: objectOf(SUMMARY, { owner: TEXT }),
   Run: objectOf(
     {
       ...SUMMARY,
@@ -42,7 +42,7 @@ export const RUN_SCHEMAS: ValueMap = {
       usage: reference("Usage"),
       approvals: listOf(reference("Approval")),
     },
-    { result: {}, error: objectOf({ code: TEXT, message: TEXT }) },
+    { owner: TEXT, result: {}, error: objectOf({ code: TEXT, message: TEXT }) },
   ),
   Step: objectOf(
     {
@@ -115,7 +115,11 @@ export function runsOperations(server: ApiServerSettings): RunsOperation[] {
   const answered = objectOf({ runId: RUN_ID, approvalId: TEXT, approved: { type: "boolean" } });
   const answerFields = Object.entries(ANSWER_FIELDS).map(([name, maxLength]) => [
     name,
-    { ...TEXT_OR_NULL, maxLength },
+    {
+      ...TEXT_OR_NULL,
+      maxLength,
+      ...(name === "by" && server.auth?.jwt && { description: "Refused with a JWT, whose subject it is." }),
+    },
   ]);
   const answer = {
     type: "object",

@@ -10,6 +10,8 @@ export interface AgentDescription {
   forms: FormDescription[];
   /** The names of the entries whose runs go on in the background. Absent for an agent that has no such runs. */
   backgroundEntries?: string[];
+  /** The subject of the JWT that the page was opened with. */
+  user?: string;
 }
 
 export interface EntryDescription {

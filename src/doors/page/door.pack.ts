@@ -24,6 +24,8 @@ const POLICY = [
   "trusted-types dompurify",
 ].join("; ");
 
+const UNCACHED_JSON = [...JSON_HEADERS, "Cache-Control", "no-store"];
+
 export function pageDoor({ supervisor }: DoorSetting): HttpDoor {
   const { plan, settings } = supervisor.agent.host;
   const claims = new Map<string, Claim>([
@@ -32,7 +34,7 @@ export function pageDoor({ supervisor }: DoorSetting): HttpDoor {
     ["/_ui/", { access: "public", answer: ({ exchange }) => exchange.send(308, ["Location", "../_ui"], "") }],
     ["/_ui/page.js", fileClaim("page.js", "text/javascript")],
     ["/_ui/page.css", fileClaim("page.css", "text/css")],
-    ["/_ui/agent.json", jsonClaim(() => describeAgent(plan, supervisor.background !== undefined))],
+    ["/_ui/agent.json", descriptionClaim(describeAgent(plan, supervisor.background !== undefined))],
     ["/_ui/openapi.json", jsonClaim(() => openApi().openApiOf(plan, { settings, url: "/" }))],
   ]);
   return {
@@ -67,8 +69,15 @@ function jsonClaim(describe: () => unknown): Claim {
   return {
     answer({ exchange }) {
       text ??= JSON.stringify(describe());
-      exchange.send(200, [...JSON_HEADERS, "Cache-Control", "no-store"], text);
+      exchange.send(200, UNCACHED_JSON, text);
     },
+  };
+}
+
+function descriptionClaim(agent: AgentDescription): Claim {
+  return {
+    answer: ({ exchange, user }) =>
+      exchange.send(200, UNCACHED_JSON, JSON.stringify({ ...agent, user: user?.sub })),
   };
 }
 

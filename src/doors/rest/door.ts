@@ -16,6 +16,7 @@ import type { Receiver } from "./webhooks/webhooks.pack.ts";
 const background = pack("doors/rest/background");
 const requestInputs = pack("doors/rest/request-inputs");
 const streamed = pack("doors/rest/streamed");
+const userSessions = pack("doors/rest/user-sessions");
 const webhooks = pack("doors/rest/webhooks/webhooks");
 
 // `q=0` says that the client does not take that type.
@@ -28,6 +29,7 @@ export function restDoor({ supervisor, plan: project }: DoorSetting): HttpDoor {
   warnOfHiddenRoutes(routes, host.log);
   const findRoute = createRouter(routes);
   const alwaysMeta = settings.apiServer?.responseMeta === true || isOn(host, "KDEPS_RESPONSE_META");
+  const hasUsers = settings.apiServer?.auth?.jwt !== undefined;
   const receivers = new Map<Entry, Receiver>();
   for (const entry of plan.entries ?? [])
     if (entry.webhook) receivers.set(entry, webhooks().receiverOf(entry, entry.webhook, supervisor.agent));
@@ -44,7 +46,8 @@ export function restDoor({ supervisor, plan: project }: DoorSetting): HttpDoor {
   async function answer(visit: Visit, entry: Entry | undefined, request: RequestData): Promise<void> {
     const { exchange } = visit;
     const inputs = entry && requestInputs().inputsOf(entry, request);
-    const client = sessionClientOf(exchange.request.headers);
+    const byCookie = sessionClientOf(exchange.request.headers);
+    const client = hasUsers ? userSessions().ownSession(byCookie, visit.user, !entry?.background) : byCookie;
     // The uploads are deleted when this function's promise settles, so it must wait until the run is stored.
     if (entry?.background)
       return background().answerAccepted(

@@ -6,12 +6,20 @@ import { successEnvelope } from "../http/envelope.ts";
 import { JSON_HEADERS } from "../http/exchange.ts";
 import type { Claim, HttpDoor, Visit } from "../http/http-door.ts";
 import { badRequest, methodNotAllowed, NOT_FOUND, Refusal, storageFailed } from "../http/refusal.ts";
+import { listFor, relationTo, type Viewer, viewerOf } from "./access.ts";
 import { isWithin, projectsOwnRoutes, RUNS_PATH } from "./paths.ts";
 import { ANSWER_FIELDS, readBodyFields, readFilter } from "./requests.ts";
 import { describeRun, describeSummary } from "./views.ts";
 
 /** Gives the reply's `data`, or why there is none. */
-type Handler = (background: BackgroundRuns, visit: Visit, runId: string) => Promise<ValueMap | Refusal>;
+type Handler = (background: BackgroundRuns, visit: RunsVisit, runId: string) => Promise<ValueMap | Refusal>;
+
+interface RunsVisit extends Visit {
+  /** Undefined for the operator. */
+  viewer: Viewer | undefined;
+  /** False for an approver who looks at someone else's run. */
+  isOwner: boolean;
+}
 
 const RUN_ID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 const NO_SUCH_RUN = new Refusal(
@@ -19,6 +27,14 @@ const NO_SUCH_RUN = new Refusal(
   "NOT_FOUND",
   "there is no such run, or it ended too long ago to be kept",
 );
+
+const NOT_AN_APPROVER = new Refusal(
+  403,
+  "FORBIDDEN",
+  "answering an approval needs the claim that settings.apiServer.auth.jwt.approvers names",
+  ["WWW-Authenticate", 'Bearer error="insufficient_scope"'],
+);
+const NOT_THE_OWNER = new Refusal(403, "FORBIDDEN", "only whoever started a run can cancel or retry it");
 
 const COMMANDS = new Map<string, Handler>([
   ["approve", answering(true)],
@@ -31,13 +47,20 @@ export function runsDoor({ supervisor }: DoorSetting, background: BackgroundRuns
   const { plan, settings, log } = supervisor.agent.host;
   const isProjectsOwn = projectsOwnRoutes(settings, plan.entries);
 
+  async function handle(handler: Handler, visit: Visit, runId: string): ReturnType<Handler> {
+    const viewer = visit.user && viewerOf(visit.user, settings.apiServer?.auth?.jwt?.approvers);
+    const relation = viewer && runId ? await relationTo(background.store, runId, viewer) : "owner";
+    if (!relation) return NO_SUCH_RUN;
+    return handler(background, { ...visit, viewer, isOwner: relation === "owner" }, runId);
+  }
+
   const claimOf = (handler: Handler, runId = ""): Claim => ({
     access: "operator",
     checksHost: true,
     ignoresMaxConcurrent: true,
     async answer(visit) {
       const { exchange } = visit;
-      const data = await handler(background, visit, runId).catch((error: unknown) => {
+      const data = await handle(handler, visit, runId).catch((error: unknown) => {
         if (error instanceof UserError) return storageFailed(error, exchange.id, log);
         throw error;
       });
@@ -69,11 +92,11 @@ function withoutQuery(handler: Handler): Handler {
       : badRequest("this route takes no query");
 }
 
-async function list({ store }: BackgroundRuns, { exchange }: Visit): ReturnType<Handler> {
+async function list({ store }: BackgroundRuns, { exchange, viewer }: RunsVisit): ReturnType<Handler> {
   const filter = readFilter(exchange.target.query);
   if (filter instanceof Refusal) return filter;
   try {
-    const { runs, next } = await store.list(filter);
+    const { runs, next } = await (viewer ? listFor(store, filter, viewer) : store.list(filter));
     return { runs: runs.map(describeSummary), next: next ?? null };
   } catch (error) {
     if (error instanceof RangeError) return badRequest('"cursor" must be the "next" of the page before');
@@ -81,16 +104,21 @@ async function list({ store }: BackgroundRuns, { exchange }: Visit): ReturnType<
   }
 }
 
-async function show(background: BackgroundRuns, _visit: Visit, runId: string): ReturnType<Handler> {
+async function show(background: BackgroundRuns, { isOwner }: RunsVisit, runId: string): ReturnType<Handler> {
   const record = await background.store.find(runId);
-  return record ? describeRun(record, background) : NO_SUCH_RUN;
+  if (!record) return NO_SUCH_RUN;
+  // An approver is shown what they are asked. What the run then gives is for its owner.
+  return describeRun(isOwner ? record : { ...record, result: undefined, error: undefined }, background);
 }
 
 function answering(approved: boolean): Handler {
-  return async ({ store }, { body }, runId) => {
+  return async ({ store }, { body, viewer }, runId) => {
+    if (viewer && !viewer.isApprover) return NOT_AN_APPROVER;
     const given = readBodyFields(body, ANSWER_FIELDS);
     if (given instanceof Refusal) return given;
-    const { approvalId, comment = "", by = "api" } = given;
+    if (viewer && given.by !== undefined)
+      return badRequest('"by" cannot be given: it is the subject of your token');
+    const { approvalId, comment = "", by = viewer?.subject ?? "api" } = given;
     const answer = await store.answer(runId, approvalId, { approved, comment, by });
     switch (answer.outcome) {
       case "taken":
@@ -110,7 +138,8 @@ function answering(approved: boolean): Handler {
 }
 
 function changing(change: "cancel" | "retry", rule: string): Handler {
-  return async ({ store }, { body }, runId) => {
+  return async ({ store }, { body, isOwner }, runId) => {
+    if (!isOwner) return NOT_THE_OWNER;
     const given = readBodyFields(body, {});
     if (given instanceof Refusal) return given;
     const changed = await store[change](runId);

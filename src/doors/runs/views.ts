@@ -14,11 +14,20 @@ import {
 import type { BackgroundRuns } from "../door.ts";
 
 /** A line of a list. A time that the run does not have is null. */
-export function describeSummary({ id, entry, status, createdAt, endedAt, wakeAt }: RunSummary): ValueMap {
+export function describeSummary({
+  id,
+  entry,
+  status,
+  createdAt,
+  endedAt,
+  wakeAt,
+  owner,
+}: RunSummary): ValueMap {
   return {
     runId: id,
     entry,
     status,
+    ...(owner !== undefined && { owner }),
     createdAt: timeOf(createdAt),
     endedAt: timeOf(endedAt),
     wakeAt: timeOf(wakeAt),

@@ -17,6 +17,7 @@ import {
   parameter,
   uploadContent,
   urlParameter,
+  userOf,
 } from "./request.ts";
 
 type Source = (scope: Scope, name: string) => Value | undefined;
@@ -122,6 +123,13 @@ const lookUpInData: Source = firstOf(
 
 /** For a name that the project itself spells out. */
 export const lookUp: Source = firstOf(inNamespace, lookUpInData);
+
+/** `{{ request.user… }}`. Without a user, it may mean the project's own variable or resource named `request`. */
+export function userPath(scope: Scope, keys: string[]): Value | undefined {
+  const user = userOf(scope);
+  if (user) return walkPath(user, keys);
+  return walkPath(scope.run.variables.get("request") ?? output(scope, "request"), ["user", ...keys]);
+}
 
 const lookUpOrRead: Source = firstOf(lookUp, (scope, name) =>
   /[*/\\]/.test(name) || isFileName(name) ? findFiles(scope, name) : undefined,

@@ -19,6 +19,7 @@ import {
   rawBody,
   uploadContent,
   uploadsOf,
+  userOf,
 } from "./request.ts";
 
 export interface Root {
@@ -49,10 +50,16 @@ const REQUEST_KEYS = ["method", "path", "IP", "ID", "body", "query", "headers"];
 function requestMember(scope: Scope, key: string): Value | undefined {
   const { request } = scope.run;
   if (key === "body") return request?.body;
+  if (key === "user") return userOf(scope) ?? null;
   if (key === "rawBody") return rawBody(scope);
   if (key === "query") return textMap(request?.query);
   if (key === "headers") return textMap(request?.headers, true);
   return REQUEST_KEYS.includes(key) ? info(scope, key) : undefined;
+}
+
+function wholeRequest(scope: Scope): Value {
+  const keys = userOf(scope) ? [...REQUEST_KEYS, "user"] : REQUEST_KEYS;
+  return Object.fromEntries(keys.map((key) => [key, requestMember(scope, key) ?? null]));
 }
 
 function llmResponse(scope: Scope, id: string): Value | undefined {
@@ -93,8 +100,7 @@ const inputSource = (name: string): Root => ({ value: (scope) => inputSourceValu
 export const ROOTS: ReadonlyMap<string, Root> = new Map(
   Object.entries<Root>({
     request: {
-      value: (scope) =>
-        Object.fromEntries(REQUEST_KEYS.map((key) => [key, requestMember(scope, key) ?? null])),
+      value: wholeRequest,
       member: requestMember,
       methods: {
         params: byName(parameter),

@@ -1,6 +1,6 @@
 // Compiles a template such as `Hello {{ name }}`. Its literal text and its values are kept apart, so that the caller
 // can escape each value for the place where it lands.
-import { lookUp } from "../context/get.ts";
+import { lookUp, userPath } from "../context/get.ts";
 import { ROOTS } from "../context/roots.ts";
 import { DeliberateFailure, ExpressionError } from "../errors.ts";
 import { checkArrayLength, limitError, MAX_NESTING } from "../limits.ts";
@@ -142,6 +142,8 @@ class TemplateCompiler {
     if (slot >= 0) return ({ locals }) => walkPath(locals[slot], keys) ?? "";
     const { value, member } = ROOTS.get(name) ?? {};
     const [key, ...rest] = keys;
+    // The fallback below would let a query, a header or a body stand in for the user, or for a claim that they lack.
+    if (name === "request" && key === "user") return ({ scope }) => userPath(scope, rest) ?? null;
     return ({ scope }) => {
       const fromRoot = member && key ? walkPath(member(scope, key), rest) : walkPath(value?.(scope), keys);
       // An entry's input that was left out stays nil, so that SQL gets NULL and not empty text.
