@@ -4,16 +4,15 @@ import type { IncomingMessage } from "node:http";
 import { resolve } from "node:path";
 import type { Duplex } from "node:stream";
 import type { WorkflowAgent } from "../../engine/workflow-agent.ts";
-import { compileShellText } from "../../language/splice/shell/command.ts";
 import type { WebRoute } from "../../plan/plan.ts";
-import { messageOf } from "../../platform/errors.ts";
-import { runProcess, shellCommand } from "../../platform/processes/child-process.ts";
 import type { DoorSetting, Entrance } from "../door.ts";
 import type { HttpDoor, SiteClaim } from "../http/http-door.ts";
 import { NOT_FOUND, Refusal } from "../http/refusal.ts";
 import { canonicalPath, decodeSegment } from "../http/request/request-target.ts";
+import { webAppsOf } from "./app-list.ts";
 import { createDatabaseTest } from "./database-files.ts";
 import { routeHeaders, schemeOf } from "./proxy-headers.ts";
+import { WebApp } from "./web-app.ts";
 import { type Passage, proxyRequest, proxyWebSocket, refuseUpgrade } from "./web-proxy.ts";
 import { serveFile } from "./web-static.ts";
 
@@ -26,7 +25,7 @@ export function webDoor(
   routes: readonly WebRoute[],
   { supervisor: { agent }, agents }: DoorSetting,
 ): WebDoor {
-  const { directory, environment: env, log, settings } = agent.host;
+  const { directory, settings } = agent.host;
   const prefixed = routes
     .map((route) => ({
       route,
@@ -37,24 +36,6 @@ export function webDoor(
   const folderOf = ({ publicPath = "" }: WebRoute): string => resolve(directory(), publicPath);
   const isDatabase = createDatabaseTest(() => agents.map(databaseSourcesOf));
   const listsProxies = [settings.apiServer, settings.webServer].some((each) => each?.trustedProxies?.length);
-  const stopping = new AbortController();
-  const apps: Promise<void>[] = [];
-
-  async function runApp(route: WebRoute, command: string): Promise<void> {
-    const options = {
-      cwd: folderOf(route),
-      env,
-      signal: stopping.signal,
-      maxOutputBytes: 0,
-      output: "stderr" as const,
-    };
-    const { exitCode, stopped } = await runProcess({
-      ...shellCommand(compileShellText(command)(agent.startUpScope()).text),
-      ...options,
-    });
-    if (!stopped)
-      log.warn(`The app behind ${route.path} ended with status ${exitCode}, and is not restarted`);
-  }
 
   return {
     routes: routes.map(({ serverType, path }) => [serverType, path]),
@@ -87,19 +68,12 @@ export function webDoor(
       };
     },
     startApps() {
-      for (const route of routes) {
-        if (!route.command) continue;
-        apps.push(
-          runApp(route, route.command).catch((error: unknown) =>
-            log.error(`Cannot start the app behind ${route.path}: ${messageOf(error)}`),
-          ),
-        );
-      }
+      const apps = routes
+        .filter(({ command, serverType }) => command || serverType === "app")
+        .map((route) => new WebApp(route, agent));
+      webAppsOf(agent.host).push(...apps);
       // The apps go on through the grace period, since requests to them may be in flight.
-      const close = async (): Promise<void> => {
-        stopping.abort();
-        await Promise.all(apps);
-      };
+      const close = async (): Promise<void> => void (await Promise.all(apps.map((app) => app.stop())));
       return { stopAccepting() {}, turnAway() {}, close };
     },
   };
