@@ -2,6 +2,7 @@
 import { pack } from "../platform/bundle/packs.ts";
 import type { DoorSetting } from "./door.ts";
 import type { HttpDoor } from "./http/http-door.ts";
+import { readyDoor } from "./ready/door.ts";
 import { restDoor } from "./rest/door.ts";
 
 const federation = pack("doors/federation/door");
@@ -20,6 +21,7 @@ export const API_DOORS: readonly ((setting: DoorSetting) => HttpDoor | undefined
   (setting) => (hasEntryWith("model", setting) ? openai().openaiDoor(setting) : undefined),
   (setting) => (asksForPage(setting) ? page().pageDoor(setting) : undefined),
   (setting) => setting.supervisor.background && runs().runsDoor(setting, setting.supervisor.background),
+  readyDoor,
   restDoor,
   // A page that nobody asked for must take over none of the project's routes.
   (setting) => (setting.isDev && !asksForPage(setting) ? page().pageDoor(setting) : undefined),

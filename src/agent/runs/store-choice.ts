@@ -2,6 +2,7 @@
 import type { AgentHost } from "../../engine/host.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
+import { storageOf } from "../../store/agent-storage.ts";
 import type { RunLimits, RunStore } from "../../store/runs/run-store.ts";
 
 const sqlite = pack("store/runs/sqlite/sqlite-runs");
@@ -11,11 +12,13 @@ const DEFAULT_LIMITS: RunLimits = { concurrency: 8, maxQueued: 100_000, keepMs: 
 
 /** The process's one store for this agent. Throws a `UserError` if a variable names a server that cannot hold runs. */
 export function chooseRunStore(host: AgentHost): RunStore {
-  return host.shared(
+  const runs = host.shared(
     `runs ${host.plan.name}`,
     () => openStore(host),
     (store) => store.close(),
   );
+  storageOf(host).runs = runs;
+  return runs;
 }
 
 function openStore(host: AgentHost): RunStore {

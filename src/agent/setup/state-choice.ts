@@ -4,6 +4,7 @@ import type { AgentHost } from "../../engine/host.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import { expandHome, withFolder } from "../../platform/files/user-directories.ts";
+import { storageOf } from "../../store/agent-storage.ts";
 import type { ConversationStore } from "../../store/conversation-store.ts";
 import { localState, type StoreFile } from "../../store/local-state.ts";
 import { DEFAULT_LIFETIME, type RunStores, type StateStores } from "../../store/state.ts";
@@ -47,9 +48,11 @@ export function chooseState(host: AgentHost, home: Directories): StateStores {
     : isAbsolute(expandHome(path, env))
       ? at(expandHome(path, env))
       : besideWorkflow(path, host);
+  const memoryFile = memoryPath ? at(resolve(expandHome(memoryPath, env))) : inHome("memory.db");
+  storageOf(host).places = { home, memoryFile, sessionFile };
   const local = localState({
     workflow: plan.name,
-    memoryFile: memoryPath ? at(resolve(expandHome(memoryPath, env))) : inHome("memory.db"),
+    memoryFile,
     sessionFile: type === "memory" ? undefined : sessionFile,
     lifetime,
     env,
