@@ -1,5 +1,5 @@
 // Builds a container image from our Dockerfile, with Docker, Podman or Buildah.
-import { copyFileSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, readdirSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { openHome } from "../../agent/home/home.ts";
 import { readAsset } from "../../platform/bundle/packs.ts";
@@ -36,9 +36,10 @@ export async function buildWithEngine(
   io: Io,
 ): Promise<void> {
   writeFileSync(withFolder(join(context, "Dockerfile")), recipe.dockerfile);
-  writeFileSync(join(context, "entrypoint.sh"), readAsset("templates/image/entrypoint.sh"), { mode: 0o755 });
+  writeFileSync(join(context, "entrypoint.sh"), readAsset("templates/image/entrypoint.sh"));
   await shipment.write(target, join(context, "kdeps"));
   copyProjectFiles(recipe, shipment, context, io);
+  setModes(context);
   const args = [
     ...["build", "--platform", target.name.replace("-", "/")],
     ...tags.flatMap((tag) => ["--tag", tag]),
@@ -47,6 +48,14 @@ export async function buildWithEngine(
     ...(basename(engine).startsWith("docker") ? [] : ["--format", "docker"]),
   ];
   await runTool(engine, [...args, context], io);
+}
+
+/** `COPY` keeps a file's mode, and under a strict umask the image's user could not run or read it. */
+function setModes(context: string): void {
+  for (const entry of readdirSync(context, { recursive: true, withFileTypes: true })) {
+    const isOpenable = entry.isDirectory() || entry.name === "kdeps" || entry.name === "entrypoint.sh";
+    chmodSync(join(entry.parentPath, entry.name), isOpenable ? 0o755 : 0o644);
+  }
 }
 
 function copyProjectFiles(

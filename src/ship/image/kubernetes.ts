@@ -1,5 +1,7 @@
 // Writes the Kubernetes manifests that deploy an agent's image.
 import { stringify } from "yaml";
+import { READY_PATH } from "../../doors/ready/door.ts";
+import { isReadyOurs } from "../../doors/ready/ownership.ts";
 import { UserError } from "../../platform/errors.ts";
 import { holdsSecret, isSecretName } from "../../platform/log/secret-names.ts";
 import { HOME, type Profile, USER_ID } from "./profile.ts";
@@ -23,7 +25,8 @@ const STATE_URL = "KDEPS_STATE_URL";
 const RUNS_URL = "KDEPS_RUNS_URL";
 /** Kubernetes's default, written out. An agent takes 10 s for work in flight, and a few more to hand runs back. */
 const TERMINATION_GRACE_SECONDS = 30;
-const OLLAMA_PORT = 11434;
+/** `/ready` gives its checks 2 s, and Kubernetes would give up after 1. */
+const READY_TIMEOUT_SECONDS = 3;
 const QUANTITY = /^(?:\d+\.?\d*|\.\d+)(?:[munkMGTPE]|[KMGTPE]i|e\d+)?$/;
 
 export function kubernetesManifests(profile: Profile, options: KubernetesOptions): Manifests {
@@ -50,13 +53,16 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
     version: profile.version.slice(0, 63).replace(/^[^a-z0-9]+|[^a-z0-9]+$/g, ""),
     "kdeps-component": "true",
   };
-  const named = Object.entries({ ...ports, backend: ollama && OLLAMA_PORT }).flatMap(([label, port]) =>
-    port ? { name: label, port } : [],
-  );
+  // Ollama's port is not among them, since it listens on loopback only.
+  const named = Object.entries(ports).flatMap(([label, port]) => (port ? { name: label, port } : []));
   const { env, commands } = environmentOf(profile, name, options.variables, isShared);
   const probe = ports.api
     ? { httpGet: { path: "/health", port: "api", scheme: entry.settings.certFile && "HTTPS" } }
     : { tcpSocket: { port: "web" } };
+  const readiness =
+    probe.httpGet && isReadyOurs(entry.settings, entry.entries)
+      ? { httpGet: { ...probe.httpGet, path: READY_PATH }, timeoutSeconds: READY_TIMEOUT_SECONDS }
+      : probe;
   const {
     cpuLimit,
     memoryLimit,
@@ -77,7 +83,7 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
     ...(hasServer && {
       // Models may take long to pull, and the liveness probe waits for this one.
       startupProbe: ollama && { ...probe, periodSeconds: 10, failureThreshold: 180 },
-      readinessProbe: { ...probe, initialDelaySeconds: 10, periodSeconds: 10 },
+      readinessProbe: { ...readiness, initialDelaySeconds: 10, periodSeconds: 10 },
       livenessProbe: { ...probe, initialDelaySeconds: 30, periodSeconds: 30 },
     }),
     securityContext: {
@@ -149,9 +155,7 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
           ? []
           : [
               {
-                ports: named
-                  .filter(({ name }) => name !== "backend")
-                  .map(({ port }) => ({ protocol: "TCP", port })),
+                ports: named.map(({ port }) => ({ protocol: "TCP", port })),
               },
             ],
       }),

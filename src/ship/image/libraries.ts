@@ -16,6 +16,8 @@ export interface Linkage {
 }
 
 const SEGMENT = { load: 1, dynamic: 2, loader: 3, size: 56 };
+/** Before 2.34, glibc loads these when it first looks up a host or a user, so no program lists them as needed. */
+const NAME_SERVICES = ["libnss_dns.so.2", "libnss_files.so.2"];
 const TAG = { needed: 1n, strings: 5n, size: 16 };
 
 export function linkageOf(path: string): Linkage {
@@ -60,17 +62,19 @@ export function libraryEntries(program: string, target: Target): RootEntry[] {
   const triple = target.triple.replace("-unknown", "");
   const own = [`/lib/${triple}`, `/usr/lib/${triple}`, "/lib64", "/usr/lib64", "/lib", "/usr/lib"];
   const cross = `/usr/${triple}/lib`;
-  const find = (name: string): string => {
-    const path = [...own, cross]
+  const search = (name: string): string | undefined =>
+    [...own, cross]
       .map((folder) => join(folder, name))
       .find((each) => existsSync(each) && linkageOf(each).target === target);
+  const find = (name: string): string => {
+    const path = search(name);
     if (path) return path;
     throw new UserError(`This machine has no ${name} for ${target.name}, which the runtime needs`, {
       hint: `Give a base with --rootfs, or on Debian run: apt-get install libstdc++6-${target.name.replace("linux-", "")}-cross`,
     });
   };
   const { loader = "", needed } = linkageOf(program);
-  const names = new Set(needed);
+  const names = new Set([...needed, ...NAME_SERVICES.filter(search)]);
   for (const name of names) for (const next of linkageOf(find(name)).needed) names.add(next);
   names.delete(basename(loader));
   return [

@@ -48,11 +48,6 @@ export async function writeImage(output: string, image: Image, scratch: string):
     config: config.descriptor,
     layers: layers.map(({ descriptor }) => descriptor),
   });
-  const [name = ""] = tags;
-  const annotations = {
-    "io.containerd.image.name": fullName(name),
-    "org.opencontainers.image.ref.name": name.split(":").at(-1),
-  };
   const files = [
     textEntry("oci-layout", JSON.stringify({ imageLayoutVersion: "1.0.0" })),
     textEntry(
@@ -60,7 +55,7 @@ export async function writeImage(output: string, image: Image, scratch: string):
       JSON.stringify({
         schemaVersion: 2,
         mediaType: `${TYPE}.index.v1+json`,
-        manifests: [{ ...manifest.descriptor, annotations }],
+        manifests: indexedNames(image).map((annotations) => ({ ...manifest.descriptor, annotations })),
       }),
     ),
     textEntry(
@@ -77,6 +72,21 @@ export async function writeImage(output: string, image: Image, scratch: string):
   } finally {
     closeSync(fd);
   }
+}
+
+/** The annotations of each entry in `index.json`. */
+function indexedNames({ tags, profile }: Image): Record<string, string>[] {
+  // `skopeo copy oci-archive:FILE` refuses an index of several entries, so a single --tag replaces the default name.
+  const hasOneTag = tags.length === 2 && tags[1] === `${profile.name}:${profile.version}`;
+  const versions = tags.map((name) => name.slice(name.lastIndexOf(":") + 1));
+  return (hasOneTag ? tags.slice(0, 1) : tags).map((name, at) => {
+    const version = versions[at] as string;
+    return {
+      "io.containerd.image.name": fullName(name),
+      // Tools pick an entry by this, and refuse one that two entries have.
+      "org.opencontainers.image.ref.name": versions.indexOf(version) === at ? version : name,
+    };
+  });
 }
 
 function configOf({ ports, settings }: Profile): object {

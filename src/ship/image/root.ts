@@ -85,6 +85,10 @@ export async function layersOf(
           textEntry("/etc/hosts", "127.0.0.1 localhost\n::1 localhost\n"),
         ]),
     ...(hasGlibc ? [] : libraryEntries(runtime, target)),
+    // Without this file, an older glibc believes DNS before /etc/hosts, even about localhost.
+    ...(hasGlibc || base.some(({ path }) => path === "etc/nsswitch.conf")
+      ? []
+      : [textEntry("/etc/nsswitch.conf", "hosts: files dns\n")]),
     ...busybox,
     leanFor(shipment.plan, runtime, fileEntry(PROGRAM, runtime)),
   ];
@@ -94,6 +98,8 @@ export async function layersOf(
 }
 
 async function baseOf(rootfs: string, scratch: string, io: Io): Promise<RootEntry[]> {
+  // tar applies the umask to the folders that the archive implies but does not list.
+  const umask = process.umask(0o022);
   try {
     if (statSync(rootfs).isDirectory()) return entriesBelow(rootfs);
     const folder = join(scratch, "base");
@@ -118,6 +124,8 @@ async function baseOf(rootfs: string, scratch: string, io: Io): Promise<RootEntr
     throw error instanceof UserError
       ? error
       : new UserError(`Cannot read the base ${rootfs}: ${reasonOf(error)}`, { cause: error });
+  } finally {
+    process.umask(umask);
   }
 }
 

@@ -1,6 +1,6 @@
 // An EFI El Torito image: systemd-boot, a kernel, and the whole root as its initramfs.
 
-import { closeSync, copyFileSync, existsSync, openSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, closeSync, copyFileSync, existsSync, openSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { writeGzip } from "../../../archive/gzip-writer.ts";
 import { quote } from "../../../language/splice/shell/syntax.ts";
@@ -109,6 +109,9 @@ export async function writeIso(
     ["-i", partition, "-s", ...["EFI", "loader", "vmlinuz", "initrd"].map((name) => join(files, name)), "::"],
     timed,
   );
+  // The ISO records both modes, which must not depend on the umask.
+  chmodSync(tree, 0o755);
+  chmodSync(partition, 0o644);
   // Firmware reads a large boot image only from within the ISO's own volume. As a partition too, it boots from a disk.
   const boot = ["--efi-boot", "efi.img", "-efi-boot-part", "--efi-boot-image", "--protective-msdos-label"];
   await runTool(
