@@ -2,8 +2,7 @@
 import { pack } from "../../platform/bundle/packs.ts";
 import type { DoorSetting } from "../door.ts";
 import type { Claim, HttpDoor } from "../http/http-door.ts";
-
-export const READY_PATH = "/ready";
+import { READY_PATH } from "./path.ts";
 
 const probe = pack("doors/ready/probe");
 

@@ -3,7 +3,7 @@ import { hasSiteOnOwnPort } from "../http/address.ts";
 import { Refusal } from "../http/refusal.ts";
 import { canonicalPath } from "../http/request/request-target.ts";
 import { createRouter, servedRoutes } from "../http/router.ts";
-import { READY_PATH } from "./door.ts";
+import { READY_PATH } from "./path.ts";
 
 /** False if a route of the project answers `GET /ready` on the API's port, be it a wildcard or a web route. */
 export function isReadyOurs(settings: Settings, entries: readonly Entry[] | undefined): boolean {

@@ -1,7 +1,7 @@
 // Writes the Kubernetes manifests that deploy an agent's image.
 import { stringify } from "yaml";
-import { READY_PATH } from "../../doors/ready/door.ts";
 import { isReadyOurs } from "../../doors/ready/ownership.ts";
+import { READY_PATH } from "../../doors/ready/path.ts";
 import { UserError } from "../../platform/errors.ts";
 import { holdsSecret, isSecretName } from "../../platform/log/secret-names.ts";
 import { HOME, type Profile, USER_ID } from "./profile.ts";
