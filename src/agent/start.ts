@@ -7,6 +7,7 @@ import type { Plan } from "../plan/plan.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
+import { noteStopRequest } from "../platform/processes/exit.ts";
 import { frontOf, hasServer, hasTools, staysForRuns } from "./front.ts";
 import type { Directories } from "./home/directories.ts";
 import { openHome } from "./home/home.ts";
@@ -122,6 +123,7 @@ export function watchSignals(current: () => Instance | undefined): Shutdown {
   const stopped = new Promise<void>((resolve) => {
     for (const signal of STOP_SIGNALS) {
       process.on(signal, () => {
+        noteStopRequest();
         // A second signal means that there is no time to finish.
         if (stopping.reason) for (const supervisor of current()?.supervisors ?? []) void supervisor.stop(0);
         stopping.cancel(`the process received ${signal}`);

@@ -4,6 +4,7 @@ import { codeOf, reasonOf } from "./errors.ts";
 import { createLogger, type Logger } from "./log/log.ts";
 import { Secrets } from "./log/secrets.ts";
 import { StandardStream } from "./log/standard-stream.ts";
+import { stopRequested } from "./processes/exit.ts";
 
 export type Environment = Record<string, string | undefined>;
 
@@ -20,15 +21,31 @@ export interface Io {
   readonly color: boolean;
   /** Turns on the log's debug entries. */
   enableDebugLog(): void;
-  /** Waits until all that was written has left the process. Gives false if any of it was lost. */
+  /**
+   * Waits until all that was written has left the process, and gives false if a write failed. After a signal to stop,
+   * the wait for `stderr` is limited.
+   */
   flush(): Promise<boolean>;
+}
+
+/** How long after a signal to stop the log's reader may hold the process up. */
+const LOG_PATIENCE_MS = 3000;
+/** If stopping took longer than that, the last lines still get a moment. */
+const LAST_LINES_MS = 100;
+
+function logDeadline(signalledAt: number): Promise<void> {
+  const left = Math.max(signalledAt + LOG_PATIENCE_MS - performance.now(), LAST_LINES_MS);
+  return new Promise((resolve) => setTimeout(resolve, left));
 }
 
 export function processIo(): Io {
   const env: Environment = { ...process.env };
   const secrets = new Secrets();
   secrets.addVariables(env);
-  const [results, messages] = [new StandardStream("stdout"), new StandardStream("stderr")];
+  const results = new StandardStream("stdout");
+  const messages = new StandardStream("stderr", (dropped) =>
+    log.warn("Lines of the log were dropped, since its reader fell behind", { dropped }),
+  );
   const stderr = (text: string): void => messages.write(text);
   const loggerWith = (debug: boolean): Logger =>
     createLogger({
@@ -59,7 +76,7 @@ export function processIo(): Io {
       // A reader that has seen enough, such as `head`, is not worth a message.
       if (results.failure && codeOf(results.failure) !== "EPIPE")
         log.error(`Cannot write to standard output: ${reasonOf(results.failure)}`);
-      await messages.flush();
+      await Promise.race([messages.flush(), stopRequested.then(logDeadline)]);
       return !results.failure && !messages.failure;
     },
   };

@@ -6,6 +6,7 @@ import type { Writable } from "node:stream";
 import { entryScript } from "../bundle/packs.ts";
 import { sea } from "../bundle/runtime.ts";
 import { codeOf, reasonOf, UserError } from "../errors.ts";
+import { relayToStderr, stderrForChild } from "./child-stderr.ts";
 import { onExit } from "./exit.ts";
 
 type Environment = Readonly<Record<string, string | undefined>>;
@@ -89,15 +90,18 @@ export async function runProcess(options: ProcessOptions): Promise<ProcessResult
     if (room < 0) stop("output-limit");
   };
 
-  child.stdout?.on("data", (chunk: Buffer) => collect(stdout, chunk));
-  child.stderr?.on("data", (chunk: Buffer) => collect(stderr, chunk));
+  if (!options.output) {
+    child.stdout?.on("data", (chunk: Buffer) => collect(stdout, chunk));
+    child.stderr?.on("data", (chunk: Buffer) => collect(stderr, chunk));
+  }
   // A program may end without reading its input.
   child.stdin?.on("error", () => {}).end(input);
   (child.stdio[3] as Writable | undefined)?.on("error", () => {}).end(sideInput);
   if (signal.aborted) abort();
   else signal.addEventListener("abort", abort);
 
-  await new Promise((done) => child.once("close", done));
+  // Output that is not kept is not waited for, since the program may have left a daemon that goes on printing.
+  await new Promise((done) => child.once(options.output ? "exit" : "close", done));
   clearTimeout(drain);
   signal.removeEventListener("abort", abort);
   cancelKillOnExit();
@@ -168,7 +172,7 @@ export async function start(
   options: StartOptions,
 ): Promise<{ child: ChildProcess; cancelKillOnExit(): void }> {
   const { program, args, cwd, env, input, sideInput, verbatim } = options;
-  const output = options.output === "stderr" ? 2 : (options.output ?? "pipe");
+  const output = options.output === "stderr" ? stderrForChild() : (options.output ?? "pipe");
   refuseNul(options);
   try {
     const child = process.getBuiltinModule("node:child_process").spawn(program, args, {
@@ -187,6 +191,7 @@ export async function start(
     if (child.pid === undefined) throw await new Promise((failed) => child.once("error", failed));
     // From here on an error can only be that of a kill that came too late.
     child.on("error", () => {});
+    if (options.output === "stderr") relayToStderr(child);
     return { child, cancelKillOnExit: onExit(() => killGroup(child)) };
   } catch (error) {
     throw new UserError(`cannot start ${program}: ${whyNotStarted(error, options)}`, { cause: error });

@@ -15,6 +15,15 @@ export function exit(): never {
   return process.exit();
 }
 
+const stopSignal = Promise.withResolvers<number>();
+
+/** Resolves with the `performance.now()` at which a signal first asked the process to stop. */
+export const stopRequested = stopSignal.promise;
+
+export function noteStopRequest(): void {
+  stopSignal.resolve(performance.now());
+}
+
 const exitTasks = new Set<() => void>();
 
 function runExitTasks(): void {

@@ -1,0 +1,35 @@
+// Lets a child write to this process's standard error without sharing the descriptor. Starting a child makes a
+// shared descriptor blocking for both, and then a log reader that stalls would freeze the whole agent.
+import type { ChildProcess } from "node:child_process";
+import { constants, fstatSync, openSync } from "node:fs";
+
+const STDERR = 2;
+let chosen: number | "pipe" | undefined;
+
+/** What to give `spawn` for such a stream. For "pipe", call `relayToStderr` with the child. */
+export function stderrForChild(): number | "pipe" {
+  chosen ??= choose();
+  return chosen;
+}
+
+function choose(): number | "pipe" {
+  if (process.platform === "win32") return STDERR;
+  const stats = fstatSync(STDERR);
+  if (!stats.isFIFO() && !stats.isSocket()) return STDERR;
+  try {
+    // Linux can open a pipe a second time. That is better than a relay, since the child can still open /dev/stderr.
+    return openSync("/proc/self/fd/2", constants.O_WRONLY | constants.O_NONBLOCK);
+  } catch {
+    return "pipe";
+  }
+}
+
+/** While the log's reader is behind, the child waits, so nothing piles up here. */
+export function relayToStderr({ stdout, stderr }: ChildProcess): void {
+  for (const source of [stdout, stderr]) {
+    source?.on("data", (chunk: Buffer) => {
+      source.pause();
+      process.stderr.write(chunk, () => source.resume());
+    });
+  }
+}
