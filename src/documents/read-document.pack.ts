@@ -2,11 +2,9 @@
 
 import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
-import type { Environment } from "../platform/io.ts";
-import type { Secrets } from "../platform/log/secrets.ts";
 import type { DocumentFile, ReadDocument } from "./document.ts";
 import { formatOf, isPdfOrOffice } from "./reading/file-format.ts";
-import { readImage, withScannedPages } from "./reading/ocr.ts";
+import { type OcrHost, readImage, withScannedPages } from "./reading/ocr.ts";
 import type { Job, Parsed } from "./reading/parse.pack.ts";
 import { parseInThread } from "./reading/threads.ts";
 
@@ -22,7 +20,7 @@ const LARGEST_WITHOUT_THREAD = 32 * 1024;
 
 /** What it takes to keep to a deadline, and to run the programs that recognise text in an image. */
 export interface ReadingContext {
-  readonly host: { readonly environment: Readonly<Environment>; readonly secrets: Secrets };
+  readonly host: OcrHost;
   withDeadline<T>(work: (signal: AbortSignal) => Promise<T>, ms?: number): Promise<T>;
 }
 

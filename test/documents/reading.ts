@@ -6,7 +6,8 @@ export function read(
   file,
   { environment = process.env, signal = new AbortController().signal, ...options } = {},
 ) {
-  const context = { host: { environment, secrets: new Secrets() }, withDeadline: (work) => work(signal) };
+  const host = { environment, secrets: new Secrets(), variable() {}, shared: (_, create) => create() };
+  const context = { host, withDeadline: (work) => work(signal) };
   return readDocument({ ...file, bytes: Buffer.from(file.bytes) }, context, options);
 }
 

@@ -11,8 +11,10 @@ import { assetNames, readAsset } from "../../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
 import { withFolder } from "../../platform/files/user-directories.ts";
 import { findExecutable } from "../../platform/processes/child-process.ts";
+import { inTurn } from "../../platform/sharing/at-once.ts";
 import { Once } from "../../platform/sharing/once.ts";
 import { httpOf } from "../http/client.ts";
+import { turnOf } from "../turns.ts";
 
 export interface PageOptions extends Pick<BrowserContextOptions, "viewport" | "userAgent"> {
   engine?: "chromium" | "firefox" | "webkit";
@@ -42,7 +44,15 @@ const CHROMIUM_NAMES = [
 const MOST_SESSIONS = 50;
 
 /** Each step has the action's timeout. Cancellation closes the page. */
-export async function onPage<T>(
+export function onPage<T>(
+  options: PageOptions,
+  context: ActionContext,
+  work: (page: Page, visit: Visit) => Promise<T>,
+): Promise<T> {
+  return inTurn("browser", turnOf(context), () => usePage(options, context, work));
+}
+
+async function usePage<T>(
   options: PageOptions,
   context: ActionContext,
   work: (page: Page, visit: Visit) => Promise<T>,

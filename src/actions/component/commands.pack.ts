@@ -6,7 +6,9 @@ import { compileShellText } from "../../language/splice/shell/command.ts";
 import { messageOf, UserError } from "../../platform/errors.ts";
 import { findExecutable, shellCommand } from "../../platform/processes/child-process.ts";
 import { runStep } from "../../platform/processes/helper-program.ts";
+import { inTurn } from "../../platform/sharing/at-once.ts";
 import { pythonFor, variablesOf } from "../python/environment.pack.ts";
+import { turnOf } from "../turns.ts";
 import { OS_PACKAGE } from "./package-name.ts";
 
 interface PackageManager {
@@ -68,13 +70,18 @@ async function runCommand(
   what: string,
   command: string,
   call: ActiveCall,
-  { host, scope }: ActionContext,
+  context: ActionContext,
   env: AgentHost["environment"],
 ): Promise<void> {
+  const { host, scope } = context;
   const { text } = compileShellText(command)({ ...scope, component: call });
   const cwd = host.directory();
   const variables = { ...env, PWD: cwd, KDEPS_COMPONENT_PATH: host.directory(call.component.plan.directory) };
-  await runStep(what, { ...shellCommand(text), cwd, env: variables }, host.secrets);
+  // Other runs share a setup, and a teardown follows a cancelled run too, so neither is cancelled.
+  const turn = { ...turnOf(context), signal: undefined };
+  await inTurn("command", turn, () =>
+    runStep(what, { ...shellCommand(text), cwd, env: variables }, host.secrets),
+  );
 }
 
 async function installOsPackages(packages: readonly string[], host: AgentHost): Promise<void> {

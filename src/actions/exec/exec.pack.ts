@@ -45,7 +45,8 @@ async function execute(config: Config, context: ActionContext): Promise<ValueMap
     const texts = words.map(({ text }) => text);
     return { ...withRealPipes(invocation(config, cwd, env), texts), cwd, env };
   };
-  const program = {
+  const program: Program = {
+    kind: "command",
     subject: "command",
     shown: command,
     limitVariable: "KDEPS_EXEC_MAX_OUTPUT_BYTES",

@@ -11,10 +11,13 @@ import {
   runProcess,
 } from "../../platform/processes/child-process.ts";
 import { describeExit } from "../../platform/processes/helper-program.ts";
+import { inTurn, type WorkKind } from "../../platform/sharing/at-once.ts";
 import { outputLimit } from "../settings.ts";
+import { turnOf } from "../turns.ts";
 import { readOutput } from "./process-output.ts";
 
 export interface Program {
+  kind: WorkKind;
   /** Starts each message, as in "command failed". */
   subject: string;
   /** The command as a failed result shows it. */
@@ -65,7 +68,7 @@ export function runProgram(program: Program, context: ActionContext): Promise<Pr
     return { code, statusCode, message: code === "TIMEOUT" ? expired : message };
   }
 
-  return context.withDeadline(async (signal) => {
+  async function run(signal: AbortSignal): Promise<Printed> {
     let ended: ProcessResult;
     try {
       ended = await runProcess({ ...program.prepare(), signal, maxOutputBytes: limit.bytes });
@@ -84,5 +87,10 @@ export function runProgram(program: Program, context: ActionContext): Promise<Pr
       );
     }
     return printed;
-  });
+  }
+
+  const turn = turnOf(context, (message, options) =>
+    fail({ ...options, message: `${program.subject} did not start: ${message}` }),
+  );
+  return inTurn(program.kind, turn, () => context.withDeadline(run));
 }

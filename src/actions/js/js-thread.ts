@@ -31,7 +31,8 @@ export function threadsOf(host: AgentHost): Pool<Thread> {
       create: () => new Thread(host),
       destroy: (thread) => thread.end(),
       isSound: ({ isAlive }) => isAlive,
-      most: 64,
+      // The action waits for its turn before it asks for a thread.
+      most: Number.POSITIVE_INFINITY,
       mostIdle: 4,
     });
   return host.shared(`js ${host.plan.name}`, open, (pool) => pool.close());

@@ -5,7 +5,9 @@ import { path } from "../../language/splice/path-splice.ts";
 import { forResponse } from "../../language/values/result-view.ts";
 import type { JsonMap } from "../../language/values/values.ts";
 import type { BlockProblem } from "../../plan/action-definition.ts";
+import { inTurn } from "../../platform/sharing/at-once.ts";
 import { checkScriptGiven, findScript, scriptFileName } from "../exec/script-file.ts";
+import { turnOf } from "../turns.ts";
 import { threadsOf } from "./js-thread.ts";
 
 const SCRIPT_FILE = /^[\w./-]+\.(?:m?js|ts)$/;
@@ -26,8 +28,10 @@ export const action = defineAction({
     const source = name ? { file: pathToFileURL(findScript(name, context)).href } : { script };
     const { actionId } = context.scope;
     const job = { ...source, actionId, input: forResponse(given) };
-    return context.withDeadline((signal) =>
-      threadsOf(context.host).use(signal, (thread) => thread.perform(job, signal)),
+    return inTurn("js", turnOf(context), () =>
+      context.withDeadline((signal) =>
+        threadsOf(context.host).use(signal, (thread) => thread.perform(job, signal)),
+      ),
     );
   },
 });

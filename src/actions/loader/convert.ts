@@ -3,6 +3,8 @@ import type { ActionContext } from "../../engine/action.ts";
 import { UserError } from "../../platform/errors.ts";
 import { findExecutable } from "../../platform/processes/child-process.ts";
 import { runStep } from "../../platform/processes/helper-program.ts";
+import { inTurn } from "../../platform/sharing/at-once.ts";
+import { turnOf } from "../turns.ts";
 import type { Converter, LoaderType } from "./loader-types.ts";
 
 /** `path` must be absolute, so that no file's name can be read as an option or as a URL. */
@@ -21,7 +23,9 @@ export async function convert(
         ? ["--sandbox", ...(type === "pandoc" ? [] : [`--from=${type}`]), "--to=plain", "--wrap=none", path]
         : ["-convert", "txt", "-stdout", path];
     const options = { program, args, env, cwd: context.host.directory() };
-    const text = await context.withDeadline((signal) => runStep(parser, { ...options, signal }, secrets));
+    const text = await inTurn("converter", turnOf(context), () =>
+      context.withDeadline((signal) => runStep(parser, { ...options, signal }, secrets)),
+    );
     return { text: text.trim(), parser };
   }
   throw new UserError(`the type ${type} needs ${converters.join(" or ")}, which is not on PATH`, {

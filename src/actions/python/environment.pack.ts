@@ -11,6 +11,7 @@ import { sha256Of } from "../../platform/files/checksums.ts";
 import { waitForLock } from "../../platform/files/file-lock.ts";
 import type { Environment } from "../../platform/io.ts";
 import { findExecutable } from "../../platform/processes/child-process.ts";
+import { inTurn } from "../../platform/sharing/at-once.ts";
 import { IdleTable } from "../../platform/sharing/idle-table.ts";
 import { Once } from "../../platform/sharing/once.ts";
 import { LONGEST_TIMER_MS } from "../../platform/timers.ts";
@@ -116,7 +117,7 @@ async function build(host: AgentHost, name: string, wantsVenv: boolean): Promise
   await unlessDone(venv, READY, async () => {
     host.log.info(`Building the Python environment ${venv}`);
     await rm(venv, { recursive: true, force: true });
-    await new Installer(venv, host).create(needs);
+    await inTurn("venv", { host }, () => new Installer(venv, host).create(needs));
   });
   return { program, venv };
 }

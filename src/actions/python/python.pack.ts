@@ -50,6 +50,7 @@ export const action = defineAction({
     );
     const env = { PYTHONUTF8: "1", PYTHONIOENCODING: "utf-8", ...variablesOf(python, host) };
     const program: Program = {
+      kind: "python",
       subject: "python execution",
       shown: host.secrets.redact(["python", name ?? "-", ...args].join(" ")),
       limitVariable: "KDEPS_PYTHON_MAX_OUTPUT_BYTES",

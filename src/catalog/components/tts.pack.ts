@@ -1,11 +1,13 @@
 // The `tts` component: turns text into speech, with espeak or OpenAI.
 import { askService } from "../../actions/http/service.ts";
 import { writeOutputFile } from "../../actions/output-path.ts";
+import { turnOf } from "../../actions/turns.ts";
 import type { ActionContext } from "../../engine/action.ts";
 import { countCodePoints } from "../../language/values/code-points.ts";
 import { UserError } from "../../platform/errors.ts";
 import { findExecutable, runProcess } from "../../platform/processes/child-process.ts";
 import { describeExit } from "../../platform/processes/helper-program.ts";
+import { inTurn } from "../../platform/sharing/at-once.ts";
 import type { Work } from "../call.ts";
 
 const LONGEST_INPUT = 4096;
@@ -52,12 +54,13 @@ async function speak(program: string, input: string, context: ActionContext): Pr
     env,
     maxOutputBytes: LARGEST_SOUND,
   };
-  const wave = await context.withDeadline(async (signal) => {
+  const run = async (signal: AbortSignal): Promise<Buffer> => {
     const ended = await runProcess({ ...options, signal });
     if (ended.stopped === "output-limit") throw new UserError("The speech is over the limit of 1 GiB");
     if (ended.exitCode !== 0) throw new UserError(`espeak failed: ${describeExit(ended, secrets)}`);
     return ended.stdout;
-  });
+  };
+  const wave = await inTurn("speech", turnOf(context), () => context.withDeadline(run));
   if (wave.length < WAVE_HEADER) throw new UserError("espeak made no sound of this text");
   // In a pipe it cannot go back to fill in the two lengths.
   wave.writeUInt32LE(wave.length - 8, 4);

@@ -7,13 +7,16 @@ import type { Environment } from "../../platform/io.ts";
 import type { Secrets } from "../../platform/log/secrets.ts";
 import { findExecutable } from "../../platform/processes/child-process.ts";
 import { runStep } from "../../platform/processes/helper-program.ts";
+import { inTurn, type TurnHost } from "../../platform/sharing/at-once.ts";
 import { oneLine, onPage, paragraphs, textOf } from "../blocks.ts";
 import type { Block, DocumentFile, ReadDocument } from "../document.ts";
 
 const temporary = pack("platform/files/temporary-folder");
 
+export type OcrHost = TurnHost & { readonly environment: Readonly<Environment>; readonly secrets: Secrets };
+
 interface Tools {
-  host: { readonly environment: Readonly<Environment>; readonly secrets: Secrets };
+  host: OcrHost;
   signal: AbortSignal;
 }
 
@@ -24,7 +27,9 @@ function run(name: string, args: string[], { host, signal }: Tools, input?: Buff
   // With its own threads, tesseract is several times slower on a busy machine.
   const env = { OMP_THREAD_LIMIT: "1", ...host.environment };
   const program = findExecutable(name, env) ?? name;
-  return runStep(name, { program, args, input, cwd: "/", env, signal }, host.secrets);
+  return inTurn("ocr", { host, signal }, () =>
+    runStep(name, { program, args, input, cwd: "/", env, signal }, host.secrets),
+  );
 }
 
 /** `bytes` must be an image: tesseract would take anything else for a list of files to read. */

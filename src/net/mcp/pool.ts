@@ -20,6 +20,10 @@ export class McpPool {
   readonly #open = new Set<Connection>();
   #isClosed = false;
 
+  isBusy({ key }: Address): boolean {
+    return this.#kept.get(key)?.isIdle === false;
+  }
+
   /** Every page of the server's list. */
   async listTools(address: Address, limits: Limits): Promise<Tool[]> {
     const { signal, timeoutMs: timeout } = limits;

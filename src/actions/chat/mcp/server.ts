@@ -9,6 +9,7 @@ import { type Address, McpPool } from "../../../net/mcp/pool.ts";
 import { RemoteLink } from "../../../net/mcp/remote-link.ts";
 import { UserError } from "../../../platform/errors.ts";
 import { findExecutable } from "../../../platform/processes/child-process.ts";
+import { inTurn } from "../../../platform/sharing/at-once.ts";
 import { LONGEST_TIMER_MS } from "../../../platform/timers.ts";
 import { httpOf } from "../../http/client.ts";
 import type { ServerConfig } from "../tool-fields.ts";
@@ -35,15 +36,20 @@ export function serverOf(config: ServerConfig, host: AgentHost): Server {
     (made) => made.close(),
   );
   const timeoutMs = Math.min(config.timeout || DEFAULT_TIMEOUT_MS, LONGEST_TIMER_MS);
+  // A call to a program that is at work already adds no process.
+  const whenAllowed = <T>(signal: AbortSignal, ask: () => Promise<T>): Promise<T> =>
+    isLocal && !pool.isBusy(address) ? inTurn("mcp", { host, signal, owner: host.plan.name }, ask) : ask();
   return {
     name,
     key: address.key,
-    listTools: (signal) => pool.listTools(address, { signal, timeoutMs }),
+    listTools: (signal) => whenAllowed(signal, () => pool.listTools(address, { signal, timeoutMs })),
     callTool: (tool, args, signal) =>
-      pool.callTool(
-        address,
-        { name: tool, arguments: JSON.parse(stringifyJson(args)) },
-        { signal, timeoutMs },
+      whenAllowed(signal, () =>
+        pool.callTool(
+          address,
+          { name: tool, arguments: JSON.parse(stringifyJson(args)) },
+          { signal, timeoutMs },
+        ),
       ),
   };
 }
