@@ -46,6 +46,7 @@ export function localState(options: LocalOptions): StateStores & { close(): void
       const memoryOpens = memory.find(memory.isWanted)?.open();
       // Only a client with a cookie reads, and another instance may just have made the file for it.
       const sessionsOpen = client?.sessionId === undefined ? undefined : sessions.find(true)?.open();
+      if (client?.sessionId !== undefined) sessions.table?.cap.noteReturn(client.sessionId);
       const run = new LocalRun(memory, sessions, client);
       return memoryOpens || sessionsOpen ? Promise.all([memoryOpens, sessionsOpen]).then(() => run) : run;
     },

@@ -15,6 +15,8 @@ import type { Environment } from "../platform/io.ts";
 const FIRST_VERSION = 1n;
 const FORMATS = "CREATE TABLE IF NOT EXISTS kdeps_formats (name TEXT PRIMARY KEY, version INTEGER NOT NULL)";
 const SQLITE_BUSY = 5;
+/** SQLite reuses its write-ahead log but never shrinks it, unless it is given a size to go back to. */
+const LOG_BYTES = 32 * 1024 * 1024;
 const LOCK_WAIT_MS = 10_000;
 const LONGEST_PAUSE_MS = 25;
 /** How often a reader looks whether its file is still the one at that path. A writer always does. */
@@ -215,7 +217,10 @@ class Connection implements Tables {
 
   /** With it, readers and a writer do not lock each other out. */
   #useWriteAheadLog(): void {
-    if (!this.#hasLog) this.#database.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL");
+    if (!this.#hasLog)
+      this.#database.exec(
+        `PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = ${LOG_BYTES}`,
+      );
     this.#hasLog = true;
   }
 

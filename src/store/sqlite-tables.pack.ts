@@ -4,6 +4,7 @@ import { messageOf } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
 import type { Logger } from "../platform/log/log.ts";
 import { Backlog, type Batch } from "./backlog.ts";
+import { SessionCap } from "./session-cap.ts";
 import { SqliteStore, StoreLocked, type Tables, whenUnlocked } from "./sqlite-store.pack.ts";
 import type { SessionLifetime } from "./state.ts";
 import { fromStored, toStored } from "./stored-value.ts";
@@ -114,10 +115,12 @@ const IN_SESSION = "WHERE workflow = ? AND session = ?";
 const nameOf = (id: string, key: string): string => `${id} ${key}`;
 
 export class SessionTable extends Table {
+  readonly cap = new SessionCap(this.options);
   #nextCleanup = 0;
   #hasWarned = false;
 
   readonly #writes = new Backlog<SessionKey & { text: string }>(this.store, (tables, { id, key, text }) => {
+    this.cap.admit(tables, id);
     const sql = "INSERT OR REPLACE INTO kdeps_sessions VALUES (?, ?, ?, ?, ?)";
     tables.change(sql, this.options.workflow, id, key, text, this.#expiry());
     this.#cleanUp(tables);
