@@ -1,7 +1,8 @@
 // What the modules of this folder share: the `Directories` that they provide, its options, and the layout of a home.
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import type { ArchiveSource } from "../../archive/payload/payload.ts";
 import type { Location, Plan } from "../../plan/plan.ts";
+import { UserError } from "../../platform/errors.ts";
 import { asFileName } from "../../platform/files/entry-path.ts";
 import { type FileRange, readRange } from "../../platform/files/file-range.ts";
 import { kdepsFolder } from "../../platform/files/user-directories.ts";
@@ -14,6 +15,10 @@ export const UNPACK_MODE = "--internal-unpack";
 const LARGEST_SMALL_ARCHIVE = 4 << 20;
 /** Whoever changes a home holds this file's lock. */
 export const HOME_LOCK = ".kdeps-home/lock";
+/** Whoever uses a home's data shares this file's lock. */
+export const USE_LOCK = ".kdeps-home/in-use";
+/** Exists from a restore's first change of a home until its last. */
+export const RESTORE_NOTE = ".kdeps-home/restore.json";
 
 /** The parts of a plan that have folders. */
 export type Folders = Pick<Plan, "agents" | "components">;
@@ -67,7 +72,14 @@ export function isLarge({ fd, offset, size }: FileRange): boolean {
   return size > LARGEST_SMALL_ARCHIVE / 2 || (end.length === 4 && end.readUInt32LE() > LARGEST_SMALL_ARCHIVE);
 }
 
-export function defaultHome({ name, env }: HomeOptions): string {
+/** The folder that the user chose for the home, if any. */
+export function namedHome({ dataDir, env }: Pick<HomeOptions, "dataDir" | "env">): string | undefined {
+  if (dataDir === "") throw new UserError("--data-dir needs a folder, but its value is empty");
+  const written = dataDir ?? env.KDEPS_DATA_DIR;
+  return written ? resolve(written) : undefined;
+}
+
+export function defaultHome({ name, env }: Pick<HomeOptions, "name" | "env">): string {
   const folder = asFileName(name, "the agent's name", "Choose its home with --data-dir, or rename it.");
   return join(kdepsFolder(env), "apps", folder);
 }

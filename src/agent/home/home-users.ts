@@ -7,7 +7,7 @@ import { lockFile, shareFile } from "../../platform/files/file-lock.ts";
 
 const IN_HOME = "in-home-";
 const ASIDE = "aside-";
-const SIDE_FOLDERS = join(BOOKKEEPING, "versions");
+export const SIDE_FOLDERS = join(BOOKKEEPING, "versions");
 
 export interface Claim {
   /** The home itself, or a side folder within it. */
@@ -43,6 +43,14 @@ export function abandonedSideFolders(home: string): string[] {
   return (existsSync(parent) ? readdirSync(parent) : [])
     .filter((version) => !isHeld(home, ASIDE + version))
     .map((version) => join(parent, version));
+}
+
+/** Keeps the side folders from being merged into the home, until each of the functions given is called. */
+export function holdSideFolders(home: string): (() => void)[] {
+  const parent = join(home, SIDE_FOLDERS);
+  return (existsSync(parent) ? readdirSync(parent) : [])
+    .map((version) => join(home, BOOKKEEPING, ASIDE + version))
+    .flatMap((file) => (existsSync(file) && shareFile(file)) || []);
 }
 
 /** Removes the file if nobody holds it. */

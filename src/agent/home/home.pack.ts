@@ -17,6 +17,8 @@ import { HomeFolder } from "./home-folder.ts";
 import { ProjectFolders } from "./project-folders.ts";
 import { sharedDatabase } from "./side-folder.ts";
 
+export { useHome } from "./home-use.ts";
+
 export interface OpenHome
   extends Pick<Directories, "ready" | "directory" | "statePath" | "databasePath" | "close"> {
   /** The temporary folder, once there is one. */

@@ -13,8 +13,10 @@ import {
   HOME_LOCK,
   type HomeOptions,
   isLarge,
+  namedHome,
   packedParts,
   type UnpackOptions,
+  USE_LOCK,
 } from "./directories.ts";
 import type { OpenHome } from "./home.pack.ts";
 
@@ -22,26 +24,36 @@ const homes = pack("agent/home/home");
 
 const RECHECK_MS = 1000;
 
-/** Throws a `UserError` if a home that was named cannot be written. It leaves nothing on disk. */
+/** Throws a `UserError` if a home that was named cannot be written, or is being restored. It leaves nothing on disk. */
 export function openHome(options: HomeOptions): Directories {
-  const { dataDir, ephemeral, env } = options;
+  const { dataDir, ephemeral } = options;
   if (ephemeral && dataDir !== undefined) {
     throw new UserError("Cannot use --data-dir and --ephemeral together", {
       hint: "--data-dir keeps the agent's files, and --ephemeral removes them on exit. Choose one.",
     });
   }
-  if (dataDir === "") throw new UserError("--data-dir needs a folder, but its value is empty");
-  const written = ephemeral ? undefined : (dataDir ?? env.KDEPS_DATA_DIR);
-  const named = written ? resolve(written) : undefined;
+  const named = ephemeral ? undefined : namedHome(options);
   if (named) checkWritable(named, dataDir ? "--data-dir" : "KDEPS_DATA_DIR");
+
+  const lasting = ephemeral ? undefined : (named ?? findDefaultHome(options));
+  let endUse: (() => void) | undefined;
+  let isClosed = false;
+  /** From the moment that `path` exists, the agent may have data open, so no restore may replace it. */
+  const useIfThere = (path: string): void => {
+    if (!endUse && !isClosed && lasting && existsSync(join(lasting, path))) endUse = homes().useHome(lasting);
+  };
+  useIfThere(USE_LOCK);
 
   let home: OpenHome | undefined;
   const opened = (): OpenHome => {
     home ??= homes().createHome(options, named);
+    useIfThere("");
     return home;
   };
   const find = (path: string): string | undefined => {
-    const top = ephemeral ? home?.temporaryPath() : (named ?? findDefaultHome(options));
+    // The home itself may be an empty folder, in which an agent that needs no files writes nothing.
+    if (path !== "") useIfThere(path);
+    const top = ephemeral ? home?.temporaryPath() : lasting;
     return top && join(top, path);
   };
   let mayWait = false;
@@ -70,7 +82,12 @@ export function openHome(options: HomeOptions): Directories {
     statePath: (relative, location) => opened().statePath(relative, location),
     databasePath: (relative, location) => opened().databasePath(relative, location),
     findState: find,
-    close: () => home?.close(),
+    close() {
+      isClosed = true;
+      home?.close();
+      endUse?.();
+      endUse = undefined;
+    },
   };
 }
 

@@ -33,10 +33,10 @@ interface Beginning {
 
 const BEGINNING_FORMAT = 1;
 /** The files that SQLite keeps beside a database, by the ending that it adds. */
-const COMPANIONS = ["-wal", "-shm", "-journal"];
+export const COMPANIONS = ["-wal", "-shm", "-journal"];
 /** Python environments are large and are always used from the home, so they are not linked. */
-const PYTHON_ENVIRONMENTS = "venvs";
-const SQLITE_HEADER = Buffer.from("SQLite format 3\0");
+export const PYTHON_ENVIRONMENTS = "venvs";
+export const SQLITE_HEADER = Buffer.from("SQLite format 3\0");
 
 const beginningPath = (side: string): string => join(side, BOOKKEEPING, "beginning.json");
 const signatureOf = ({ ino, size, mtimeMs }: Stats): string => `${ino} ${size} ${mtimeMs}`;
@@ -96,19 +96,16 @@ export function mergeIntoHome(
 ): void {
   // Without that record no instance ever ran there, or all has been moved.
   if (isLinkedToHome(side)) {
-    const { format, files } = JSON.parse(readFileSync(beginningPath(side), "utf8")) as Beginning;
+    const { format, files } = readBeginning(side);
     if (format > BEGINNING_FORMAT) return;
     const [theirs, ours] = [readRecord(home)?.files, readRecord(side)?.files];
     for (const { path, stats } of [...entriesOf(side)]) {
       const [from, to] = [join(side, path), join(home, path)];
       if (stats.isDirectory() && !Object.hasOwn(files, path)) makeDirectory(home, path);
       const there = statsOf(to);
-      const isUntouched = signatureOf(stats) === files[path] && !hasPendingWrites(from);
-      const isLink = stats.isSymbolicLink() ? readlinkSync(from) === to : isSameFile(stats, there);
       if (
         stats.isDirectory() ||
-        isUntouched ||
-        isLink ||
+        isFromHome(from, to, stats, files[path]) ||
         isMadeByStart(from) ||
         isAsShipped(from, ours?.get(path))
       )
@@ -136,6 +133,16 @@ export function mergeIntoHome(
   rmSync(side, { recursive: true, force: true });
 }
 
+export function readBeginning(side: string): Beginning {
+  return JSON.parse(readFileSync(beginningPath(side), "utf8")) as Beginning;
+}
+
+/** Whether a side folder's file is only a link to the home's, or is untouched since it had `signature`. */
+export function isFromHome(inSide: string, inHome: string, stats: Stats, signature?: string): boolean {
+  if (signatureOf(stats) === signature && !hasPendingWrites(inSide)) return true;
+  return stats.isSymbolicLink() ? readlinkSync(inSide) === inHome : isSameFile(stats, statsOf(inHome));
+}
+
 /** All below `root` but for what kdeps always finds in the home, and a database's companions. */
 function* entriesOf(root: string, skipped?: string, folder = ""): Generator<{ path: string; stats: Stats }> {
   const names = new Set(readdirSync(join(root, folder)));
@@ -152,7 +159,7 @@ function* entriesOf(root: string, skipped?: string, folder = ""): Generator<{ pa
 }
 
 /** Each start renders its own `*.j2` files. */
-function isMadeByStart(file: string): boolean {
+export function isMadeByStart(file: string): boolean {
   return /^\..*\.rendered$/.test(basename(file)) || (existsSync(`${file}.j2`) && isRendering(file));
 }
 
