@@ -30,6 +30,7 @@ interface Packs {
   "agent/checks/needs/check-needs": typeof import("./agent/checks/needs/check-needs.pack.ts");
   "agent/checks/self-test": typeof import("./agent/checks/self-test.pack.ts");
   "agent/dev": typeof import("./agent/dev.pack.ts");
+  "agent/home/backup/backup": typeof import("./agent/home/backup/backup.pack.ts");
   "agent/home/home-work": typeof import("./agent/home/home-work.pack.ts");
   "agent/home/home": typeof import("./agent/home/home.pack.ts");
   "agent/home/templates": typeof import("./agent/home/templates.pack.ts");
