@@ -12,6 +12,7 @@ import { buildInfo, pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { baseCommand, parseAndRun } from "./base-command.ts";
+import { BACKUP_COMMANDS, type BackupSource } from "./run/backup-commands.ts";
 import { takeRunOptions, withRunFlags } from "./run/run-flags.ts";
 import { RUNS_DESCRIPTION, type RunsSource, runsCommand } from "./run/runs-command.ts";
 import { readSubcommand } from "./run/subcommand.ts";
@@ -53,19 +54,24 @@ export async function runPackaged(
   const command = withRunFlags(baseCommand(basename(archive.label), version, io));
   describeAgent(command, () => planWith(), version);
   // What follows an entry's name is the entry's to read.
-  if (!stored || frontOf(stored).entries || hasRunsCommand(stored))
+  const mayBeBackup = BACKUP_COMMANDS.some(({ name }) => args.includes(name));
+  if (!stored || frontOf(stored).entries || hasRunsCommand(stored) || mayBeBackup)
     command.passThroughOptions().allowExcessArguments();
 
-  function runRunsCommand(earlier: RunOptions): Promise<void> {
+  /** Runs a command that is kdeps's own, and not an entry. */
+  function runOwnCommand(
+    create: (source: RunsSource & BackupSource, io: Io) => Command,
+    earlier: RunOptions,
+  ): Promise<void> {
     refuseBeforeSubcommand(command, ["detach", "ephemeral"]);
-    const open: RunsSource["open"] = (options) => {
+    const open = (options: RunOptions): ReturnType<RunsSource["open"]> & ReturnType<BackupSource["open"]> => {
       // As for an entry, a plan that reads the environment is loaded again with the file's variables.
       if (options.envFile !== earlier.envFile) plan = stored;
       const loaded = planWith(options.maxUnpacked);
-      return { plan: loaded, openHome: () => homeOfArchive(loaded, archive, options, io) };
+      return { plan: loaded, archive, openHome: () => homeOfArchive(loaded, archive, options, io) };
     };
-    const runs = runsCommand({ program: command.name(), takesProject: false, earlier, open }, io);
-    return parseAndRun(baseCommand(command.name(), version, io).addCommand(runs), command.args, io);
+    const own = create({ program: command.name(), takesProject: false, earlier, open }, io);
+    return parseAndRun(baseCommand(command.name(), version, io).addCommand(own), command.args, io);
   }
 
   command.action(async () => {
@@ -75,7 +81,9 @@ export async function runPackaged(
         hint: "Run: kdeps run <folder> --dev",
       });
     const loaded = planWith(options.maxUnpacked);
-    if (command.args[0] === "runs" && hasRunsCommand(loaded)) return runRunsCommand(options);
+    if (command.args[0] === "runs" && hasRunsCommand(loaded)) return runOwnCommand(runsCommand, options);
+    const backupCommand = backupCommandsOf(loaded).find(({ name }) => name === command.args[0]);
+    if (backupCommand) return runOwnCommand(backupCommand.create, options);
     if (command.args.length > 0) {
       const subcommand = readSubcommand(loaded, archive, command.args, io);
       if (!subcommand) return;
@@ -92,6 +100,11 @@ export async function runPackaged(
   await parseAndRun(command, args, io);
 }
 
+/** An entry of the same name wins. */
+function backupCommandsOf(plan: Plan): typeof BACKUP_COMMANDS {
+  return BACKUP_COMMANDS.filter(({ name }) => !frontOf(plan).entries?.some((entry) => entry.name === name));
+}
+
 function refuseBeforeSubcommand(command: Command, others: readonly string[] = []): void {
   const given = [...NOT_FOR_SUBCOMMANDS, ...others].find((name) => name in command.opts());
   const flag = command.options.find((option) => option.attributeName() === given)?.long;
@@ -104,11 +117,13 @@ function refuseBeforeSubcommand(command: Command, others: readonly string[] = []
 /** Fills in `--help`. The plan is asked for only then, since it may have to be loaded first. */
 function describeAgent(command: Command, plan: () => Plan, version: () => string): void {
   const commandList = (): string =>
-    commands().describeEntries(
-      "Commands",
-      frontOf(plan()).entries ?? [],
-      hasRunsCommand(plan()) ? [["runs <command>", RUNS_DESCRIPTION]] : [],
-    );
+    commands().describeEntries("Commands", frontOf(plan()).entries ?? [], [
+      ...(hasRunsCommand(plan()) ? [["runs <command>", RUNS_DESCRIPTION] as [string, string]] : []),
+      ...backupCommandsOf(plan()).map(({ name, description }): [string, string] => [
+        `${name} <file>`,
+        description,
+      ]),
+    ]);
   command
     .addHelpText("before", () => `${[version(), plan().description].join("\n").trim()}\n`)
     .addHelpText(
@@ -118,11 +133,10 @@ function describeAgent(command: Command, plan: () => Plan, version: () => string
     )
     .configureHelp({
       commandUsage() {
-        const subcommand = needsEntry(plan()) ? " <command>" : commandList() ? " [command]" : "";
+        const subcommand = needsEntry(plan()) ? " <command>" : " [command]";
         return `${command.name()} [options]${subcommand}`;
       },
       commandDescription: () =>
-        commandList() &&
         `${commandList()}\n\nFor a command's inputs, run: ${command.name()} <command> --help`,
       // Wrapping would break the columns of the list of commands.
       preformatted: (text) => text.startsWith("Commands:"),

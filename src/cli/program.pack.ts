@@ -14,6 +14,7 @@ import { schemaCommand } from "./develop/schema-command.ts";
 import { validateCommand } from "./develop/validate-command.ts";
 import { federationCommand } from "./federation/federation-command.ts";
 import { refusedCommands } from "./refused-commands.ts";
+import { projectBackupCommands } from "./run/project-backup-commands.ts";
 import { execCommand, projectRunsCommand, runCommand, testCommand } from "./run/run-command.ts";
 import { refuseFlag } from "./run/run-flags.ts";
 import { buildCommand } from "./ship/build-command.ts";
@@ -31,6 +32,7 @@ const OTHERS = [
   registryCommand,
   execCommand,
   projectRunsCommand,
+  ...projectBackupCommands,
   federationCommand,
   doctorCommand,
   schemaCommand,

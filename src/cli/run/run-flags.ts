@@ -54,6 +54,14 @@ export function withRunFlags(command: Command): Command {
   return command;
 }
 
+/** Adds the flags by which a command finds the data of an agent that it does not start. */
+export function withHomeFlags(command: Command): Command {
+  return command
+    .option("--data-dir <directory>", "where the packaged agent keeps its files and state")
+    .option("--env-file <file>", "add the variables of this file that are not set already")
+    .addOption(maxUnpackedOption());
+}
+
 export function refuseFlag(command: Command, flags: string, why: string): void {
   const option = new Option(flags).hideHelp();
   command.addOption(option).on(`option:${option.name()}`, () => {

@@ -8,7 +8,7 @@ import type { Plan } from "../../plan/plan.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import type { Io } from "../../platform/io.ts";
 import { RUN_STATUSES } from "../../store/runs/run-store.ts";
-import { maxUnpackedOption, takeRunOptions } from "./run-flags.ts";
+import { takeRunOptions, withHomeFlags } from "./run-flags.ts";
 
 const storedRuns = pack("agent/stored-runs");
 
@@ -34,11 +34,10 @@ export function runsCommand({ program, takesProject, earlier, open }: RunsSource
     for (const option of own) command.addOption(option);
     if (takesProject)
       command.option("--project <path>", "a folder, a manifest, an archive or a packaged executable", ".");
-    return command
-      .option("--data-dir <directory>", "where the packaged agent keeps its files and state")
-      .option("--env-file <file>", "add the variables of this file that are not set already")
-      .addOption(maxUnpackedOption())
-      .addHelpText("after", `\nExample:\n  ${program} runs ${command.name()} ${example}`.trimEnd());
+    return withHomeFlags(command).addHelpText(
+      "after",
+      `\nExample:\n  ${program} runs ${command.name()} ${example}`.trimEnd(),
+    );
   }
 
   /** A list's `--entry` is a filter, and must not pass for the flag that runs an entry. */
