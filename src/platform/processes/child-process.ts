@@ -6,7 +6,7 @@ import type { Writable } from "node:stream";
 import { entryScript } from "../bundle/packs.ts";
 import { sea } from "../bundle/runtime.ts";
 import { codeOf, reasonOf, UserError } from "../errors.ts";
-import { relayToStderr, stderrForChild } from "./child-stderr.ts";
+import { closeChildStderr, relayToStderr, stderrForChild } from "./child-stderr.ts";
 import { onExit } from "./exit.ts";
 
 type Environment = Readonly<Record<string, string | undefined>>;
@@ -172,8 +172,8 @@ export async function start(
   options: StartOptions,
 ): Promise<{ child: ChildProcess; cancelKillOnExit(): void }> {
   const { program, args, cwd, env, input, sideInput, verbatim } = options;
-  const output = options.output === "stderr" ? stderrForChild() : (options.output ?? "pipe");
   refuseNul(options);
+  const output = options.output === "stderr" ? stderrForChild() : (options.output ?? "pipe");
   try {
     const child = process.getBuiltinModule("node:child_process").spawn(program, args, {
       cwd,
@@ -195,6 +195,8 @@ export async function start(
     return { child, cancelKillOnExit: onExit(() => killGroup(child)) };
   } catch (error) {
     throw new UserError(`cannot start ${program}: ${whyNotStarted(error, options)}`, { cause: error });
+  } finally {
+    closeChildStderr(output);
   }
 }
 

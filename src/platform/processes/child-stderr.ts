@@ -1,18 +1,12 @@
 // Lets a child write to this process's standard error without sharing the descriptor. Starting a child makes a
 // shared descriptor blocking for both, and then a log reader that stalls would freeze the whole agent.
 import type { ChildProcess } from "node:child_process";
-import { constants, fstatSync, openSync } from "node:fs";
+import { closeSync, constants, fstatSync, openSync } from "node:fs";
 
 const STDERR = 2;
-let chosen: number | "pipe" | undefined;
 
 /** What to give `spawn` for such a stream. For "pipe", call `relayToStderr` with the child. */
 export function stderrForChild(): number | "pipe" {
-  chosen ??= choose();
-  return chosen;
-}
-
-function choose(): number | "pipe" {
   if (process.platform === "win32") return STDERR;
   const stats = fstatSync(STDERR);
   if (!stats.isFIFO() && !stats.isSocket()) return STDERR;
@@ -22,6 +16,11 @@ function choose(): number | "pipe" {
   } catch {
     return "pipe";
   }
+}
+
+/** Closes this process's copy of what `stderrForChild` opened. The child has its own. */
+export function closeChildStderr(stream: number | string): void {
+  if (typeof stream === "number" && stream !== STDERR) closeSync(stream);
 }
 
 /** While the log's reader is behind, the child waits, so nothing piles up here. */
