@@ -86,6 +86,7 @@ interface Packs {
   "doors/federation/door": typeof import("./doors/federation/door.pack.ts");
   "doors/http/guards/jwt/jwt": typeof import("./doors/http/guards/jwt/jwt.pack.ts");
   "doors/http/request/uploads": typeof import("./doors/http/request/uploads.pack.ts");
+  "doors/http/server-span": typeof import("./doors/http/server-span.pack.ts");
   "doors/mcp/door": typeof import("./doors/mcp/door.pack.ts");
   "doors/openai/door": typeof import("./doors/openai/door.pack.ts");
   "doors/openapi/openapi": typeof import("./doors/openapi/openapi.pack.ts");
@@ -100,6 +101,7 @@ interface Packs {
   "doors/web/web": typeof import("./doors/web/web.pack.ts");
   "engine/caller-stream": typeof import("./engine/caller-stream.pack.ts");
   "engine/inputs": typeof import("./engine/inputs.pack.ts");
+  "engine/run-spans": typeof import("./engine/run-spans.pack.ts");
   "language/edit-distance": typeof import("./language/edit-distance.pack.ts");
   "language/expression/regex": typeof import("./language/expression/regex.pack.ts");
   "language/functions/calc": typeof import("./language/functions/calc.pack.ts");

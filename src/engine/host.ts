@@ -3,6 +3,7 @@ import type { LocalModels } from "../models/model-files.pack.ts";
 import type { Location, Settings, WorkflowPlan } from "../plan/plan.ts";
 import type { Logger } from "../platform/log/log.ts";
 import type { Secrets } from "../platform/log/secrets.ts";
+import type { Tracer } from "../platform/tracer.ts";
 import type { ConversationStore } from "../store/conversation-store.ts";
 
 /** One agent's surroundings: what the engine and the actions get from the process that hosts it. */
@@ -16,6 +17,8 @@ export interface AgentHost {
   readonly config: ValueMap;
   readonly log: Logger;
   readonly secrets: Secrets;
+  /** Set before the first run if traces are on. The agent's own settings may switch them on, so it cannot be set sooner. */
+  tracer?: Tracer;
   /** A setting by its variable's name: from the environment, else the configuration. Empty counts as unset. */
   variable(name: string): string | undefined;
   /** A folder's absolute path, the workflow directory by default. Asking unpacks a packaged agent's files. */

@@ -37,6 +37,10 @@ export interface ApprovalRequest {
 }
 
 export interface Journal {
+  /** Whether the run has been worked on before. */
+  readonly isResumed: boolean;
+  /** Whether `once` would give the step an earlier outcome. */
+  hasFinished(path: string): boolean;
   /** Gives the step's earlier result or failure. Without one, it calls `work`, and settles once the outcome is stored. */
   once(step: JournalledStep, work: () => Promise<Value>): Promise<Value>;
   replayAt(path: string, stores: RunStores): Replay;

@@ -1,8 +1,10 @@
 // What ties a run to the runs of the agents that it calls, and how each of them reports its steps.
+
 import { isSuspension, toRunError } from "./errors.ts";
 import type { EventStream, Occurrence, Subjects, Totals } from "./events.ts";
 import type { Journal } from "./journal.ts";
 import type { Interceptor, RunStart } from "./run.ts";
+import type { RunSpans } from "./run-spans.pack.ts";
 import type { Step } from "./step.ts";
 
 /** What a run shares with the runs of the agents that it calls. */
@@ -13,6 +15,8 @@ export interface Lineage {
   readonly intercept: Interceptor | undefined;
   readonly journal?: Journal;
   readonly stream?: RunStart["stream"];
+  /** Undefined while traces are off. */
+  readonly spans?: RunSpans;
 }
 
 interface Observed<Kind extends keyof Subjects> {

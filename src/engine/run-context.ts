@@ -240,8 +240,10 @@ export class RunContext implements RunState {
     totals?: Totals,
   ): Promise<T> {
     const report = beginStep(this.lineage, this.workflow.name, { step, kind, subject });
-    if (!report) return work();
-    const result = Promise.try(work);
+    const { spans } = this.lineage;
+    if (!report && !spans) return work();
+    const result = spans ? spans.step(step, subject, work, totals) : Promise.try(work);
+    if (!report) return result;
     result.then(
       () => report.ended(totals),
       (error: unknown) => report.failed(error, totals),

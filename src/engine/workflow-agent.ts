@@ -25,6 +25,7 @@ import { asAgentCall } from "./stand-in-request.ts";
 import { Step } from "./step.ts";
 
 const entryInputs = pack("engine/inputs");
+const runSpans = pack("engine/run-spans");
 
 export interface AgentParts {
   plan: Plan;
@@ -63,6 +64,7 @@ export class WorkflowAgent implements Agent {
     const { cancellation = new Cancellation(), request, intercept, stream, background } = start;
     const events = new EventStream(this.#listeners);
     const id = background?.id ?? randomUuid();
+    const { tracer } = this.host;
     const lineage = {
       id,
       requestId: request?.id || undefined,
@@ -70,6 +72,7 @@ export class WorkflowAgent implements Agent {
       intercept,
       stream,
       journal: background?.journal,
+      spans: tracer && new (runSpans().RunSpans)(tracer, id, background?.journal),
     };
     const result = this.#perform(start, lineage, { step: Step.ROOT, cancellation, depth: 0 }, targetReply);
     return { id, events, result, cancel: (why) => cancellation.cancel(why) };
@@ -176,8 +179,21 @@ export class WorkflowAgent implements Agent {
     );
   }
 
+  #perform(
+    start: RunStart,
+    lineage: Lineage,
+    caller: Caller,
+    conclude: (run: RunContext) => Reply,
+  ): Promise<Outcome> {
+    const { spans } = lineage;
+    if (!spans) return this.#runToOutcome(start, lineage, caller, conclude);
+    return spans.run(caller.step, this.host.plan, start.entry?.name, () =>
+      this.#runToOutcome(start, lineage, caller, conclude),
+    );
+  }
+
   /** `conclude` picks the reply. If it fails, or saving what the run stored does, so does the run. */
-  async #perform(
+  async #runToOutcome(
     start: RunStart,
     lineage: Lineage,
     caller: Caller,

@@ -136,7 +136,13 @@ async function confine(
         headers: request.headers(),
         body: request.postDataBuffer() ?? undefined,
       };
-      const reply = await httpOf(host).send({ ...sent, publicOnly: true, signal: closed.signal });
+      // The browser is shared, so the current span here may be that of another run.
+      const reply = await httpOf(host).send({
+        ...sent,
+        isUntraced: true,
+        publicOnly: true,
+        signal: closed.signal,
+      });
       fetched.ends.set(request.url(), reply.url);
       await route.fulfill({
         status: reply.status,

@@ -1,4 +1,5 @@
 // Lets an action ask a model.
+
 import type { ActionContext } from "../../engine/action.ts";
 import { boolean } from "../../language/fields.ts";
 import type { ModelContext } from "../../models/context.ts";
@@ -7,6 +8,7 @@ import { takeTurn } from "../../models/turn.ts";
 import { httpOf } from "../http/client.ts";
 import { reasonGiven } from "../http/service.ts";
 import { outputLimit, setting } from "../settings.ts";
+import { withChatSpan } from "./model-spans.ts";
 
 /** Gives the model's next turn. `onEvent` gets its pieces as they come, and holds the provider back while it waits. */
 export function askModel(
@@ -15,7 +17,9 @@ export function askModel(
   context: ActionContext,
   onEvent?: Emit,
 ): Promise<Turn> {
-  return takeTurn(conversation, endpoint, modelContextOf(context), onEvent);
+  const { tracer } = context.host;
+  const ask = (): Promise<Turn> => takeTurn(conversation, endpoint, modelContextOf(context), onEvent);
+  return tracer ? withChatSpan(tracer, conversation, endpoint, ask) : ask();
 }
 
 export function modelContextOf(context: ActionContext): ModelContext {

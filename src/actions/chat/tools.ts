@@ -128,7 +128,7 @@ function checkArguments(parameters: Parameters, given: ValueMap): ValueMap {
 
 /** A failure becomes a step with an `error`, which the model can react to. Cancellation and fatal errors are thrown. */
 export async function performCall(
-  { name, arguments: written }: ToolCall,
+  { id, name, arguments: written }: ToolCall,
   key: string,
   tools: readonly Tool[],
   context: ActionContext,
@@ -145,7 +145,14 @@ export async function performCall(
     if (!isMap(args)) throw new UserError("the arguments must be a JSON object");
     const given = args;
     running = tool;
-    const result = await context.part("tool", key, { tool: name }, async (within) => tool.run(given, within));
+    const result = await context.part("tool", key, { tool: name }, async (within) => {
+      const span = within.host.tracer?.current;
+      span?.set({ "gen_ai.tool.call.id": id || undefined });
+      span?.capture(() => ({ "gen_ai.tool.call.arguments": stringifyJson(given) }));
+      const value = await tool.run(given, within);
+      span?.capture(() => ({ "gen_ai.tool.call.result": stringifyJson(forResponse(value)) }));
+      return value;
+    });
     return { tool: name, arguments: args, result: forResponse(result) };
   } catch (error) {
     context.signal.throwIfAborted();

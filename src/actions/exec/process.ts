@@ -71,7 +71,9 @@ export function runProgram(program: Program, context: ActionContext): Promise<Pr
   async function run(signal: AbortSignal): Promise<Printed> {
     let ended: ProcessResult;
     try {
-      ended = await runProcess({ ...program.prepare(), signal, maxOutputBytes: limit.bytes });
+      const prepared = program.prepare();
+      const env = host.tracer?.withVariables(prepared.env) ?? prepared.env;
+      ended = await runProcess({ ...prepared, env, signal, maxOutputBytes: limit.bytes });
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       throw fail({ message: `${program.subject} failed: ${toRunError(error).message}`, cause: error });

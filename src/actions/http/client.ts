@@ -13,7 +13,7 @@ export const http = pack("net/http/http");
 export function httpOf(host: AgentHost): HttpClient {
   return host.shared(
     `http ${host.plan.name}`,
-    () => new (http().HttpClient)(host.environment),
+    () => new (http().HttpClient)(host.environment, host.tracer),
     (client) => client.close(),
   );
 }

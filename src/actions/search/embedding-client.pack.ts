@@ -1,11 +1,13 @@
 // Turns texts into vectors, within this process or through Ollama or an OpenAI-style API.
+
 import type { ActionContext } from "../../engine/action.ts";
-import type { Endpoint } from "../../models/conversation.ts";
+import { type Endpoint, tokenCount } from "../../models/conversation.ts";
 import { postJson as post } from "../../models/providers/transport.pack.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { parseOutside, z } from "../../platform/content/outside-values.pack.ts";
 import { UserError } from "../../platform/errors.ts";
 import { modelContextOf } from "../chat/ask-model.ts";
+import { modelSpan } from "../chat/model-spans.ts";
 
 export { embeddingEndpoint } from "../../models/embedding-endpoint.ts";
 
@@ -17,6 +19,10 @@ const OpenAiReply = z.object({
   data: z.array(z.object({ index: z.optional(z.number()), embedding: Vector })),
 });
 const OllamaReply = z.object({ embeddings: z.array(Vector) });
+type CountedReply = {
+  usage?: { prompt_tokens?: unknown; total_tokens?: unknown };
+  prompt_eval_count?: unknown;
+};
 // Cohere takes 96 texts in a request, Google 100, Voyage 128 and OpenAI 2048. A server of one's own may take only 32.
 const MOST_TEXTS = { hosted: 96, other: 32 };
 // Voyage takes 120,000 tokens in a request and OpenAI 300,000. No token is shorter than a byte, so bytes are counted.
@@ -40,6 +46,24 @@ export async function embed(
 ): Promise<number[][]> {
   if (texts.includes("")) throw new UserError("Empty text has no embedding");
   if (texts.length === 0) return [];
+  const { tracer } = context.host;
+  if (!tracer) return vectorsOf(texts, endpoint, context);
+  return tracer.within(modelSpan("embeddings", endpoint), (span) => {
+    let tokens = 0;
+    return vectorsOf(texts, endpoint, context, (reply) => {
+      const { usage, prompt_eval_count: ollamasCount } = (reply ?? {}) as CountedReply;
+      tokens += tokenCount(usage?.prompt_tokens ?? usage?.total_tokens ?? ollamasCount);
+      span.set({ "gen_ai.usage.input_tokens": tokens || undefined });
+    });
+  });
+}
+
+async function vectorsOf(
+  texts: readonly string[],
+  endpoint: Endpoint,
+  context: ActionContext,
+  onReply?: (reply: unknown) => void,
+): Promise<number[][]> {
   if (endpoint.backend === "local")
     return local().embedLocally(texts, endpoint.model, modelContextOf(context));
   const what = `The reply from ${endpoint.backend}`;
@@ -50,13 +74,12 @@ export async function embed(
       const reply = await ollama().withOllama(endpoint, modelContextOf(context), () =>
         postJson("/api/embed", body, endpoint, context),
       );
+      onReply?.(reply);
       vectors.push(...parseOutside(OllamaReply, reply, what).embeddings);
     } else {
-      const { data } = parseOutside(
-        OpenAiReply,
-        await postJson("/embeddings", body, endpoint, context),
-        what,
-      );
+      const reply = await postJson("/embeddings", body, endpoint, context);
+      onReply?.(reply);
+      const { data } = parseOutside(OpenAiReply, reply, what);
       vectors.push(...data.sort((a, b) => (a.index ?? 0) - (b.index ?? 0)).map(({ embedding }) => embedding));
     }
   }

@@ -13,6 +13,7 @@ import { codeOf, messageOf, UserError } from "../../platform/errors.ts";
 import { setting } from "../settings.ts";
 import { addressOf, whyUnsupported } from "./address.ts";
 import { sharedConnections } from "./connections.ts";
+import { withRedisSpan, withSqlSpan } from "./database-span.ts";
 import { type Config, type Entry, fields } from "./fields.ts";
 import { mockResult } from "./mock.ts";
 import { countsOf, formatOutcome, lossesOf, rowsOf } from "./results.ts";
@@ -40,8 +41,8 @@ export const action = defineAction({
     try {
       return await sharedConnections(host).use(address, host, (connection) =>
         connection.kind === "redis"
-          ? runCommands(connection.pool, entries, config, context)
-          : runQueries(connection.database, connection.kind, entries, config, context),
+          ? runCommands(connection.pool, address.text, entries, config, context)
+          : runQueries(connection.database, connection.kind, address.text, entries, config, context),
       );
     } catch (error) {
       if (error instanceof RunError || error instanceof ExpressionError) throw error;
@@ -98,6 +99,7 @@ function parameterLists(
 async function runQueries(
   database: Database,
   dialect: Dialect,
+  connection: string,
   entries: Entry[],
   config: Config,
   context: ActionContext,
@@ -120,14 +122,16 @@ async function runQueries(
   const maxReturned = config.maxRows || Number.MAX_SAFE_INTEGER;
   const warn = (message: string): void => host.log.warn(message, { resource: context.scope.actionId });
   const job = { statements, transaction: config.transaction === true, maxRows, maxReturned, warn };
-  const outcomes = await context.withDeadline((signal) =>
+  const send = (signal: AbortSignal): Promise<Outcome[]> =>
     database
       .use(signal, (session) => runJob(session, job, signal))
       .catch((error: unknown) => {
         throw signal.aborted && error instanceof UserError && error.hint
           ? stoppedWith(signal, error.hint)
           : error;
-      }),
+      });
+  const outcomes = await withSqlSpan(host.tracer, { connection, dialect, statements }, () =>
+    context.withDeadline(send),
   );
   for (const loss of new Set(outcomes.flatMap((outcome) => lossesOf(outcome, maxRows)))) warn(loss);
 
@@ -151,6 +155,7 @@ function stoppedWith(signal: AbortSignal, note: string): RunError {
 
 async function runCommands(
   pool: RedisPool,
+  connection: string,
   entries: Entry[],
   config: Config,
   context: ActionContext,
@@ -161,7 +166,7 @@ async function runCommands(
       prepared.bind(entry.query.values, params),
     );
   });
-  const replies = await context.withDeadline(async (signal) => {
+  const send = async (signal: AbortSignal): Promise<unknown[]> => {
     try {
       if (!config.transaction) return await pool.send(commands, signal);
       return (await pool.send([["MULTI"], ...commands, ["EXEC"]], signal)).at(-1) as unknown[];
@@ -172,7 +177,10 @@ async function runCommands(
         "Redis goes on after a command that fails, even in a transaction, so the others may have run.";
       throw new UserError(messageOf(error) || String(codeOf(error)), { hint, cause: error });
     }
-  });
+  };
+  const replies = await withRedisSpan(context.host.tracer, { connection, commands }, () =>
+    context.withDeadline(send),
+  );
   const results = replies.map((reply) => ({ success: true, result: reply as Value }));
   return config.query && config.paramsBatch === undefined ? (results[0] as Value) : results;
 }

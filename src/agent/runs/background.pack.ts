@@ -49,6 +49,7 @@ export class AgentRuns implements BackgroundRuns {
     const { text, asked } = await writeStart(start, {
       secrets: agent.host.secrets,
       readsRawBody: this.#readsRawBody,
+      trace: agent.host.tracer?.current?.context,
     });
     const owner = start.request?.user?.sub;
     // Each user has keys of their own, so that nobody is given another's run, or kept from starting one.

@@ -24,6 +24,7 @@ export class RunJournal implements Journal {
   readonly cancellation: Cancellation = new Cancellation();
   /** Set when the run was unwound in order to go on later. */
   suspension: Suspension | undefined;
+  readonly isResumed: boolean;
   readonly #lease: Lease;
   readonly #host: AgentHost;
   readonly #finished = new Map<string, JournalRow>();
@@ -42,6 +43,7 @@ export class RunJournal implements Journal {
     const { rows, signal } = lease;
     this.#lease = lease;
     this.#host = host;
+    this.isResumed = rows.length > 0;
     for (const row of rows) if (row.step) this.#finished.set(row.step.path, row);
     this.#nextSeq = (rows.at(-1)?.seq ?? 0) + 1;
     const contents = rows.flatMap(({ step, content }) => (step ? [] : content));
@@ -50,6 +52,10 @@ export class RunJournal implements Journal {
       this.cancellation.cancel(signal.reason === "cancelled" ? "the run was cancelled" : suspended());
     if (signal.aborted) stop();
     else signal.addEventListener("abort", stop);
+  }
+
+  hasFinished(path: string): boolean {
+    return this.#finished.has(path);
   }
 
   once(step: JournalledStep, work: () => Promise<Value>): Promise<Value> {

@@ -9,7 +9,7 @@ import type { Value } from "../../language/values/values.ts";
 import { messageOf } from "../../platform/errors.ts";
 import type { Ending, Lease, RunStore, Worker, WorkOrder } from "../../store/runs/run-store.ts";
 import { RunJournal } from "./run-journal.ts";
-import { readStart } from "./stored-start.ts";
+import { readStart, traceOf } from "./stored-start.ts";
 
 const MOST_CRASHES = 3;
 const PUT_BACK_MS = 1000;
@@ -51,7 +51,9 @@ export class RunWorker implements Entrance {
     if (isSuspect && !mustWait) this.#hasSuspect = true;
     this.#supervisor.beginWork();
     try {
-      await (mustWait ? lease.putBack(Date.now() + (this.#isStopping ? 0 : PUT_BACK_MS)) : this.#work(lease));
+      await (mustWait
+        ? lease.putBack(Date.now() + (this.#isStopping ? 0 : PUT_BACK_MS))
+        : this.#workInTrace(lease));
     } catch (error) {
       if (!isSuspension(error) && !lease.signal.aborted)
         log.error(`The run ${lease.run.id} will be taken up again: ${messageOf(error)}`);
@@ -61,6 +63,23 @@ export class RunWorker implements Entrance {
     }
     if (lease.signal.reason === "lost")
       log.warn(`The run ${lease.run.id} stopped here, since its lease was lost`);
+  }
+
+  /** Each stretch of work on a run has a span of its own, and all of them are in one trace. */
+  #workInTrace(lease: Lease): Promise<void> {
+    const { tracer } = this.#supervisor.agent.host;
+    if (!tracer) return this.#work(lease);
+    const { id, entry, start } = lease.run;
+    // Reading the start may be what crashes the process, and a run that has done so too often must get to fail.
+    const from = (lease.crashes < MOST_CRASHES && traceOf(start)) || {};
+    const attributes = {
+      "kdeps.run.id": id,
+      "kdeps.entry": entry,
+      "kdeps.run.resumed": lease.rows.length > 0,
+    };
+    return tracer.within({ name: `process ${entry}`, kind: "consumer", attributes, from, traceKey: id }, () =>
+      this.#work(lease),
+    );
   }
 
   async #work(lease: Lease): Promise<void> {
@@ -128,7 +147,8 @@ export class RunWorker implements Entrance {
   }
 
   #report({ run: { id, entry } }: Lease, ending: Ending | undefined): void {
-    const { log } = this.#supervisor.agent.host;
+    const { log, tracer } = this.#supervisor.agent.host;
+    if (ending?.error) tracer?.current?.fail(ending.error.code);
     if (ending?.error && id !== this.#commandsRun)
       log.error(`The run ${id} of "${entry}" failed: ${ending.error.message}`);
     else log.debug(`The run ${id} of "${entry}" ${ending?.status ?? "goes on later"}`);

@@ -1,5 +1,6 @@
 // What a background run starts from, as its store keeps it: its inputs and its request, without credentials.
 // docs/formats.md has the format.
+
 import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import type { BackgroundStart } from "../../doors/door.ts";
@@ -8,6 +9,7 @@ import type { RequestData, Upload } from "../../language/scope.ts";
 import { fromPortable, toPortable } from "../../language/values/portable.ts";
 import { Bytes, type Value, type ValueMap } from "../../language/values/values.ts";
 import type { Secrets } from "../../platform/log/secrets.ts";
+import type { TraceContext } from "../../platform/tracer.ts";
 
 const CREDENTIAL_HEADER =
   /(?:^|-)(?:auth(?:ori[sz]ation|entication)?|cookie|token|secret|password|(?:api|access|private|functions|subscription)-?key|signature|jwt|assertion)(?:-|$)/;
@@ -31,12 +33,15 @@ interface StoredStart {
   sessionId?: string;
   isRouted?: boolean;
   request?: StoredRequest;
+  trace?: TraceContext;
 }
 
 export interface Keeping {
   secrets: Secrets;
   /** The raw body of a form with files holds them all a second time, so it is kept only if the project reads it. */
   readsRawBody: boolean;
+  /** The span that hands the run in, whose trace the run stays in. */
+  trace?: TraceContext;
 }
 
 /** `asked` leaves out what differs between two sendings of one request. */
@@ -45,12 +50,23 @@ export async function writeStart(
   keeping: Keeping,
 ): Promise<{ text: string; asked(): string }> {
   const kept = request && (await storedRequest(request, keeping));
-  const stored: StoredStart = { inputs, callerPaths, sessionId: client?.sessionId, isRouted, request: kept };
+  const stored: StoredStart = {
+    inputs,
+    callerPaths,
+    sessionId: client?.sessionId,
+    isRouted,
+    trace: keeping.trace,
+    request: kept,
+  };
   const { path, query, body, uploads = [] } = kept ?? {};
   return {
     text: toPortable(stored as Value),
     asked: () => toPortable({ inputs, path, query, body, uploads } as unknown as Value),
   };
+}
+
+export function traceOf(text: string): TraceContext | undefined {
+  return (fromPortable(text) as StoredStart).trace;
 }
 
 /** `folder` gives the place for the uploads, which is the same each time that the run is resumed. */

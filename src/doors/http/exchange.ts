@@ -56,6 +56,10 @@ export class Exchange {
   readonly headers: string[];
   /** Set once the reply is sent. */
   status: number | undefined;
+  /** That of the claim that answers it. */
+  route: string | undefined;
+  /** Set when the request is over, if it has a span. */
+  traceId: string | undefined;
   /** Without one, errors go in our envelope. */
   errorForm: ErrorForm | undefined;
   /** Set once a stream's head has been sent. From then on, an error can only be its last event. */

@@ -142,6 +142,7 @@ export class Gate {
     const isSite = "serve" in claim;
     if ("errorForm" in claim) exchange.errorForm = claim.errorForm;
     const doorsClaim = "answer" in claim ? claim : undefined;
+    exchange.route = doorsClaim?.route;
     const access = isSite ? "public" : doorsClaim?.access;
 
     if (

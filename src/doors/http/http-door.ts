@@ -42,6 +42,8 @@ export interface Claim {
   storesRun?: boolean;
   /** By default the body is parsed. With `raw`, only `body.raw()` is set. */
   reads?: "raw";
+  /** The route as it is declared, such as `/items/:id`. */
+  route?: string;
   /** For every refusal and failure of this request, those of the guards too. */
   errorForm?: ErrorForm;
   answer(visit: Visit): void | Promise<void>;

@@ -1,4 +1,5 @@
 // Opens an agent's listeners: one port for its API and web routes, or one for each.
+
 import type { Server, ServerOptions } from "node:http";
 import type { AgentHost } from "../../engine/host.ts";
 import type { ListenerSettings } from "../../plan/plan.ts";
@@ -8,12 +9,14 @@ import { reasonOf, UserError } from "../../platform/errors.ts";
 import type { DoorSetting } from "../door.ts";
 import { API_DOORS } from "../index.ts";
 import { type Address, bind, hasSiteOnOwnPort, isLoopbackHost } from "./address.ts";
+import type { Exchange } from "./exchange.ts";
 import { Gate, type GateOptions } from "./gate.ts";
 import { findCredentials, isGuarded } from "./guards/credentials.ts";
 import { readTlsFiles, type TlsFiles } from "./tls.ts";
 import { Traffic } from "./traffic.ts";
 
 const webServers = pack("doors/web/web");
+const serverSpans = pack("doors/http/server-span");
 
 export interface Timeouts {
   /** For a TLS handshake, and for a whole request to arrive. */
@@ -113,9 +116,14 @@ async function openListener(
     credentials: api && credentials,
     isLoopback: isLoopbackHost(host),
   });
-  server.on("request", (request, response) => gate.handle(traffic.open(request, response, false)));
+  const { tracer } = supervisor.agent.host;
+  const handle = (exchange: Exchange): void =>
+    tracer
+      ? serverSpans().withServerSpan(tracer, exchange, () => gate.handle(exchange))
+      : gate.handle(exchange);
+  server.on("request", (request, response) => handle(traffic.open(request, response, false)));
   // Handled here, so that a body is invited only once the request has passed the guards.
-  server.on("checkContinue", (request, response) => gate.handle(traffic.open(request, response, true)));
+  server.on("checkContinue", (request, response) => handle(traffic.open(request, response, true)));
   if (hasSite) {
     server.on("upgrade", (request, socket, head) =>
       webServers().upgrade(gate.admitUpgrade(request), request, socket, head),

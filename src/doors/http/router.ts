@@ -14,6 +14,8 @@ export interface ServedRoute extends ApiRoute {
 }
 
 export interface RouteMatch {
+  /** The route's path as it is declared. */
+  route: string;
   entry: Entry | undefined;
   params: ReadonlyMap<string, string>;
   isPublic: boolean;
@@ -72,6 +74,7 @@ export function createRouter(written: readonly ServedRoute[]): Router {
     if (found) {
       const { route, params } = found;
       return {
+        route: route.path,
         entry: route.entry,
         params: path.includes("%") ? decodeParams(params) : params,
         isPublic: route.public === true && !route.rivals.some((rival) => rival.match(path)),

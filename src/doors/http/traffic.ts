@@ -109,7 +109,7 @@ export class Traffic implements ListenerState, Entrance {
     exchange.markOver();
     const { id, method, target, status = exchange.response.statusCode, startedAt } = exchange;
     const ms = Math.round((performance.now() - startedAt) * 10) / 10;
-    this.#log.request({ id, method, path: target.rawPath, status, ms });
+    this.#log.request({ id, method, path: target.rawPath, status, ms, trace_id: exchange.traceId });
     this.#supervisor.endWork();
   }
 }

@@ -54,6 +54,7 @@ export function mcpDoor({ supervisor }: DoorSetting): HttpDoor {
   }
 
   const claim: Claim = {
+    route: PATH,
     reads: "raw",
     checksHost: true,
     // Only the body tells which tool is called. One that runs in the foreground is then refused by the supervisor.

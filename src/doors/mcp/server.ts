@@ -1,4 +1,5 @@
 // Answers `tools/list` and `tools/call`, whichever way they arrive.
+
 import {
   type CallToolResult,
   ProtocolError,
@@ -17,6 +18,7 @@ import { reportFailure } from "../failure.ts";
 import { AT_CAPACITY, Refusal } from "../http/refusal.ts";
 import { submitRun } from "../runs/submit.ts";
 import { errorResult, resultOf } from "./results.ts";
+import { withToolSpan } from "./tool-span.ts";
 import { inputsOf, type ToolEntry } from "./tools.ts";
 
 /** What HTTP adds to a call: the request that the workflow sees, and a further way to cancel the run. */
@@ -41,7 +43,10 @@ export function createServer(
         ProtocolErrorCode.InvalidParams,
         `There is no tool ${JSON.stringify(params.name)}`,
       );
-    return call(supervisor, found.entry, (params.arguments ?? {}) as ValueMap, context, origin);
+    const answer = (): Promise<CallToolResult> =>
+      call(supervisor, found.entry, (params.arguments ?? {}) as ValueMap, context, origin);
+    const { tracer } = supervisor.agent.host;
+    return tracer ? withToolSpan(tracer, params.name, context, answer) : answer();
   });
   return server;
 }

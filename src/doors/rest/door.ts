@@ -66,17 +66,19 @@ export function restDoor({ supervisor, plan: project }: DoorSetting): HttpDoor {
     sendReply(exchange, reply, host, alwaysMeta);
   }
 
-  function claimOf({ entry, params, isPublic }: RouteMatch): Claim {
+  function claimOf({ route, entry, params, isPublic }: RouteMatch): Claim {
     const receive = entry && receivers.get(entry);
     const storesRun = entry?.background;
     if (!receive)
       return {
+        route,
         access: isPublic ? "public" : undefined,
         storesRun,
         ignoresMaxConcurrent: storesRun,
         answer: (visit) => answer(visit, entry, requestData(visit, params)),
       };
     return {
+      route,
       access: "signed",
       reads: "raw",
       ignoresMaxConcurrent: storesRun,

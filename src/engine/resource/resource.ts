@@ -26,7 +26,14 @@ export class Resource implements Runnable {
     this.plan = plan;
   }
 
-  async execute(run: RunContext, caller: Caller): Promise<Value | undefined> {
+  execute(run: RunContext, caller: Caller): Promise<Value | undefined> {
+    const { spans } = run.lineage;
+    if (!spans) return this.#execute(run, caller);
+    const step = caller.step.child("resource", this.plan.actionId);
+    return spans.resource(step, this.plan, () => this.#execute(run, caller));
+  }
+
+  async #execute(run: RunContext, caller: Caller): Promise<Value | undefined> {
     const { actionId, source, component } = this.plan;
     // One that is merged in from a component runs with that component's defaults and variables.
     const merged = component === undefined ? undefined : run.agent.component(component).call({}, false);

@@ -1,10 +1,13 @@
 // All outgoing HTTP, under one policy for proxies, certificates, redirects and size.
+
 import { STATUS_CODES } from "node:http";
 import { Readable } from "node:stream";
 import type { Dispatcher } from "undici";
 import { buildInfo } from "../../platform/bundle/packs.ts";
 import { codeOf, messageOf, UserError } from "../../platform/errors.ts";
 import type { Environment } from "../../platform/io.ts";
+import type { Tracer } from "../../platform/tracer.ts";
+import { withClientSpan } from "./client-span.ts";
 import { decompressed } from "./decompress.ts";
 import { Dispatchers, type Route } from "./dispatchers.ts";
 import { fromHeaderBytes, HEADER_NAME, toHeaderBytes } from "./header-text.ts";
@@ -23,6 +26,8 @@ export interface HttpRequest extends Route {
   followRedirects?: boolean;
   /** A header that holds a credential though its name does not say so. */
   credentialHeader?: string;
+  /** It gets no span and carries no trace's context. */
+  isUntraced?: boolean;
   /** Of the decoded body; 64 MiB by default. `setting` names what raises it. */
   limit?: { bytes: number; setting?: string };
 }
@@ -75,8 +80,10 @@ const REASONS: Record<string, string> = {
 
 export class HttpClient {
   readonly #dispatchers: Dispatchers;
+  readonly #tracer: Tracer | undefined;
 
-  constructor(env: Readonly<Environment>) {
+  constructor(env: Readonly<Environment>, tracer?: Tracer) {
+    this.#tracer = tracer;
     this.#dispatchers = new Dispatchers(env);
   }
 
@@ -86,7 +93,12 @@ export class HttpClient {
     let url = parseUrl(request.url);
     let headers = withDefaults(request.headers ?? {}, url);
     for (let redirects = 0; ; redirects++) {
-      const reply = await this.#exchange(url, { ...request, method, body, headers, tls });
+      const exchange = (sent: Record<string, string>): Promise<Dispatcher.ResponseData> =>
+        this.#exchange(url, { ...request, method, body, headers: sent, tls });
+      // A request that is no part of a run, such as the farewell to an MCP server, would be a trace by itself.
+      const reply = await (this.#tracer?.current && !request.isUntraced
+        ? withClientSpan(this.#tracer, { url, method, headers, redirects }, exchange)
+        : exchange(headers));
       const { statusCode: status } = reply;
       const [location] = [reply.headers.location].flat();
       if (!location || ![301, 302, 303, 307, 308].includes(status) || request.followRedirects === false) {

@@ -41,7 +41,7 @@ export class McpPool {
   /** A call that the server refuses, as for bad arguments, gives a result with `isError`. */
   async callTool(
     address: Address,
-    call: { name: string; arguments: Record<string, unknown> },
+    call: { name: string; arguments: Record<string, unknown>; _meta?: Record<string, unknown> },
     limits: Limits,
   ): Promise<CallToolResult> {
     const { signal, timeoutMs: timeout } = limits;

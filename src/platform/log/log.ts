@@ -8,6 +8,8 @@ export interface Logger extends Record<LogLevel, (message: string, fields?: LogF
   /** Its line may wait a moment, but never for longer than the next entry or `flush`. */
   request(entry: RequestEntry): void;
   flush(): void;
+  /** From here on, each JSON entry also has the fields that `source` gives at that moment, such as its trace's id. */
+  correlate(source: () => LogFields | undefined): void;
 }
 
 export interface LogOptions {
@@ -41,7 +43,10 @@ export function createLogger({ write, secrets, json = false, debug = false, hasC
     return prefix + line.replace(CONTROL, " ").replaceAll("\n", "\n  ");
   };
 
-  const format = json ? asJson : asText;
+  let correlation: (() => LogFields | undefined) | undefined;
+  const format: typeof asText = json
+    ? (level, message, fields) => asJson(level, message, { ...fields, ...correlation?.() })
+    : asText;
   // These fields are visible ASCII by the time they get here.
   const requests = new RequestLog(
     json
@@ -63,5 +68,8 @@ export function createLogger({ write, secrets, json = false, debug = false, hasC
     error: at("error"),
     request: (entry) => requests.add(entry),
     flush: () => requests.flush(),
+    correlate(source) {
+      correlation = source;
+    },
   };
 }

@@ -6,6 +6,8 @@ export interface RequestEntry {
   path: string;
   status: number;
   ms: number;
+  /** Only in a JSON line. The name is the one that OpenTelemetry's tools look for. */
+  trace_id?: string;
 }
 
 const GATHER_MS = 20;

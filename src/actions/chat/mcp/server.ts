@@ -43,14 +43,12 @@ export function serverOf(config: ServerConfig, host: AgentHost): Server {
     name,
     key: address.key,
     listTools: (signal) => whenAllowed(signal, () => pool.listTools(address, { signal, timeoutMs })),
-    callTool: (tool, args, signal) =>
-      whenAllowed(signal, () =>
-        pool.callTool(
-          address,
-          { name: tool, arguments: JSON.parse(stringifyJson(args)) },
-          { signal, timeoutMs },
-        ),
-      ),
+    callTool(tool, args, signal) {
+      host.tracer?.current?.set({ "mcp.method.name": "tools/call" });
+      const trace = host.tracer?.outgoing();
+      const call = { name: tool, arguments: JSON.parse(stringifyJson(args)), ...(trace && { _meta: trace }) };
+      return whenAllowed(signal, () => pool.callTool(address, call, { signal, timeoutMs }));
+    },
   };
 }
 
