@@ -8,13 +8,15 @@ import { compileConnection } from "../../../actions/sql/connection-splice.ts";
 import type { ArchiveSource } from "../../../archive/payload/payload.ts";
 import { readSqliteOptions } from "../../../databases/sqlite/sqlite-options.ts";
 import { WorkflowAgent } from "../../../engine/workflow-agent.ts";
+import { compileString } from "../../../language/expression/compile.ts";
+import { toText } from "../../../language/values/text.ts";
 import type { Json } from "../../../language/values/values.ts";
 import type { Plan } from "../../../plan/plan.ts";
 import { expandHome } from "../../../platform/files/user-directories.ts";
 import type { Io } from "../../../platform/io.ts";
 import { storesOfOneRun } from "../../../store/state.ts";
+import { dependsOnRun } from "../../../summary/needs/expressions.ts";
 import { blockOf, literal, type Use, usesIn } from "../../../summary/uses.ts";
-import { Attempt } from "../../checks/needs/attempt.ts";
 import { readConfig } from "../../setup/config.ts";
 import { createHost, evaluateSettings } from "../../setup/hosts.ts";
 import { applyLateSetting } from "../../setup/late-settings.ts";
@@ -47,12 +49,11 @@ export function dataElsewhere(plan: Plan, archive: ArchiveSource, home: string, 
           if (late.path[0] === "session") unknown.push(`the sessions' store, ${UNKNOWN}`);
         }
       });
-      const placesIn = (component?: number): Places =>
-        new Places(new Attempt({ agent, home: copy }, component, new AbortController().signal), home);
+      const places = new Places(agent, home);
       return [
         ...unknown,
-        ...placesIn().ofSettings(),
-        ...usesIn(workflow, plan).flatMap((use) => placesIn(use.component).ofAction(use)),
+        ...places.ofSettings(),
+        ...usesIn(workflow, plan).flatMap((use) => places.ofAction(use)),
       ];
     });
     return [...new Set(lines)].map((line) => io.secrets.redact(line));
@@ -63,16 +64,16 @@ export function dataElsewhere(plan: Plan, archive: ArchiveSource, home: string, 
 
 /** Each method gives a line for what is outside the home, and none for what is in it. */
 class Places {
-  readonly #attempt: Attempt;
+  readonly #agent: WorkflowAgent;
   readonly #home: string;
 
-  constructor(attempt: Attempt, home: string) {
-    this.#attempt = attempt;
+  constructor(agent: WorkflowAgent, home: string) {
+    this.#agent = agent;
     this.#home = home;
   }
 
   ofSettings(): string[] {
-    const { variable, settings, environment } = this.#attempt.host;
+    const { variable, settings, environment } = this.#agent.host;
     const { type = "sqlite", path } = settings.session ?? {};
     const memory = variable("KDEPS_MEMORY_DB_PATH");
     const lines: string[] = [];
@@ -111,11 +112,10 @@ class Places {
   }
 
   #database(name: Json | undefined, written: Json | undefined): string[] {
-    const attempt = this.#attempt;
     const subject = literal(name) ? `the sql connection "${literal(name)}"` : "a database of sql";
     try {
-      const connection = compileConnection(attempt.known(written))(attempt.scope());
-      const { text } = addressOf({ connectionName: attempt.text(name), connection }, attempt.host);
+      const connection = compileConnection(known(written))(this.#agent.startUpScope());
+      const { text } = addressOf({ connectionName: this.#text(name), connection }, this.#agent.host);
       const kind = kindOf(text);
       if (kind !== "sqlite") return [`${subject}, on a ${kind ? `${SERVERS[kind]} ` : ""}server`];
       const { file } = readSqliteOptions(text.replace(SQLITE_SCHEME, ""));
@@ -127,19 +127,30 @@ class Places {
 
   #writtenFile(subject: string, written: Json | undefined): string[] {
     try {
-      return this.#file(subject, this.#attempt.text(written).replace(SQLITE_SCHEME, ""));
+      return this.#file(subject, this.#text(written).replace(SQLITE_SCHEME, ""));
     } catch {
       return [`${subject}, ${UNKNOWN}`];
     }
   }
 
+  #text(written: Json | undefined): string {
+    return toText(compileString(known(written), "text")(this.#agent.startUpScope()));
+  }
+
   #file(subject: string, written: string | undefined): string[] {
     if (!written) return [];
-    const { plan, environment } = this.#attempt.host;
+    const { plan, environment } = this.#agent.host;
     const { archives, path: folder } = plan.directory;
     // A packed agent's folder lies beside its archive, and so is as deep in the home.
     const path = resolve(this.#home, ...archives, folder, expandHome(written, environment));
     const real = existsSync(path) ? realpathSync(path) : path;
     return pathInHome(this.#home, real) === undefined ? [`${subject}, in ${real}`] : [];
   }
+}
+
+/** Throws for what only a run can evaluate. */
+function known(written: Json | undefined): string {
+  const source = toText(written ?? "");
+  if (dependsOnRun(source)) throw new Error("it depends on a run");
+  return source;
 }
