@@ -3,7 +3,7 @@ import { generateKeyPairSync } from "node:crypto";
 import { SignJWT } from "jose";
 import { standIn } from "../support/http.ts";
 
-export const AUDIENCE = "orders";
+const AUDIENCE = "orders";
 export const SECRET = "a shared secret of 32 bytes or more";
 export const BY_SECRET = { issuer: "me", audience: AUDIENCE, key: SECRET };
 
