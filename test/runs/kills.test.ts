@@ -144,9 +144,9 @@ describe("under kill -9", { concurrency: true }, () => {
     const [executable, home, random, ids] = [await build(), folder(t), seeded(), []];
     for (let kill = 0; kill < KILLS; kill++) {
       const agent = await launch(t, executable, { home });
-      ids.push(...(await submitMany(agent, ids.length, RUNS / KILLS)));
       // Counted in effects and not in time, so that a slow machine is not killed before it can finish any step.
       const target = hits.length + 12 + Math.floor(random() * 25);
+      ids.push(...(await submitMany(agent, ids.length, RUNS / KILLS)));
       await eventually(() => hits.length >= target, "more effects");
       await setTimeout(random() * EFFECT_MS);
       await agent.stop("SIGKILL");
