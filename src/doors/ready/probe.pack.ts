@@ -8,6 +8,7 @@ import type { Claim } from "../http/http-door.ts";
 import { inTime, sharedCheck } from "../shared-check.ts";
 import { isReadyOurs } from "./ownership.ts";
 import { type Part, partsOf } from "./parts.ts";
+import { READY_PATH } from "./path.ts";
 
 const HEADERS = [...JSON_HEADERS, "Cache-Control", "no-store"];
 /** A home that only has to be looked over is ready well within this time. */
@@ -20,6 +21,7 @@ export function readyClaim(setting: DoorSetting): Claim | undefined {
   // An agency's agents call each other, so each of its ports gives the same verdict.
   const failingParts = host.shared("readiness", () => sharedCheck(readinessCheck(setting)));
   return {
+    route: READY_PATH,
     isProbe: true,
     async answer({ exchange }) {
       const failing = await failingParts();

@@ -70,7 +70,8 @@ export class WebApp implements AppState {
     child.stdin?.on("error", () => {}).end(shell.input);
     if (signal.aborted) kill();
     else signal.addEventListener("abort", kill);
-    await new Promise((done) => child.once("close", done));
+    // Not "close", which would wait for a leftover worker that holds the same standard error.
+    await new Promise((done) => child.once("exit", done));
     signal.removeEventListener("abort", kill);
     cancelKillOnExit();
     if (child.exitCode === 0) return undefined;
