@@ -2,6 +2,7 @@
 import type { Reply } from "../engine/reply.ts";
 import type { Run, RunStart } from "../engine/run.ts";
 import type { WorkflowAgent } from "../engine/workflow-agent.ts";
+import type { User } from "../language/scope.ts";
 import type { Entry, ListenerSettings, Plan } from "../plan/plan.ts";
 import type { Admission, RunStore } from "../store/runs/run-store.ts";
 import type { StateServer } from "../store/state-server.ts";
@@ -53,6 +54,8 @@ export interface Supervisor {
   readonly isStopping: boolean;
   /** Undefined for an agent that has no background runs. */
   readonly background: BackgroundRuns | undefined;
+  /** Knows the tokens that this process has made for its own tests. */
+  readonly tickets: { redeemPass(token: string): { user: User | undefined } | undefined };
   start(start: RunStart): Run | "at capacity";
   /** A quota apart from that of the runs. */
   quotaOf(settings: ListenerSettings): Quota;

@@ -1,5 +1,6 @@
 // What ties a run to the runs of the agents that it calls, and how each of them reports its steps.
 
+import type { User } from "../language/scope.ts";
 import { isSuspension, toRunError } from "./errors.ts";
 import type { EventStream, Occurrence, Subjects, Totals } from "./events.ts";
 import type { Journal } from "./journal.ts";
@@ -13,6 +14,7 @@ export interface Lineage {
   readonly requestId: string | undefined;
   readonly events: EventStream;
   readonly intercept: Interceptor | undefined;
+  readonly user?: User;
   readonly journal?: Journal;
   readonly stream?: RunStart["stream"];
   /** Undefined while traces are off. */

@@ -14,6 +14,7 @@ import type {
   Scope,
   SessionStore,
   TokenUsage,
+  User,
 } from "../language/scope.ts";
 import { toText } from "../language/values/text.ts";
 import { getKey, isMap, type Value, type ValueMap } from "../language/values/values.ts";
@@ -127,6 +128,10 @@ export class RunContext implements RunState {
 
   get workflow(): WorkflowPlan {
     return this.agent.host.plan;
+  }
+
+  get user(): User | undefined {
+    return this.lineage.user;
   }
 
   get memory(): KeyValueStore {

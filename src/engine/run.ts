@@ -1,5 +1,5 @@
 // A run as the one who starts it sees it.
-import type { InputSource, RequestData, TokenUsage } from "../language/scope.ts";
+import type { InputSource, RequestData, TokenUsage, User } from "../language/scope.ts";
 import type { Value, ValueMap } from "../language/values/values.ts";
 import type { Entry } from "../plan/plan.ts";
 import type { RunStores, SessionClient } from "../store/state.ts";
@@ -21,6 +21,8 @@ export interface RunStart {
   /** The values of the `path` inputs. Whoever ran the command chose them, so they may be read wherever they are. */
   callerPaths?: readonly string[];
   request?: RequestData;
+  /** For a test that sends no request. A request names its own user. */
+  user?: User;
   /** False when the request came through no route, so that `methods` and `routes` filters let it pass. */
   isRouted?: boolean;
   /** Without one, the run has a session that ends with it. */

@@ -68,6 +68,7 @@ export class WorkflowAgent implements Agent {
     const lineage = {
       id,
       requestId: request?.id || undefined,
+      user: start.user ?? request?.user,
       events,
       intercept,
       stream,

@@ -40,6 +40,8 @@ export interface Replay {
 /** What the resources of one run share. Two runs share nothing but `memory` and a session. */
 export interface RunState {
   readonly request: RequestData | undefined;
+  /** Who is calling. An agent that another one calls has that one's user. */
+  readonly user?: User;
   /** The checked inputs of the run's entry, with nil for one that was left out. Undefined in a run of no entry. */
   readonly inputs: ValueMap | undefined;
   /** The absolute paths that the command line gave for `path` inputs. */

@@ -359,6 +359,8 @@ export interface SelfTest {
   inputs?: JsonMap;
   /** The input of a workflow with the file source. */
   file?: string;
+  /** The claims that `request.user` holds. */
+  user?: JsonMap & { sub: string };
   /** What stands in for a resource's action, by its `actionId`. */
   mock?: JsonMap;
   request?: {

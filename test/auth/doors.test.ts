@@ -133,6 +133,7 @@ test("an agent that takes JWTs", async (t) => {
     const events = ["continue", "response", "upgrade"];
     const [reply] = await Promise.race(events.map((name) => once(sent, name)));
     sent.destroy();
+    if (reply?.statusCode === 401) assert.match(reply.headers["www-authenticate"], /invalid_token/);
     return reply?.statusCode ?? 100;
   }
 

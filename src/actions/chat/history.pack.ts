@@ -3,7 +3,6 @@
 
 import { createHash, randomUUID } from "node:crypto";
 import type { ActionContext } from "../../engine/action.ts";
-import { userOf } from "../../language/context/request.ts";
 import type { Unjoined } from "../../language/splice/filled-template.ts";
 import { stringifyJson } from "../../language/values/json.ts";
 import { toText } from "../../language/values/text.ts";
@@ -55,7 +54,7 @@ export async function openHistory(
 ): Promise<History> {
   const { host, signal } = context;
   const name = keyOf(config.conversation);
-  const user = userOf(context.scope);
+  const { user } = context.scope.run;
   const key = {
     space: host.plan.name,
     // JSON escapes half of a surrogate pair. As UTF-8, all such halves would be the same.

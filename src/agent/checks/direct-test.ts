@@ -34,7 +34,7 @@ export async function runDirectly(
     const start = await (test.entry === undefined
       ? ownTargetStart(test, host, cancellation)
       : entryStart(findEntry(host.plan, test.entry), test.inputs ?? {}, supervisor, cancellation.signal));
-    const run = supervisor.start({ ...start, intercept, cancellation });
+    const run = supervisor.start({ ...start, user: test.user, intercept, cancellation });
     if (run === "at capacity") throw new UserError("the agent is at capacity");
     id = run.id;
     const { reply, error } = await run.result;

@@ -1,6 +1,7 @@
 // Sends a test's request to the agent's own server.
 import type { Address } from "../../doors/http/address.ts";
 import type { Interceptor } from "../../engine/run.ts";
+import type { User } from "../../language/scope.ts";
 import { stringifyJson } from "../../language/values/json.ts";
 import { toHeaderBytes } from "../../net/http/header-text.ts";
 import type { SelfTest } from "../../plan/plan.ts";
@@ -14,10 +15,13 @@ import { askSelf, type OwnReply, reachableHost } from "./ask-self.ts";
 export async function sendRequest(
   request: NonNullable<SelfTest["request"]>,
   { front, address }: Instance,
-  { signal, intercept }: { signal: AbortSignal; intercept: Interceptor },
+  { signal, intercept, user }: { signal: AbortSignal; intercept: Interceptor; user: User | undefined },
 ): Promise<OwnReply> {
   const { settings, variable } = front.agent.host;
-  const token = (variable("KDEPS_API_AUTH_TOKEN") ?? settings.apiServer?.auth?.token)?.trim();
+  const auth = settings.apiServer?.auth;
+  const token = auth?.jwt
+    ? front.tickets.issuePass(user)
+    : (variable("KDEPS_API_AUTH_TOKEN") ?? auth?.token)?.trim();
   const { method, path, query = {}, body } = request;
   const isJson = body !== undefined && typeof body !== "string";
   const written = Object.fromEntries(

@@ -61,7 +61,7 @@ async function problemsOf(
   if (written.length > 0) return written;
   const late = AbortSignal.timeout(timeout);
   const reply = request
-    ? sendRequest(request, instance, { signal: late, intercept })
+    ? sendRequest(request, instance, { signal: late, intercept, user: test.user })
     : stopping.within((cancellation) => {
         late.addEventListener("abort", () => cancellation.cancel("the test timed out"));
         return runDirectly(test, instance.front, { intercept, cancellation });
@@ -80,8 +80,20 @@ function mistakesIn(test: SelfTest, host: AgentHost): string[] {
       (key) => `the key "${key}" is unknown there, so what it says is not checked`,
     ),
     ...[mistakeInSubject(test, host) ?? []].flat(),
+    ...[mistakeInUser(test, host) ?? []].flat(),
     ...unsupportedPaths(test.assert),
   ];
+}
+
+function mistakeInUser({ user, request }: SelfTest, { settings }: AgentHost): string | undefined {
+  if (!user) return undefined;
+  if (typeof user.sub !== "string" || user.sub === "") return '"user" needs the claim "sub", as text';
+  if (!request) return undefined;
+  if (!settings.apiServer?.auth?.jwt) return 'a request has a "user" only with settings.apiServer.auth.jwt';
+  const hasToken = Object.keys(request.headers ?? {}).some((name) =>
+    /^(?:authorization|x-api-key)$/i.test(name),
+  );
+  return hasToken ? 'a test takes "user" or a header with a token, but not both' : undefined;
 }
 
 /** A test sends a request, or runs an entry, or runs the target of a workflow that has no server. */

@@ -88,8 +88,9 @@ export function proxyWebSocket(
   upstream.end();
 }
 
-export function refuseUpgrade(socket: Duplex, { status, message }: Refusal): void {
-  const head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nConnection: close\r\nContent-Length: ${Buffer.byteLength(message)}`;
+export function refuseUpgrade(socket: Duplex, { status, message, headers }: Refusal): void {
+  const own = headers.map((text, at) => (at % 2 === 0 ? `${text}: ` : `${text}\r\n`)).join("");
+  const head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${own}Connection: close\r\nContent-Length: ${Buffer.byteLength(message)}`;
   socket.end(`${head}\r\n\r\n${message}`, () => socket.destroy());
 }
 

@@ -17,7 +17,6 @@ import {
   parameter,
   uploadContent,
   urlParameter,
-  userOf,
 } from "./request.ts";
 
 type Source = (scope: Scope, name: string) => Value | undefined;
@@ -126,7 +125,7 @@ export const lookUp: Source = firstOf(inNamespace, lookUpInData);
 
 /** `{{ request.user… }}`. Without a user, it may mean the project's own variable or resource named `request`. */
 export function userPath(scope: Scope, keys: string[]): Value | undefined {
-  const user = userOf(scope);
+  const { user } = scope.run;
   if (user) return walkPath(user, keys);
   return walkPath(scope.run.variables.get("request") ?? output(scope, "request"), ["user", ...keys]);
 }

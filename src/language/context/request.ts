@@ -1,14 +1,10 @@
 // A request's parts by name. Each gives undefined for a name that is absent, or hidden by `validations`.
 
-import type { Scope, Upload, User } from "../scope.ts";
+import type { Scope, Upload } from "../scope.ts";
 import { textOrBytes } from "../values/bytes.ts";
 import { getKey, isArray, isMap, type Value } from "../values/values.ts";
 
 const NUMBERED = /^.*\[(\d+)\]$/;
-
-export function userOf({ run }: Scope): User | undefined {
-  return run.request?.user;
-}
 
 export function entryInput({ run: { inputs }, visibleParams }: Scope, name: string): Value | undefined {
   return inputs && (visibleParams?.has(name) ?? true) ? getKey(inputs, name) : undefined;

@@ -19,7 +19,6 @@ import {
   rawBody,
   uploadContent,
   uploadsOf,
-  userOf,
 } from "./request.ts";
 
 export interface Root {
@@ -50,7 +49,7 @@ const REQUEST_KEYS = ["method", "path", "IP", "ID", "body", "query", "headers"];
 function requestMember(scope: Scope, key: string): Value | undefined {
   const { request } = scope.run;
   if (key === "body") return request?.body;
-  if (key === "user") return userOf(scope) ?? null;
+  if (key === "user") return scope.run.user ?? null;
   if (key === "rawBody") return rawBody(scope);
   if (key === "query") return textMap(request?.query);
   if (key === "headers") return textMap(request?.headers, true);
@@ -58,7 +57,7 @@ function requestMember(scope: Scope, key: string): Value | undefined {
 }
 
 function wholeRequest(scope: Scope): Value {
-  const keys = userOf(scope) ? [...REQUEST_KEYS, "user"] : REQUEST_KEYS;
+  const keys = scope.run.user ? [...REQUEST_KEYS, "user"] : REQUEST_KEYS;
   return Object.fromEntries(keys.map((key) => [key, requestMember(scope, key) ?? null]));
 }
 

@@ -26,6 +26,7 @@ const Tests = List(
         "The entry's inputs, or the parameters of a workflow that has no server.",
       ),
       file: Text("The input of a workflow with the file source."),
+      user: Dictionary(Anything("Its value."), "The claims of the caller's JWT, with sub among them."),
       mock: Dictionary(
         Anything(
           "Its result. {$error: text} makes it fail, and {$each: [...]} gives each item or call its own.",

@@ -6,6 +6,8 @@ export { isSecretName } from "./secret-names.ts";
 
 const MASK = "***";
 const URL_PASSWORD = /(\b[a-z][a-z0-9+.-]{0,20}:\/\/[^\s:/@]{0,256}:)[^\s/]{1,512}@/gi;
+// Callers' JWTs are too many to remember, so they are known by their shape: two JSON objects in base64, and a signature.
+const JWT = /(?<![\w-])eyJ[\w-]{8,}\.eyJ[\w-]{8,}\.[\w-]*/g;
 // Masking a shorter value would shred ordinary words and hide nothing.
 const SHORTEST_SECRET = 6;
 // The longest that an environment variable can be. Requests may bring secrets too, so their size and number are
@@ -52,6 +54,8 @@ export class Secrets {
   #redactFrom(text: string, from: number): string {
     const known = this.#spellings.size > 0 ? findThroughEscapes(text, (plain) => this.#find(plain)) : [];
     const found = text.includes("@") ? known.concat(urlPasswordsIn(text)) : known;
+    if (text.includes(".eyJ"))
+      for (const { 0: token, index } of text.matchAll(JWT)) found.push([index, index + token.length]);
     let result = "";
     let at = from;
     for (const [start, end] of found.sort(([left], [right]) => left - right)) {

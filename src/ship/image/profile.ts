@@ -1,5 +1,6 @@
 // Works out from a plan what its image needs, whichever builder makes it: a name, ports, variables and models.
 
+import { isSharedSecret } from "../../doors/http/guards/jwt/jwt.pack.ts";
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import { backendOfModel } from "../../models/backends.ts";
 import type { AgentSettings, Plan, WorkflowPlan } from "../../plan/plan.ts";
@@ -137,6 +138,15 @@ export function refuseSecrets(profile: Profile, io: Io): void {
         `Cannot put "${name}" into an image: the webhook of "${signed.name}" has its secret written out`,
         {
           hint: `Write secret: "{{ env('HOOK_SECRET') }}", and set that variable where the image runs.`,
+        },
+      );
+    }
+    const jwtKey = settings.apiServer?.auth?.jwt?.key;
+    if (jwtKey && isSharedSecret(jwtKey)) {
+      throw new UserError(
+        `Cannot put "${name}" into an image: its settings.apiServer.auth.jwt.key is a secret`,
+        {
+          hint: `Write key: "{{ env('JWT_SECRET') }}", and set that variable where the image runs.`,
         },
       );
     }
