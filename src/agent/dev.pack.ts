@@ -8,7 +8,8 @@ import type { Io } from "../platform/io.ts";
 import type { Directories } from "./home/directories.ts";
 import { GRACE_MS, type Instance, startInstance } from "./instance.ts";
 import type { RunOptions } from "./run-options.ts";
-import { prepareSingleRun, watchSignals } from "./start.ts";
+import { watchSignals } from "./signals.ts";
+import { prepareSingleRun } from "./start.ts";
 
 export interface Version {
   plan: Plan;
@@ -25,7 +26,7 @@ const LONGEST_RUN_MS = 60 * 60_000;
 /** `load` prints a project's faults, and throws if there are any. */
 export async function develop(load: () => Version, options: RunOptions, io: Io): Promise<void> {
   let instance: Instance | undefined;
-  const shutdown = watchSignals(() => instance);
+  const shutdown = watchSignals(() => instance, { staysUp: true, log: io.log });
   const { stopping, stopped } = shutdown;
   const retired = new Set<Instance>();
   const report = (error: unknown): undefined => void io.log.error(describeError(error));

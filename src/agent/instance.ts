@@ -9,6 +9,7 @@ import { describeFailure } from "../engine/reply.ts";
 import type { WorkflowAgent } from "../engine/workflow-agent.ts";
 import { describeSchedule, hasStoredRuns } from "../plan/background-entries.ts";
 import type { Plan } from "../plan/plan.ts";
+import { servesHttps } from "../plan/ports.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
@@ -169,7 +170,7 @@ function servesWithoutFiles({ templates, agents, entry }: Plan): boolean {
     templates.length === 0 &&
     agents.every(
       ({ name, settings }) =>
-        !settings.webServer && !settings.certFile && (name !== entry || settings.apiServer),
+        !settings.webServer && !servesHttps(settings) && (name !== entry || settings.apiServer),
     )
   );
 }

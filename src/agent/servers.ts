@@ -29,7 +29,11 @@ export async function startServers(
         isDev: options.dev === true,
         stateServer: () => stateServer(host),
       },
-      { host: options.host ?? (options.selfTestOnly ? "127.0.0.1" : host.variable("KDEPS_BIND_HOST")), port },
+      {
+        host: options.host ?? (options.selfTestOnly ? "127.0.0.1" : host.variable("KDEPS_BIND_HOST")),
+        port,
+        isTrial: options.selfTestOnly,
+      },
     );
   };
   const owners = new Map<number, string>();

@@ -1,18 +1,17 @@
 // The life of an agent's process: starts a plan, serves or runs it once, and shuts down on a signal.
 import type { ArchiveSource } from "../archive/payload/payload.ts";
 import { runOnce } from "../doors/command/single-run.ts";
-import { Cancellation } from "../engine/cancellation.ts";
 import { hasStoredRuns } from "../plan/background-entries.ts";
 import type { Plan } from "../plan/plan.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
-import { noteStopRequest } from "../platform/processes/exit.ts";
 import { frontOf, hasServer, hasTools, staysForRuns } from "./front.ts";
 import type { Directories } from "./home/directories.ts";
 import { openHome } from "./home/home.ts";
 import { GRACE_MS, type Instance, type Shutdown, startInstance } from "./instance.ts";
 import type { RunOptions } from "./run-options.ts";
+import { watchSignals } from "./signals.ts";
 
 const selfTests = pack("agent/checks/self-test");
 const health = pack("agent/checks/health-check");
@@ -20,8 +19,6 @@ const needs = pack("agent/checks/needs/check-needs");
 const commands = pack("doors/command/entry-command");
 const storedRuns = pack("agent/stored-entry");
 const mcp = pack("doors/mcp/door");
-
-const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
 /** Runs an archive's plan, with a lasting home as its directory. */
 export function startArchive(plan: Plan, archive: ArchiveSource, options: RunOptions, io: Io): Promise<void> {
@@ -46,7 +43,7 @@ export async function startPlan(plan: Plan, home: Directories, options: RunOptio
   if (options.check) return needs().checkNeeds(plan, home, io);
   if (options.healthCheck) return health().checkHealth(plan, home, options, io);
   let instance: Instance | undefined;
-  const shutdown = watchSignals(() => instance);
+  const shutdown = watchSignals(() => instance, { staysUp: staysUp(plan, options), log: io.log });
   const { stopping, stopped } = shutdown;
   const selfTestOnly = onlyTests(plan, options);
   const isTested = selfTestOnly || options.selfTest;
@@ -63,6 +60,13 @@ export async function startPlan(plan: Plan, home: Directories, options: RunOptio
   } finally {
     await instance.stop(GRACE_MS);
   }
+}
+
+/** Whether the process is a service, which only a signal ends. Under `--mcp` it belongs to its client instead. */
+function staysUp(plan: Plan, options: RunOptions): boolean {
+  if (onlyTests(plan, options)) return false;
+  const { entry, mcp, work } = options;
+  return staysForRuns(plan, options) || (hasServer(frontOf(plan)) && entry === undefined && !mcp && !work);
 }
 
 /** Without a server, `--self-test` has nothing to go on with after the tests. */
@@ -116,20 +120,4 @@ export async function prepareSingleRun(
     `${entries}\n\nRun one with --entry NAME, and give each of its inputs with --input NAME=VALUE.\n`,
   );
   return undefined;
-}
-
-export function watchSignals(current: () => Instance | undefined): Shutdown {
-  const stopping = new Cancellation();
-  const stopped = new Promise<void>((resolve) => {
-    for (const signal of STOP_SIGNALS) {
-      process.on(signal, () => {
-        noteStopRequest();
-        // A second signal means that there is no time to finish.
-        if (stopping.reason) for (const supervisor of current()?.supervisors ?? []) void supervisor.stop(0);
-        stopping.cancel(`the process received ${signal}`);
-        resolve();
-      });
-    }
-  });
-  return { stopping, stopped };
 }

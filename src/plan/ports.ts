@@ -6,3 +6,8 @@ export const DEFAULT_PORT = 16395;
 export function portOf({ apiServer, webServer }: Settings): number | undefined {
   return apiServer?.portNum ?? webServer?.portNum;
 }
+
+/** A `keyFile` alone counts too, so that it is refused and does not leave the agent on plain HTTP. */
+export function servesHttps({ certFile, keyFile }: Settings): boolean {
+  return Boolean(certFile || keyFile);
+}

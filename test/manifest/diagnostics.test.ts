@@ -88,10 +88,7 @@ const ERRORS = {
     workflow(respond(1), { input: { sources: ["bot"] } }),
     /source "bot" is not supported/,
   ],
-  "a refused setting": [
-    workflow(respond(1), { letsEncrypt: { domain: "a.test" } }),
-    /"letsEncrypt" is not supported/,
-  ],
+  "a refused setting": [workflow(respond(1), { webApp: { enabled: true } }), /"webApp" is not supported/],
   "settings in a component": [
     { "component.yaml": "name: c\nsettings: {}\n" },
     /"settings" is not supported here/,

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import type { WorkflowAgent } from "../../engine/workflow-agent.ts";
 import type { Plan } from "../../plan/plan.ts";
-import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";
+import { DEFAULT_PORT, portOf, servesHttps } from "../../plan/ports.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import { hasServer } from "../front.ts";
@@ -32,7 +32,7 @@ export async function checkHealth(plan: Plan, home: Directories, options: RunOpt
   const signal = AbortSignal.timeout(TIMEOUT_MS);
   try {
     if (settings.apiServer) {
-      const { status } = await askSelf({ host, port, signal, path: "/health" }, Boolean(settings.certFile));
+      const { status } = await askSelf({ host, port, signal, path: "/health" }, servesHttps(settings));
       if (status !== 200) throw new Error(`/health answered ${status}`);
     } else {
       await once(connect({ host, port, signal }), "connect");

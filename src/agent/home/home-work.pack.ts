@@ -124,6 +124,8 @@ export async function doJobInChild(
 
 /** The child's side of `doJobInChild`. Gives what it is to print. */
 export function serveJob(described: string): string {
+  // A terminal that closes signals this process too. Whether the work goes on is for the parent to decide.
+  process.on("SIGHUP", () => {});
   const job = JSON.parse(described) as Job;
   const outcome: Outcome = { warnings: [] };
   let unlock: (() => void) | undefined;

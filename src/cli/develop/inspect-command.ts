@@ -10,7 +10,7 @@ import { stringifyJson } from "../../language/values/json.ts";
 import { hasErrors } from "../../manifest/loader.pack.ts";
 import type { FileTree } from "../../plan/file-tree.ts";
 import type { WorkflowPlan } from "../../plan/plan.ts";
-import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";
+import { DEFAULT_PORT, portOf, servesHttps } from "../../plan/ports.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { codeOf, reasonOf, UserError } from "../../platform/errors.ts";
 import { sha256Of } from "../../platform/files/checksums.ts";
@@ -61,7 +61,7 @@ function printOpenApi(path: string, { maxUnpacked }: Flags, io: Io): void {
         `The document lacks what ${source.file}:${source.line} says of a route: it is set at start-up`,
       );
   }
-  const url = `${settings.certFile ? "https" : "http"}://localhost:${portOf(settings) ?? DEFAULT_PORT}`;
+  const url = `${servesHttps(settings) ? "https" : "http"}://localhost:${portOf(settings) ?? DEFAULT_PORT}`;
   io.stdout(`${stringifyJson(openApi().openApiOf(agent, { url }), { indent: 2 })}\n`);
 }
 

@@ -3,16 +3,18 @@
 import type { Server, ServerOptions } from "node:http";
 import type { AgentHost } from "../../engine/host.ts";
 import type { ListenerSettings } from "../../plan/plan.ts";
-import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";
+import { DEFAULT_PORT, portOf, servesHttps } from "../../plan/ports.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
+import { LONGEST_TIMER_MS } from "../../platform/timers.ts";
 import type { DoorSetting } from "../door.ts";
 import { API_DOORS } from "../index.ts";
 import { type Address, bind, hasSiteOnOwnPort, isLoopbackHost } from "./address.ts";
+import type { Certificates } from "./certificates/certificates.ts";
 import type { Exchange } from "./exchange.ts";
 import { Gate, type GateOptions } from "./gate.ts";
 import { findCredentials, isGuarded } from "./guards/credentials.ts";
-import { readTlsFiles, type TlsFiles } from "./tls.ts";
+import { openCertificates } from "./tls.ts";
 import { Traffic } from "./traffic.ts";
 
 const webServers = pack("doors/web/web");
@@ -21,7 +23,7 @@ const serverSpans = pack("doors/http/server-span");
 export interface Timeouts {
   /** For a TLS handshake, and for a whole request to arrive. */
   readMs: number;
-  /** For a connection between requests, and for a reply that is not being read. */
+  /** For a reply that is not being read, and for a connection between requests unless `keepAliveTimeout` is set. */
   idleMs: number;
   /** For the rest of a body that has been refused. */
   lingerMs: number;
@@ -34,6 +36,8 @@ export interface ListenOptions {
   host?: string;
   port?: number;
   timeouts?: Partial<Timeouts>;
+  /** True when only self-tests will call, so that no certificate is ordered. */
+  isTrial?: boolean;
 }
 
 interface Service extends Pick<GateOptions, "api" | "doors" | "siteLimits"> {
@@ -73,7 +77,9 @@ export async function listen(setting: DoorSetting, options: ListenOptions): Prom
           },
         ];
   const addresses: Address[] = [];
-  for (const service of services) addresses.push(await openListener(service, setting, options));
+  const tls = servesHttps(host.settings) ? await openCertificates(setting.supervisor) : undefined;
+  for (const service of services) addresses.push(await openListener(service, tls, setting, options));
+  tls?.start();
   if (site) setting.supervisor.add(site.startApps());
   return addresses;
 }
@@ -96,19 +102,20 @@ function sharedSiteLimits(
 
 async function openListener(
   service: Service,
+  tls: Certificates | undefined,
   { supervisor }: DoorSetting,
   options: ListenOptions,
 ): Promise<Address> {
   const { api, doors, hasSite } = service;
-  const { plan, settings, log, directory } = supervisor.agent.host;
+  const { plan, settings, log } = supervisor.agent.host;
   const credentials = findCredentials(supervisor.agent.host);
   const isOpen = !isGuarded(credentials);
   const chosenHost = options.host || api?.hostIp || (hasSite && settings.webServer?.hostIp);
   const host = chosenHost || (isOpen ? "127.0.0.1" : "0.0.0.0");
   const timeouts = { ...TIMEOUTS, ...options.timeouts };
-  const tls = readTlsFiles(settings, directory);
+  const keepAliveMs = keepAliveOf([api, hasSite ? settings.webServer : undefined]) ?? timeouts.idleMs;
 
-  const server = createServer(tls, timeouts, hasSite);
+  const server = createServer(tls, { ...timeouts, keepAliveMs }, hasSite);
   const traffic = new Traffic(server, { isSecure: tls !== undefined, ...timeouts }, supervisor);
   const gate = new Gate({
     ...service,
@@ -147,9 +154,20 @@ async function openListener(
   return address;
 }
 
+/** A connection can carry the requests of both servers on a port, so the longer of their two settings counts. */
+function keepAliveOf(servers: (ListenerSettings | undefined)[]): number | undefined {
+  const times = servers.flatMap((server) => server?.keepAliveTimeout ?? []);
+  if (times.length === 0) return undefined;
+  // Node would take 0 to mean for ever, and other servers take it to mean never.
+  if (Math.min(...times) <= 0)
+    throw new UserError("keepAliveTimeout must be longer than 0", { hint: "Give a duration such as 620s." });
+  // Node adds a second to it, which must still fit in a timer.
+  return Math.min(Math.ceil(Math.max(...times)), LONGEST_TIMER_MS - 1000);
+}
+
 function createServer(
-  tls: TlsFiles | undefined,
-  { readMs, idleMs }: Timeouts,
+  tls: Certificates | undefined,
+  { readMs, keepAliveMs }: { readMs: number; keepAliveMs: number },
   relaysWebSockets: boolean,
 ): Server {
   const options: ServerOptions = {
@@ -157,18 +175,10 @@ function createServer(
       relaysWebSockets && headers.upgrade?.toLowerCase() === "websocket",
     requestTimeout: readMs,
     headersTimeout: readMs,
-    keepAliveTimeout: idleMs,
+    keepAliveTimeout: keepAliveMs,
     connectionsCheckingInterval: Math.ceil(readMs / 15),
   };
-  if (!tls) return process.getBuiltinModule("node:http").createServer(options);
-  try {
-    return process
-      .getBuiltinModule("node:https")
-      .createServer({ ...options, ...tls, handshakeTimeout: readMs });
-  } catch (cause) {
-    throw new UserError(
-      `Cannot serve HTTPS with settings.certFile and settings.keyFile: ${reasonOf(cause)}`,
-      { cause },
-    );
-  }
+  return tls
+    ? tls.createServer({ ...options, handshakeTimeout: readMs })
+    : process.getBuiltinModule("node:http").createServer(options);
 }

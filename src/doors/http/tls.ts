@@ -1,15 +1,39 @@
-// Reads and checks the certificate and key with which the server speaks HTTPS.
+// Chooses where the certificates for HTTPS come from, and reads those that are files.
 import { readFileSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
+import type { AgentHost } from "../../engine/host.ts";
 import type { Settings } from "../../plan/plan.ts";
+import { pack } from "../../platform/bundle/packs.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
+import type { Supervisor } from "../door.ts";
+import type { Certificates, TlsFiles } from "./certificates/certificates.ts";
 
-export interface TlsFiles {
-  cert: string;
-  key: string;
-}
+const renewedFiles = pack("doors/http/certificates/renewed-files");
 
 const PATH_HINT = "Give the path of a PEM file, absolute or relative to the workflow's folder.";
+
+/** The certificates of an agent that serves HTTPS, which are kept up to date until its supervisor stops. */
+export async function openCertificates(supervisor: Supervisor): Promise<Certificates> {
+  const { host } = supervisor.agent;
+  const read = (): TlsFiles | undefined => readTlsFiles(host.settings, host.directory);
+  const files = read() as TlsFiles;
+  const certificates = renewedFiles().serveFiles(files, () => read() ?? files, host.log);
+  certificatesInUse(host).add(certificates);
+  supervisor.add({
+    stopAccepting() {
+      certificatesInUse(host).delete(certificates);
+      certificates.stop();
+    },
+    turnAway() {},
+    close() {},
+  });
+  return certificates;
+}
+
+/** Those of every agent in the process. */
+export function certificatesInUse(host: AgentHost): Set<Certificates> {
+  return host.shared("certificates", () => new Set());
+}
 
 /** Reads and checks the certificate and its key; undefined when the settings name neither. */
 export function readTlsFiles({ certFile, keyFile }: Settings, directory: () => string): TlsFiles | undefined {

@@ -1,4 +1,5 @@
 // Ending this process, and the clean-up that must happen when it ends.
+import { releaseClosedTerminal } from "./terminal.ts";
 
 // A process younger than this is far from its heap's limit, and a garbage collection would add a tenth to its run time.
 const YOUNG_MS = 400;
@@ -12,6 +13,7 @@ export function exit(): never {
     process.getBuiltinModule("node:v8").setFlagsFromString("--expose-gc");
     process.getBuiltinModule("node:vm").runInNewContext("gc()");
   }
+  releaseClosedTerminal();
   return process.exit();
 }
 

@@ -1,7 +1,9 @@
 // Writes the Kubernetes manifests that deploy an agent's image.
+
 import { stringify } from "yaml";
 import { isReadyOurs } from "../../doors/ready/ownership.ts";
 import { READY_PATH } from "../../doors/ready/path.ts";
+import { servesHttps } from "../../plan/ports.ts";
 import { UserError } from "../../platform/errors.ts";
 import { holdsSecret, isSecretName } from "../../platform/log/secret-names.ts";
 import { HOME, type Profile, USER_ID } from "./profile.ts";
@@ -57,7 +59,7 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
   const named = Object.entries(ports).flatMap(([label, port]) => (port ? { name: label, port } : []));
   const { env, commands } = environmentOf(profile, name, options.variables, isShared);
   const probe = ports.api
-    ? { httpGet: { path: "/health", port: "api", scheme: entry.settings.certFile && "HTTPS" } }
+    ? { httpGet: { path: "/health", port: "api", scheme: servesHttps(entry.settings) ? "HTTPS" : undefined } }
     : { tcpSocket: { port: "web" } };
   const readiness =
     probe.httpGet && isReadyOurs(entry.settings, entry.entries)
