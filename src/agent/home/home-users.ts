@@ -7,7 +7,7 @@ import { lockFile, shareFile } from "../../platform/files/file-lock.ts";
 
 const IN_HOME = "in-home-";
 const ASIDE = "aside-";
-export const SIDE_FOLDERS = join(BOOKKEEPING, "versions");
+const SIDE_FOLDERS = join(BOOKKEEPING, "versions");
 
 export interface Claim {
   /** The home itself, or a side folder within it. */

@@ -40,7 +40,7 @@ const DEFINITIONS: Definition[] = [
   },
   {
     name: "restore",
-    description: "Put a backup in place of the agent's data, and keep what it replaces",
+    description: "Put a backup in place, and keep the data that it replaces",
     file: "a backup, or - for standard input",
     run: (...args) => backups().restore(...args),
   },
