@@ -60,6 +60,7 @@ export async function bundle(info: BuildInfo): Promise<Bundles> {
       inlineUnicodeData,
       sharePostgresDriver,
       shareIconv,
+      shareOpenTelemetry,
       trimMammoth,
     ],
   });
@@ -123,6 +124,24 @@ const shareIconv: Plugin = {
     );
     plugin.onLoad({ filter: /^iconv-lite$/, namespace }, () => ({
       contents: 'module.exports = require("./src/platform/content/iconv.pack.ts").iconv;',
+      resolveDir: ROOT,
+    }));
+  },
+};
+
+/** The SDKs for traces and for metrics import the same three packages, which have a pack of their own. */
+const shareOpenTelemetry: Plugin = {
+  name: "share-opentelemetry",
+  setup(plugin) {
+    const namespace = "shared-opentelemetry";
+    // The three import each other within that pack, and MCP's packages bring another version of the API.
+    const keepsItsImport =
+      /opentelemetry\.pack\.ts$|@opentelemetry[\\/](?:core|resources)[\\/]|@modelcontextprotocol[\\/]/;
+    plugin.onResolve({ filter: /^@opentelemetry\/(?:api|core|resources)$/ }, ({ path, importer }) =>
+      keepsItsImport.test(importer) ? undefined : { path, namespace },
+    );
+    plugin.onLoad({ filter: /./, namespace }, ({ path }) => ({
+      contents: `module.exports = require("./src/platform/opentelemetry.pack.ts").${path.split("/")[1]};`,
       resolveDir: ROOT,
     }));
   },
