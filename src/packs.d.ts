@@ -38,6 +38,7 @@ interface Packs {
   "agent/setup/config": typeof import("./agent/setup/config.pack.ts");
   "agent/stored-entry": typeof import("./agent/stored-entry.pack.ts");
   "agent/stored-runs": typeof import("./agent/stored-runs.pack.ts");
+  "agent/telemetry/traces/traces": typeof import("./agent/telemetry/traces/traces.pack.ts");
   "archive/archive": typeof import("./archive/archive.pack.ts");
   "archive/npm-packages": typeof import("./archive/npm-packages.pack.ts");
   "archive/package-cache": typeof import("./archive/package-cache.pack.ts");
@@ -133,6 +134,7 @@ interface Packs {
   "platform/content/legacy-text": typeof import("./platform/content/legacy-text.pack.ts");
   "platform/content/outside-values": typeof import("./platform/content/outside-values.pack.ts");
   "platform/files/temporary-folder": typeof import("./platform/files/temporary-folder.pack.ts");
+  "platform/opentelemetry": typeof import("./platform/opentelemetry.pack.ts");
   "ship/image/tight-gzip": typeof import("./ship/image/tight-gzip.pack.ts");
   "ship/registry/registry": typeof import("./ship/registry/registry.pack.ts");
   "ship/registry/replies": typeof import("./ship/registry/replies.pack.ts");

@@ -22,6 +22,7 @@ import { prepareAgents, type Surroundings } from "./setup/hosts.ts";
 import { SharedValues } from "./setup/shared-values.ts";
 import { AgentSupervisor } from "./supervisor.ts";
 import { eventListener } from "./telemetry/event-log.ts";
+import { startTracing } from "./telemetry/tracing.ts";
 
 const templates = pack("agent/home/templates");
 const migrations = pack("actions/sql/migrations");
@@ -72,6 +73,11 @@ export async function startInstance(
     if (!servesWithoutFiles(plan)) await untilUnpacked(unpacking, stopped);
     if (plan.templates.length > 0) templates().renderTemplates(plan.templates, home, io.env);
     supervisors.push(...superviseAgents(plan, { io, home, shared, onEvent: eventListener(options, io) }));
+    startTracing(
+      supervisors.map(({ agent }) => agent.host),
+      options,
+      io,
+    );
     const front = supervisors[0] as AgentSupervisor;
     const isWorker = staysForRuns(plan, options);
     checkFlags(front.agent.host, options, isWorker);
