@@ -85,6 +85,7 @@ interface Packs {
   "doors/command/file-source": typeof import("./doors/command/file-source.pack.ts");
   "doors/command/runs/runs": typeof import("./doors/command/runs/runs.pack.ts");
   "doors/federation/door": typeof import("./doors/federation/door.pack.ts");
+  "doors/http/certificates/lets-encrypt": typeof import("./doors/http/certificates/lets-encrypt.pack.ts");
   "doors/http/certificates/renewed-files": typeof import("./doors/http/certificates/renewed-files.pack.ts");
   "doors/http/guards/jwt/jwt": typeof import("./doors/http/guards/jwt/jwt.pack.ts");
   "doors/http/request/uploads": typeof import("./doors/http/request/uploads.pack.ts");

@@ -62,6 +62,7 @@ export async function bundle(info: BuildInfo): Promise<Bundles> {
       shareIconv,
       shareOpenTelemetry,
       trimMammoth,
+      trimAcmeClient,
     ],
   });
   const faults = copiedStateFaults(packs.metafile, readSource);
@@ -154,6 +155,18 @@ const trimMammoth: Plugin = {
     const namespace = "left-out";
     plugin.onResolve({ filter: /^(?:jszip|xmlbuilder)$/ }, ({ path, importer }) =>
       /[\\/]mammoth[\\/]/.test(importer) ? { path, namespace } : undefined,
+    );
+    plugin.onLoad({ filter: /./, namespace }, () => ({ contents: "" }));
+  },
+};
+
+/** acme-client sends through our own HTTP client, and uses node-forge only in an older interface. */
+const trimAcmeClient: Plugin = {
+  name: "trim-acme-client",
+  setup(plugin) {
+    const namespace = "left-out";
+    plugin.onResolve({ filter: /^\.\/(?:axios|crypto\/forge)$/ }, ({ path, importer }) =>
+      /[\\/]acme-client[\\/]/.test(importer) ? { path, namespace } : undefined,
     );
     plugin.onLoad({ filter: /./, namespace }, () => ({ contents: "" }));
   },

@@ -8,6 +8,6 @@ export function portOf({ apiServer, webServer }: Settings): number | undefined {
 }
 
 /** A `keyFile` alone counts too, so that it is refused and does not leave the agent on plain HTTP. */
-export function servesHttps({ certFile, keyFile }: Settings): boolean {
-  return Boolean(certFile || keyFile);
+export function servesHttps({ certFile, keyFile, letsEncrypt }: Settings): boolean {
+  return Boolean(certFile || keyFile || letsEncrypt);
 }

@@ -20,8 +20,9 @@ export async function askSelf(options: RequestOptions, isSecure: boolean, body?:
   const client = process.getBuiltinModule(
     isSecure ? "node:https" : "node:http",
   ) as typeof import("node:https");
-  // The certificate names the public host, not the address that is asked here.
-  const request = client.request({ ...options, agent: false, rejectUnauthorized: false });
+  // The certificate names the public host, not the address that is asked here. The handshake names no host, since
+  // `letsEncrypt` would refuse an unknown one, and order a certificate for a known one.
+  const request = client.request({ ...options, agent: false, rejectUnauthorized: false, servername: "" });
   // Node leaves the length out of a GET.
   if (body !== undefined) request.setHeader("content-length", Buffer.byteLength(body));
   // A server may answer before it has read the body, and the failed rest of the sending is then no fault.

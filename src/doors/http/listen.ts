@@ -77,7 +77,9 @@ export async function listen(setting: DoorSetting, options: ListenOptions): Prom
           },
         ];
   const addresses: Address[] = [];
-  const tls = servesHttps(host.settings) ? await openCertificates(setting.supervisor) : undefined;
+  const tls = servesHttps(host.settings)
+    ? await openCertificates(setting.supervisor, options.isTrial === true)
+    : undefined;
   for (const service of services) addresses.push(await openListener(service, tls, setting, options));
   tls?.start();
   if (site) setting.supervisor.add(site.startApps());

@@ -9,15 +9,18 @@ import type { Supervisor } from "../door.ts";
 import type { Certificates, TlsFiles } from "./certificates/certificates.ts";
 
 const renewedFiles = pack("doors/http/certificates/renewed-files");
+const letsEncrypt = pack("doors/http/certificates/lets-encrypt");
 
 const PATH_HINT = "Give the path of a PEM file, absolute or relative to the workflow's folder.";
 
 /** The certificates of an agent that serves HTTPS, which are kept up to date until its supervisor stops. */
-export async function openCertificates(supervisor: Supervisor): Promise<Certificates> {
+export async function openCertificates(supervisor: Supervisor, isTrial: boolean): Promise<Certificates> {
   const { host } = supervisor.agent;
   const read = (): TlsFiles | undefined => readTlsFiles(host.settings, host.directory);
-  const files = read() as TlsFiles;
-  const certificates = renewedFiles().serveFiles(files, () => read() ?? files, host.log);
+  const files = read();
+  const certificates = files
+    ? renewedFiles().serveFiles(files, () => read() ?? files, host.log)
+    : await letsEncrypt().serveLetsEncrypt(host.settings.letsEncrypt ?? {}, host, isTrial);
   certificatesInUse(host).add(certificates);
   supervisor.add({
     stopAccepting() {

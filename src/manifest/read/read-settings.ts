@@ -2,6 +2,7 @@
 import { toBoolean } from "../../language/values/convert.ts";
 import type { LateSetting, Settings } from "../../plan/plan.ts";
 import { checkJwt } from "../check/check-jwt.ts";
+import { checkLetsEncrypt } from "../check/check-lets-encrypt.ts";
 import { quote, type Reporter } from "../reporter.ts";
 import { HTTP_METHODS, Settings as SettingsSchema } from "../schema/settings.ts";
 import {
@@ -50,6 +51,7 @@ export function readSettings(
     checkRoutes(nodeAt(node, server, "routes"), server === "apiServer" && hasEntryRoutes, report);
   checkJwt(nodeAt(node, "apiServer", "auth"), report);
   checkSources(nodeAt(node, "input"), report);
+  checkLetsEncrypt(node, report);
   const sessionType = textAt(node, "session", "type") ?? "";
   if (/^(?:redis|postgres)$/i.test(sessionType) && !nodeAt(node, "session", "connection")) {
     report.warn(
@@ -114,7 +116,9 @@ function placeServer(settings: MapNode, server: (typeof SERVERS)[number], report
 function withoutUnusedBlocks(settings: MapNode): MapNode {
   const unused = ["hostIp", "portNum"];
   if (toBoolean(scalarAt(settings, "webApp", "enabled")?.value ?? null) === false) unused.push("webApp");
-  if (scalarAt(settings, "certFile")) unused.push("letsEncrypt");
+  // A template may give no file, and then `letsEncrypt` applies.
+  const certFile = textAt(settings, "certFile");
+  if (certFile && !certFile.includes("{{")) unused.push("letsEncrypt");
   return unused.reduce((node, key) => withEntry(node, [key], undefined), settings);
 }
 

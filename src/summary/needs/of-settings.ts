@@ -25,6 +25,9 @@ export function needsOfSettings(agent: WorkflowPlan): Need[] {
   if (settings.certFile || settings.keyFile || isLate("certFile") || isLate("keyFile")) {
     const text = "the certificate and key for HTTPS: settings.certFile and settings.keyFile";
     needs.push({ kind: "file", name: "certFile", text, trial: { type: "serverTls" } });
+  } else if (settings.letsEncrypt) {
+    const text = "port 80 or 443 open to the ACME server, for settings.letsEncrypt";
+    needs.push({ kind: "service", name: "letsEncrypt", text, trial: { type: "serverTls" } });
   }
   if (settings.apiServer)
     needs.push({
@@ -68,7 +71,10 @@ function variablesOfSetting({ path, template, type }: LateSetting): Need[] {
   const given = /^agentSettings\.env\.(.+)/.exec(key)?.[1];
   // Left empty, each of these has the product's own default.
   const hasDefault =
-    type !== "text" || /(?:hostIp|session\.path|ollamaUrl|timezone|pythonVersion)$/.test(key);
+    type !== "text" ||
+    /(?:hostIp|session\.path|ollamaUrl|timezone|pythonVersion|letsEncrypt\.(?:email|cacheDir|directoryUrl))$/.test(
+      key,
+    );
   return [
     ...[...variablesIn(template)].map(([name, isOptional]) =>
       variableNeed(name, isOptional || hasDefault, given === name ? undefined : (given ?? OUTRANKING[key])),

@@ -6,6 +6,7 @@ import { createSecureContext } from "node:tls";
 import { readTls } from "../../../actions/http/request.ts";
 import { readTlsFiles } from "../../../doors/http/tls.ts";
 import type { Json } from "../../../language/values/values.ts";
+import { resolveLetsEncrypt } from "../../../plan/lets-encrypt.ts";
 import { reasonOf, UserError } from "../../../platform/errors.ts";
 import { type Attempt, advising, pass, type TrialOf, type Verdict, warn } from "./attempt.ts";
 
@@ -28,7 +29,11 @@ export function tryServerTls(attempt: Attempt): Verdict {
     (file) => file && attempt.locate(file),
   );
   const files = readTlsFiles({ certFile, keyFile }, directory);
-  return files ? validityOf(files.cert) : warn("neither is set, so the agent serves plain HTTP");
+  if (files) return validityOf(files.cert);
+  if (!settings.letsEncrypt) return warn("neither is set, so the agent serves plain HTTP");
+  const { names, cacheDir } = resolveLetsEncrypt(settings.letsEncrypt);
+  if (cacheDir) requireWritable(attempt.locate(cacheDir), "Choose another settings.letsEncrypt.cacheDir.");
+  return warn(`only an order can show whether the ACME server reaches ${names.join(", ")}`);
 }
 
 export function tryClientTls(trial: TrialOf<"clientTls">, attempt: Attempt): Promise<Verdict> {
