@@ -11,18 +11,23 @@ import { KDEPS, start, succeeds } from "../support/kdeps.ts";
 import { api, respond, workflow } from "../support/project.ts";
 import { folder, hasProgram, needs, outputOf } from "../support/sandbox.ts";
 
-async function imageWith(t, ...tags) {
+async function imageWith(t, given) {
   const scratch = folder(t);
   const file = join(scratch, "image.tar");
   const profile = { name: "sample", version: "1", ports: {}, settings: {} };
+  const [tags, isTaggedOnce] = [[...given, "sample:1"], given.length === 1];
   const layers = [[textEntry("a", "b")]];
-  await writeImage(file, { profile, layers, tags, architecture: "amd64", time: new Date(0) }, scratch);
+  await writeImage(
+    file,
+    { profile, layers, tags, isTaggedOnce, architecture: "amd64", time: new Date(0) },
+    scratch,
+  );
   return file;
 }
 
 test("each tag of a direct image has an entry that skopeo can pick", async (t) => {
   if (!needs(t, hasProgram("skopeo"), "skopeo")) return;
-  const file = await imageWith(t, "example.com/a:1", "example.com/a:latest", "sample:1");
+  const file = await imageWith(t, ["example.com/a:1", "example.com/a:latest"]);
   const { manifests } = JSON.parse(outputOf("tar", ["xOf", file, "index.json"]));
   assert.deepEqual(
     manifests.map(({ annotations }) => annotations["io.containerd.image.name"]),
@@ -34,7 +39,7 @@ test("each tag of a direct image has an entry that skopeo can pick", async (t) =
 
 test("skopeo needs no tag for a direct image that was given one", async (t) => {
   if (!needs(t, hasProgram("skopeo"), "skopeo")) return;
-  const file = await imageWith(t, "example.com/a:2", "sample:1");
+  const file = await imageWith(t, ["example.com/a:2"]);
   assert.equal(JSON.parse(outputOf("skopeo", ["inspect", `oci-archive:${file}`])).Layers.length, 1);
 });
 

@@ -69,7 +69,11 @@ async function build(path: string, flags: Flags, io: Io): Promise<void> {
       withScratchBeside(output, async (scratch) => {
         const layers = await layersOf({ profile, shipment, target, rootfs, scratch }, io);
         await writeOutput(output, (draft) =>
-          writeImage(draft, { profile, layers, tags, time, architecture: flags.arch }, scratch),
+          writeImage(
+            draft,
+            { profile, layers, tags, isTaggedOnce: flags.tag?.length === 1, time, architecture: flags.arch },
+            scratch,
+          ),
         );
       }),
     );

@@ -18,6 +18,8 @@ export interface Image {
   layers: RootEntry[][];
   architecture: string;
   tags: string[];
+  /** True if the first of `tags` is the only one that the user gave. */
+  isTaggedOnce: boolean;
   time: Date;
 }
 
@@ -75,11 +77,10 @@ export async function writeImage(output: string, image: Image, scratch: string):
 }
 
 /** The annotations of each entry in `index.json`. */
-function indexedNames({ tags, profile }: Image): Record<string, string>[] {
+function indexedNames({ tags, isTaggedOnce }: Image): Record<string, string>[] {
   // `skopeo copy oci-archive:FILE` refuses an index of several entries, so a single --tag replaces the default name.
-  const hasOneTag = tags.length === 2 && tags[1] === `${profile.name}:${profile.version}`;
   const versions = tags.map((name) => name.slice(name.lastIndexOf(":") + 1));
-  return (hasOneTag ? tags.slice(0, 1) : tags).map((name, at) => {
+  return (isTaggedOnce ? tags.slice(0, 1) : tags).map((name, at) => {
     const version = versions[at] as string;
     return {
       "io.containerd.image.name": fullName(name),
