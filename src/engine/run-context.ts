@@ -32,7 +32,7 @@ import { beginStep, emit, type Lineage } from "./lineage.ts";
 import type { LatestAnswer, Reply } from "./reply.ts";
 import type { RunStart } from "./run.ts";
 import type { Step } from "./step.ts";
-import { TokenAccount } from "./token-account.ts";
+import { noUsage, TokenAccount } from "./token-account.ts";
 
 /** A workflow as its runs see it. */
 export interface Agent {
@@ -177,7 +177,8 @@ export class RunContext implements RunState {
   }
 
   usage(of?: { actionId: string; outputs: Scope["outputs"] }): TokenUsage {
-    return of ? this.tokens.usageOf(of.actionId, of.outputs) : { ...this.tokens.total };
+    if (of) return this.tokens.usageOf(of.actionId, of.outputs);
+    return this.#tokens ? { ...this.#tokens.total } : noUsage();
   }
 
   streamsOf(actionId: string): ProcessStreams | undefined {

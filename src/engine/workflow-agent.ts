@@ -23,6 +23,7 @@ import { type Agent, type Caller, RunContext, type Runnable } from "./run-contex
 import { runResources } from "./schedule.ts";
 import { asAgentCall } from "./stand-in-request.ts";
 import { Step } from "./step.ts";
+import type { Tally } from "./tally.ts";
 
 const entryInputs = pack("engine/inputs");
 const runSpans = pack("engine/run-spans");
@@ -41,6 +42,8 @@ export interface AgentParts {
 export class WorkflowAgent implements Agent {
   readonly host: AgentHost;
   readonly actions: ActionTable<Action>;
+  /** Is told of the steps of every run that this agent starts, with the agents that those call. */
+  tally: Tally | undefined;
   readonly #parts: AgentParts;
   #listeners: readonly EventListener[];
   readonly #graph: ResourceGraph;
@@ -70,6 +73,7 @@ export class WorkflowAgent implements Agent {
       requestId: request?.id || undefined,
       user: start.user ?? request?.user,
       events,
+      tally: this.tally,
       intercept,
       stream,
       journal: background?.journal,
