@@ -91,6 +91,7 @@ interface Packs {
   "doors/http/request/uploads": typeof import("./doors/http/request/uploads.pack.ts");
   "doors/http/server-span": typeof import("./doors/http/server-span.pack.ts");
   "doors/mcp/door": typeof import("./doors/mcp/door.pack.ts");
+  "doors/metrics/door": typeof import("./doors/metrics/door.pack.ts");
   "doors/openai/door": typeof import("./doors/openai/door.pack.ts");
   "doors/openapi/openapi": typeof import("./doors/openapi/openapi.pack.ts");
   "doors/page/door": typeof import("./doors/page/door.pack.ts");

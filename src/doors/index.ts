@@ -7,6 +7,7 @@ import { restDoor } from "./rest/door.ts";
 
 const federation = pack("doors/federation/door");
 const mcp = pack("doors/mcp/door");
+const metrics = pack("doors/metrics/door");
 const openai = pack("doors/openai/door");
 const page = pack("doors/page/door");
 const runs = pack("doors/runs/door");
@@ -21,6 +22,7 @@ export const API_DOORS: readonly ((setting: DoorSetting) => HttpDoor | undefined
   (setting) => (hasEntryWith("model", setting) ? openai().openaiDoor(setting) : undefined),
   (setting) => (asksForPage(setting) ? page().pageDoor(setting) : undefined),
   (setting) => setting.supervisor.background && runs().runsDoor(setting, setting.supervisor.background),
+  (setting) => (asksForMetrics(setting) ? metrics().metricsDoor(setting) : undefined),
   readyDoor,
   restDoor,
   // A page that nobody asked for must take over none of the project's routes.
@@ -33,6 +35,10 @@ function hasEntryWith(key: "tool" | "model", { supervisor }: DoorSetting): boole
 
 function asksForPage({ supervisor }: DoorSetting): boolean {
   return supervisor.agent.host.settings.apiServer?.ui === true;
+}
+
+function asksForMetrics({ supervisor }: DoorSetting): boolean {
+  return supervisor.agent.host.settings.apiServer?.metrics === true;
 }
 
 function isFederated({ isFront, supervisor }: DoorSetting): boolean {

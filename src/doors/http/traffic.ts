@@ -1,5 +1,6 @@
 import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
+import type { AgentHost } from "../../engine/host.ts";
 import { codeOf } from "../../platform/errors.ts";
 import type { Logger } from "../../platform/log/log.ts";
 import type { Entrance, Supervisor } from "../door.ts";
@@ -11,6 +12,17 @@ interface Connection {
   readonly peer: string;
   /** More than one when the client pipelines. */
   readonly open: Exchange[];
+}
+
+type RequestCounter = (exchange: Exchange, status: number, ms: number) => void;
+
+/** Where metrics ask to be told of the requests of every listener, whichever was opened first. */
+interface TrafficWatch {
+  counterFor?(host: AgentHost, port: number): RequestCounter;
+}
+
+export function trafficWatchOf(host: AgentHost): TrafficWatch {
+  return host.shared("traffic watch", () => ({}));
 }
 
 // Logged, never sent: nginx's number for a client that left before its reply.
@@ -28,6 +40,9 @@ export class Traffic implements ListenerState, Entrance {
   readonly #sockets = new Set<Socket>();
   readonly #connections = new Map<Socket, Connection>();
   readonly #ending: [ServerResponse, string | Buffer][] = [];
+  readonly #watch: TrafficWatch;
+  #count: RequestCounter | undefined;
+  #port = 0;
 
   constructor(
     server: Server,
@@ -40,7 +55,9 @@ export class Traffic implements ListenerState, Entrance {
     this.isSecure = state.isSecure;
     this.idleMs = state.idleMs;
     this.lingerMs = state.lingerMs;
+    this.#watch = trafficWatchOf(supervisor.agent.host);
     server.on("connection", (socket) => {
+      this.#port ||= socket.localPort ?? 0;
       this.#sockets.add(socket);
       socket.once("close", () => this.#sockets.delete(socket));
     });
@@ -108,8 +125,11 @@ export class Traffic implements ListenerState, Entrance {
     open.splice(at, 1);
     exchange.markOver();
     const { id, method, target, status = exchange.response.statusCode, startedAt } = exchange;
-    const ms = Math.round((performance.now() - startedAt) * 10) / 10;
+    const elapsed = performance.now() - startedAt;
+    const ms = Math.round(elapsed * 10) / 10;
     this.#log.request({ id, method, path: target.rawPath, status, ms, trace_id: exchange.traceId });
+    this.#count ??= this.#watch.counterFor?.(this.#supervisor.agent.host, this.#port);
+    this.#count?.(exchange, status, elapsed);
     this.#supervisor.endWork();
   }
 }
