@@ -2,7 +2,7 @@
 
 import type { Environment } from "../platform/io.ts";
 import type { Logger } from "../platform/log/log.ts";
-import { limitFrom } from "../platform/sharing/at-once.ts";
+import { limitFrom } from "../platform/sharing/limit-from.ts";
 import type { Tables } from "./sqlite-store.pack.ts";
 
 const MOST_SESSIONS = 100_000;

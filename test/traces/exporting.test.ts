@@ -32,7 +32,7 @@ test("the exporter's variables choose the address, protocol, headers, authority 
   assert.deepEqual([resource.get("service.name"), resource.get("team")], ["wins", "a,b"]);
 });
 
-test("a wrong or unsupported value is refused by name", async (t) => {
+test("a wrong or unsupported value is refused by name, and the agent runs without traces", async (t) => {
   const base = toCollector({ url: `http://127.0.0.1:${await freePort()}` });
   for (const [name, value, message] of [
     ["OTEL_EXPORTER_OTLP_PROTOCOL", "grpc", /=grpc is not supported.*http\/protobuf/],
@@ -44,8 +44,10 @@ test("a wrong or unsupported value is refused by name", async (t) => {
     ["OTEL_EXPORTER_OTLP_CERTIFICATE", `${folder(t)}/missing.pem`, /Cannot read/],
     ["OTEL_BSP_MAX_QUEUE_SIZE", "many", /whole number/],
   ]) {
-    const isExplained = (error) => error.message.includes(name) && message.test(error.message);
-    assert.throws(() => traced(t, GREETER, { ...base, [name]: value }), isExplained, name);
+    const { agent, io } = traced(t, GREETER, { ...base, [name]: value });
+    assert.match(io.written, new RegExp(`Traces are off: .*${name}`));
+    assert.match(io.written, message);
+    assert.equal(agent.host.tracer, undefined);
   }
 });
 

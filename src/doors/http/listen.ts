@@ -6,6 +6,7 @@ import type { ListenerSettings } from "../../plan/plan.ts";
 import { DEFAULT_PORT, portOf, servesHttps } from "../../plan/ports.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
+import { limitFrom } from "../../platform/sharing/limit-from.ts";
 import { LONGEST_TIMER_MS } from "../../platform/timers.ts";
 import type { DoorSetting } from "../door.ts";
 import { API_DOORS } from "../index.ts";
@@ -29,6 +30,7 @@ export interface Timeouts {
   lingerMs: number;
 }
 
+const MOST_CONNECTIONS = 50_000;
 const TIMEOUTS: Timeouts = { readMs: 30_000, idleMs: 60_000, lingerMs: 5000 };
 
 export interface ListenOptions {
@@ -118,6 +120,9 @@ async function openListener(
   const keepAliveMs = keepAliveOf([api, hasSite ? settings.webServer : undefined]) ?? timeouts.idleMs;
 
   const server = createServer(tls, { ...timeouts, keepAliveMs }, hasSite);
+  server.maxConnections =
+    limitFrom("KDEPS_MAX_CONNECTIONS", supervisor.agent.host.variable("KDEPS_MAX_CONNECTIONS")) ??
+    MOST_CONNECTIONS;
   const traffic = new Traffic(server, { isSecure: tls !== undefined, ...timeouts }, supervisor);
   const gate = new Gate({
     ...service,

@@ -84,10 +84,13 @@ async function withDraft<T>(
 ): Promise<T> {
   let cleanUp = (): void => {};
   const interrupt = (signal: NodeJS.Signals): void => {
+    // An agent that stays up listens for SIGHUP too, and goes on, so its download must as well.
+    if (signal === "SIGHUP" && process.listeners(signal).some((other) => !("isOfDraft" in other))) return;
     cleanUp();
     stopListening();
     process.kill(process.pid, signal);
   };
+  interrupt.isOfDraft = true;
   const stopListening = (): void => {
     for (const signal of SIGNALS) process.off(signal, interrupt);
   };

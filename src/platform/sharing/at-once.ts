@@ -1,7 +1,9 @@
 // How many programs, pages and threads of each kind a process runs at once, and the wait for a turn (docs/security.md).
+
 import { codeOf, UserError } from "../errors.ts";
 import type { Logger } from "../log/log.ts";
 import { LONGEST_TIMER_MS } from "../timers.ts";
+import { limitFrom } from "./limit-from.ts";
 import { Slots } from "./slots.ts";
 
 const KINDS = {
@@ -101,11 +103,4 @@ function waitForTurn(kind: WorkKind, queue: Queue, turn: Turn): Promise<void> {
     const timer = setTimeout(expire, Math.min(seconds * 1000, LONGEST_TIMER_MS));
     signal?.addEventListener("abort", abort);
   });
-}
-
-/** Reads the variable that changes a limit. Undefined if it is not set. */
-export function limitFrom(variable: string, text: string | undefined): number | undefined {
-  if (!text) return undefined;
-  if (/^[1-9]\d{0,14}$/.test(text)) return Number(text);
-  throw new UserError(`${variable} must be a whole number from 1 up, but is ${JSON.stringify(text)}`);
 }

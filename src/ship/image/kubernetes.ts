@@ -58,8 +58,10 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
   // Ollama's port is not among them, since it listens on loopback only.
   const named = Object.entries(ports).flatMap(([label, port]) => (port ? { name: label, port } : []));
   const { env, commands } = environmentOf(profile, name, options.variables, isShared);
+  const isHttps =
+    servesHttps(entry.settings) || entry.lateSettings.some(({ path }) => path[0] === "certFile");
   const probe = ports.api
-    ? { httpGet: { path: "/health", port: "api", scheme: servesHttps(entry.settings) ? "HTTPS" : undefined } }
+    ? { httpGet: { path: "/health", port: "api", scheme: isHttps ? "HTTPS" : undefined } }
     : { tcpSocket: { port: "web" } };
   const readiness =
     probe.httpGet && isReadyOurs(entry.settings, entry.entries)

@@ -1,4 +1,5 @@
 // Where spans go: to a collector over OTLP, or to standard error.
+
 import { readFileSync } from "node:fs";
 import { validateHeaderName, validateHeaderValue } from "node:http";
 import { SpanKind, SpanStatusCode } from "@opentelemetry/api";
@@ -6,9 +7,9 @@ import { ExportResultCode, hrTimeToMilliseconds, hrTimeToTimeStamp } from "@open
 import { OTLPTraceExporter as JsonExporter } from "@opentelemetry/exporter-trace-otlp-http";
 import { OTLPTraceExporter as ProtobufExporter } from "@opentelemetry/exporter-trace-otlp-proto";
 import type { ReadableSpan, SpanExporter } from "@opentelemetry/sdk-trace";
-import { reasonOf } from "../../../platform/errors.ts";
+import { reasonOf, UserError } from "../../../platform/errors.ts";
 import type { Io } from "../../../platform/io.ts";
-import { badVariable, oneOf, type Variables } from "./variables.ts";
+import { oneOf, type Variables } from "./variables.ts";
 
 type OtlpOptions = NonNullable<ConstructorParameters<typeof ProtobufExporter>[0]>;
 
@@ -54,7 +55,7 @@ function endpointOf(variables: Variables): URL {
   const name = variables.ofExporter("ENDPOINT");
   const url = URL.parse(variables.text(name) ?? DEFAULT_ENDPOINT);
   if (url?.protocol !== "http:" && url?.protocol !== "https:")
-    throw badVariable(`${name} must start with http:// or https://, as ${DEFAULT_ENDPOINT} does`);
+    throw new UserError(`${name} must start with http:// or https://, as ${DEFAULT_ENDPOINT} does`);
   // The general variable is a base for every signal. The one for traces is the whole address.
   if (!name.includes("TRACES")) url.pathname = url.pathname.replace(/\/?$/, "/v1/traces");
   return url;
@@ -68,7 +69,7 @@ function headersOf(variables: Variables, { secrets }: Io): Record<string, string
         validateHeaderName(name);
         validateHeaderValue(name, value);
       } catch {
-        throw badVariable(`${variable} holds a name or a value that an HTTP header cannot carry`);
+        throw new UserError(`${variable} holds a name or a value that an HTTP header cannot carry`);
       }
       // Of "Bearer abc", the secret is "abc".
       if (CREDENTIAL_HEADER.test(name)) secrets.add(value.split(" ").at(-1));
@@ -83,7 +84,7 @@ function fileNamedBy(name: string, variables: Variables): Buffer | undefined {
   try {
     return path === undefined ? undefined : readFileSync(path);
   } catch (error) {
-    throw badVariable(`Cannot read ${path}, which ${name} names: ${reasonOf(error)}`);
+    throw new UserError(`Cannot read ${path}, which ${name} names: ${reasonOf(error)}`);
   }
 }
 

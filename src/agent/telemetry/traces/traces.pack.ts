@@ -1,4 +1,5 @@
 // Sets up OpenTelemetry's SDK from the `OTEL_*` variables. docs/traces.md lists them.
+
 import { defaultResource, type Resource, resourceFromAttributes } from "@opentelemetry/resources";
 import {
   AlwaysOffSampler,
@@ -8,6 +9,7 @@ import {
   TraceIdRatioBasedSampler,
 } from "@opentelemetry/sdk-trace";
 import type { AgentHost } from "../../../engine/host.ts";
+import { UserError } from "../../../platform/errors.ts";
 import type { Io } from "../../../platform/io.ts";
 import type { Tracer } from "../../../platform/tracer.ts";
 import { randomUuid } from "../../../platform/uuid.ts";
@@ -15,7 +17,7 @@ import { destinationsOf } from "./exporters.ts";
 import { currentSpan, type Disclosure } from "./open-span.ts";
 import { SdkTracer } from "./sdk-tracer.ts";
 import { SpanQueue } from "./span-queue.ts";
-import { badVariable, Variables } from "./variables.ts";
+import { Variables } from "./variables.ts";
 
 // The standard sets no limit, but without one the queue's size would not bound its memory.
 const LONGEST_TEXT = 32 * 1024;
@@ -82,7 +84,7 @@ function ratioOf(variables: Variables): number {
   const text = variables.text("OTEL_TRACES_SAMPLER_ARG") ?? "1";
   const ratio = Number(text);
   if (ratio >= 0 && ratio <= 1) return ratio;
-  throw badVariable(`OTEL_TRACES_SAMPLER_ARG must be a number from 0 to 1, not "${text}"`);
+  throw new UserError(`OTEL_TRACES_SAMPLER_ARG must be a number from 0 to 1, not "${text}"`);
 }
 
 function propagatesContext(variables: Variables, { log }: Io): boolean {

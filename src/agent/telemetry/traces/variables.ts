@@ -3,8 +3,6 @@ import { parseKeyPairsIntoRecord } from "@opentelemetry/core";
 import { UserError } from "../../../platform/errors.ts";
 import { LONGEST_TIMER_MS } from "../../../platform/timers.ts";
 
-const WAY_OUT = "To run without traces, set OTEL_SDK_DISABLED=true.";
-
 export class Variables {
   readonly #read: (name: string) => string | undefined;
 
@@ -40,7 +38,7 @@ export class Variables {
     const text = this.text(name);
     if (text === undefined) return fallback;
     if (/^\d+$/.test(text) && Number(text) >= least) return Math.min(Number(text), LONGEST_TIMER_MS);
-    throw badVariable(`${name} must be a whole number of at least ${least}, not "${text}"`);
+    throw new UserError(`${name} must be a whole number of at least ${least}, not "${text}"`);
   }
 
   /** From `key=value,key=value`, with percent-encoding. The text is never quoted, since it may hold a key. */
@@ -52,7 +50,7 @@ export class Variables {
     } catch {
       // A broken percent escape gets the same message.
     }
-    throw badVariable(
+    throw new UserError(
       `${name} must be a list such as key=value,other=value, with any % or comma percent-encoded`,
     );
   }
@@ -65,9 +63,5 @@ export function oneOf<Choice extends string>(
 ): Choice {
   const choice = choices.find((each) => each === given);
   if (choice) return choice;
-  throw badVariable(`${name}=${given} is not supported. The choices are: ${choices.join(", ")}`);
-}
-
-export function badVariable(message: string): UserError {
-  return new UserError(message, { hint: WAY_OUT });
+  throw new UserError(`${name}=${given} is not supported. The choices are: ${choices.join(", ")}`);
 }
