@@ -21,6 +21,8 @@ export interface Io {
   readonly color: boolean;
   /** Turns on the log's debug entries. */
   enableDebugLog(): void;
+  /** Has the log read its variables again, after some were added to `env`. */
+  reloadLog(): void;
   /**
    * Waits until all that was written has left the process, and gives false if a write failed. After a signal to stop,
    * the wait for `stderr` is limited.
@@ -47,15 +49,16 @@ export function processIo(): Io {
     log.warn("Lines of the log were dropped, since its reader fell behind", { dropped }),
   );
   const stderr = (text: string): void => messages.write(text);
-  const loggerWith = (debug: boolean): Logger =>
+  let hasDebugFlag = false;
+  const newLogger = (): Logger =>
     createLogger({
       write: stderr,
       secrets,
       json: env.KDEPS_LOG_FORMAT === "json",
-      debug,
+      debug: hasDebugFlag || env.KDEPS_DEBUG === "true",
       hasColor: () => io.color,
     });
-  const log = loggerWith(env.KDEPS_DEBUG === "true");
+  const log = newLogger();
 
   const io: Io = {
     env,
@@ -69,7 +72,11 @@ export function processIo(): Io {
     get color() {
       return this.isTerminal && !env.NO_COLOR;
     },
-    enableDebugLog: () => Object.assign(log, loggerWith(true)),
+    enableDebugLog() {
+      hasDebugFlag = true;
+      this.reloadLog();
+    },
+    reloadLog: () => Object.assign(log, newLogger()),
     async flush() {
       log.flush();
       await results.flush();

@@ -1,6 +1,6 @@
 // One of kdeps's own stores in a SQLite file (docs/formats.md). SQLite must never wait for another process's lock,
 // since that would block the whole agent. A statement fails at once instead, and is retried from a timer.
-import { closeSync, mkdirSync, openSync, statSync } from "node:fs";
+import { closeSync, mkdirSync, openSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import {
@@ -9,6 +9,7 @@ import {
   type SqliteDatabase,
   type SqliteStatement,
 } from "../databases/sqlite/driver.pack.ts";
+import { fileIdOf } from "../databases/sqlite/file-id.ts";
 import { codeOf, reasonOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
 
@@ -239,10 +240,6 @@ function createPrivately(path: string): void {
   } catch (error) {
     if (codeOf(error) !== "EEXIST") throw error;
   }
-}
-
-function fileIdOf(path: string): bigint | undefined {
-  return path === ":memory:" ? undefined : statSync(path, { bigint: true, throwIfNoEntry: false })?.ino;
 }
 
 /** The two drivers report it in different ways, and it has variants. */

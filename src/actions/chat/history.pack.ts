@@ -89,7 +89,7 @@ function keyOf(written: Unjoined): string {
   const parts = typeof written === "string" ? [written] : [written.text, ...written.parts.values];
   if (parts.every((part) => toText(part).trim() !== "")) return toText(parts[0] as Value);
   throw new UserError("The key in conversation is empty, or a value within it is", {
-    hint: "Clients without a key would share one conversation. Require the key in validations or as an entry's input.",
+    hint: "Clients without a key would share one conversation. Refuse an empty one with validations.rules and minLength: 1.",
   });
 }
 

@@ -79,6 +79,7 @@ export function takeRunOptions(command: Command, io: Io): RunOptions {
       process.env[name] ??= value;
     }
     io.secrets.addVariables(io.env);
+    io.reloadLog();
   }
   return options;
 }

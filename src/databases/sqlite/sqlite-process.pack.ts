@@ -5,6 +5,7 @@ import { RowCollector, toRfc3339 } from "../cells.ts";
 import type { Outcome, Statement } from "../database.ts";
 import { messagesOf, toFrame } from "../frames.ts";
 import { type Cell, openSqlite, type SqliteDatabase, type SqliteStatement } from "./driver.pack.ts";
+import { fileIdOf } from "./file-id.ts";
 
 export type CellStatement = Omit<Statement, "params"> & { params: Cell[] };
 
@@ -33,6 +34,7 @@ export class SqliteRunner {
   readonly #env: Readonly<Environment>;
   readonly #prepared = new Map<string, SqliteStatement>();
   #database: SqliteDatabase | undefined;
+  #fileId: bigint | undefined;
 
   constructor(env: Readonly<Environment>) {
     this.#env = env;
@@ -43,6 +45,13 @@ export class SqliteRunner {
     let error: string | undefined;
     try {
       this.#database ??= this.#open(path, pragmas);
+      if (
+        statements.some(({ effect }) => effect !== "read" && effect !== "rollback") &&
+        fileIdOf(path) !== this.#fileId
+      )
+        throw new Error(
+          `${path} was deleted, moved or replaced while in use. Put it back, or restart the agent`,
+        );
       for (const statement of statements) outcomes.push(this.#execute(this.#database, statement, maxRows));
     } catch (thrown) {
       error = messageOf(thrown);
@@ -59,6 +68,7 @@ export class SqliteRunner {
     const database = openSqlite(path, this.#env, BUSY_MS);
     try {
       database.exec(pragmas.join(";"));
+      this.#fileId = fileIdOf(path);
       return database;
     } catch (error) {
       database.close();

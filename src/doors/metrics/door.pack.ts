@@ -3,6 +3,7 @@ import type { AgentHost } from "../../engine/host.ts";
 import type { DoorSetting } from "../door.ts";
 import { hasSiteOnOwnPort } from "../http/address.ts";
 import type { Claim, HttpDoor } from "../http/http-door.ts";
+import { Refusal } from "../http/refusal.ts";
 import { servedRoutes } from "../http/router.ts";
 import { processMetrics } from "./process.ts";
 import { queueReader } from "./queue.ts";
@@ -12,6 +13,11 @@ import { CONTENT_TYPE, toText } from "./text-format.ts";
 
 const METRICS_PATH = "/metrics";
 const HEADERS = ["Content-Type", CONTENT_TYPE, "Cache-Control", "no-store"];
+const OPERATORS_ONLY = new Refusal(
+  403,
+  "FORBIDDEN",
+  "the metrics need the operator's token, and not a user's",
+);
 
 /** Undefined if the project has a route of that name. */
 export function metricsDoor(setting: DoorSetting): HttpDoor | undefined {
@@ -29,7 +35,8 @@ export function metricsDoor(setting: DoorSetting): HttpDoor | undefined {
     access: "operator",
     checksHost: true,
     ignoresMaxConcurrent: true,
-    answer: async ({ exchange }) => exchange.send(200, HEADERS, await scrape()),
+    answer: async ({ exchange, user }) =>
+      user ? exchange.refuse(OPERATORS_ONLY) : exchange.send(200, HEADERS, await scrape()),
   };
   return {
     routes: [["GET", METRICS_PATH]],

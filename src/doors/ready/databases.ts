@@ -37,7 +37,7 @@ export async function checkConnection(
   const { file } = sqliteOptionsOf(text);
   const folder = host.existingDirectory(host.plan.directory);
   if (file !== undefined && folder !== undefined)
-    checkSqliteFile(resolve(folder, expandHome(file, host.environment)), host);
+    checkSqliteFile(resolve(folder, expandHome(file, host.environment)), host, true);
 }
 
 /** Probes keep one connection of their own, since an agent whose pool is busy is still ready. */

@@ -12,11 +12,12 @@ const LARGEST_READ_WHOLE = 4 * 1024 * 1024;
 const DAMAGE = /malformed|not a database|disk I\/O error|unable to open/;
 const PLAIN_TABLES = "SELECT name FROM sqlite_schema WHERE type = 'table' AND rootpage > 0";
 
-/** Throws if the file is damaged. One that does not exist passes, and is not made. */
-export function checkSqliteFile(path: string | undefined, host: AgentHost): void {
+/** Throws if the file is damaged. One that does not exist passes, and is not made, unless it `mustStay` and was there before. */
+export function checkSqliteFile(path: string | undefined, host: AgentHost, mustStay = false): void {
   const stats = path === undefined ? undefined : statSync(path, { throwIfNoEntry: false });
-  if (path === undefined || !stats) return;
   const soundVersions = host.shared("sound SQLite files", () => new Map<string, string>());
+  if (mustStay && path !== undefined && !stats && soundVersions.has(path)) throw new Error(`${path} is gone`);
+  if (path === undefined || !stats) return;
   const version = `${stats.ino} ${stats.size} ${stats.ctimeMs}`;
   if (soundVersions.get(path) === version) return;
   let database: SqliteDatabase | undefined;
