@@ -8,8 +8,10 @@ PACKAGES=(
   cpio:cpio
   curl:curl
   dash:dash
+  dovecot-imapd:/usr/lib/dovecot/imap
   espeak-ng:espeak-ng
   fish:fish
+  git:git
   iproute2:ip
   libstdc++6-arm64-cross:/usr/aarch64-linux-gnu/lib/libstdc++.so.6
   libreoffice-calc-nogui:/usr/lib/libreoffice/program/libsclo.so
@@ -36,6 +38,7 @@ PACKAGES=(
   systemd-boot-efi:/usr/lib/systemd/boot/efi
   tesseract-ocr:tesseract
   time:/usr/bin/time
+  tmux:tmux
   umoci:umoci
   unzip:unzip
   xorriso:xorriso
