@@ -1,6 +1,7 @@
 // Every pack, by its name. `npm run format` writes this file.
 interface Packs {
   "actions/approval": typeof import("./actions/approval.pack.ts");
+  "actions/bot-reply": typeof import("./actions/bot-reply.pack.ts");
   "actions/browser/browser": typeof import("./actions/browser/browser.pack.ts");
   "actions/browser/browsers": typeof import("./actions/browser/browsers.pack.ts");
   "actions/chat/chat": typeof import("./actions/chat/chat.pack.ts");
@@ -81,6 +82,8 @@ interface Packs {
   "documents/text/markdown": typeof import("./documents/text/markdown.pack.ts");
   "documents/text/markup": typeof import("./documents/text/markup.pack.ts");
   "documents/text/text": typeof import("./documents/text/text.pack.ts");
+  "doors/bots/door": typeof import("./doors/bots/door.pack.ts");
+  "doors/bots/stateless": typeof import("./doors/bots/stateless.pack.ts");
   "doors/command/entry-command": typeof import("./doors/command/entry-command.pack.ts");
   "doors/command/file-source": typeof import("./doors/command/file-source.pack.ts");
   "doors/command/runs/runs": typeof import("./doors/command/runs/runs.pack.ts");

@@ -25,6 +25,7 @@ const MODULES = new Map<string, () => ActionModule>([
   ["browser", pack("actions/browser/browser")],
   ["email", pack("actions/email/email")],
   ["file", pack("actions/file/file")],
+  ["botReply", pack("actions/bot-reply")],
   ["approval", pack("actions/approval")],
   ["wait", pack("actions/wait")],
   ["builtin", pack("catalog/builtin")],

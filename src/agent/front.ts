@@ -1,6 +1,7 @@
 // What the agent that a plan starts can do, as far as the plan tells.
 import type { RunsAddress } from "../doors/command/runs/command-line.ts";
 import { hasBackgroundRuns } from "../plan/background-entries.ts";
+import { platformsOf } from "../plan/bots.ts";
 import type { Plan, Settings, WorkflowPlan } from "../plan/plan.ts";
 import type { RunOptions } from "./run-options.ts";
 
@@ -22,6 +23,12 @@ export function staysForRuns(
 ): boolean {
   if (work) return work.only === undefined;
   return !mcp && !selfTestOnly && entry === undefined && !input && file === undefined && hasSchedule(plan);
+}
+
+/** Whether the process connects to chat platforms, and so stays alive. A flag that asks for one run or for tests wins. */
+export function connectsBots(plan: Plan, { work, entry, input, mcp, selfTestOnly }: RunOptions): boolean {
+  if (work || mcp || selfTestOnly || entry !== undefined || input) return false;
+  return platformsOf(frontOf(plan).settings).length > 0;
 }
 
 function hasSchedule({ agents }: Plan): boolean {

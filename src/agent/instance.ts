@@ -8,18 +8,20 @@ import type { AgentHost } from "../engine/host.ts";
 import { describeFailure } from "../engine/reply.ts";
 import type { WorkflowAgent } from "../engine/workflow-agent.ts";
 import { describeSchedule, hasStoredRuns } from "../plan/background-entries.ts";
+import { platformsOf } from "../plan/bots.ts";
 import type { Plan } from "../plan/plan.ts";
 import { servesHttps } from "../plan/ports.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import { messageOf, UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
 import { checkFlags } from "./flag-checks.ts";
-import { frontOf, staysForRuns } from "./front.ts";
+import { connectsBots, frontOf, staysForRuns } from "./front.ts";
 import type { Directories } from "./home/directories.ts";
 import type { RunOptions } from "./run-options.ts";
 import { startServers } from "./servers.ts";
 import { prepareAgents, type Surroundings } from "./setup/hosts.ts";
 import { SharedValues } from "./setup/shared-values.ts";
+import { stateServer } from "./setup/state-choice.ts";
 import { AgentSupervisor } from "./supervisor.ts";
 import { eventListener } from "./telemetry/event-log.ts";
 import { startTracing } from "./telemetry/tracing.ts";
@@ -27,6 +29,7 @@ import { startTracing } from "./telemetry/tracing.ts";
 const templates = pack("agent/home/templates");
 const migrations = pack("actions/sql/migrations");
 const backgroundRuns = pack("agent/runs/background");
+const bots = pack("doors/bots/door");
 const cron = pack("store/runs/cron");
 const entryInputs = pack("engine/inputs");
 
@@ -93,12 +96,15 @@ export async function startInstance(
     for (const supervisor of supervisors.toReversed())
       await runStartEntries(supervisor, supervisor === front ? options.entry : undefined, stopping);
     const address = needsServers(plan, options) ? await startServers(plan, supervisors, options) : undefined;
-    if ((address || options.mcp || isWorker) && !options.selfTestOnly) {
+    const hasBots = connectsBots(plan, options);
+    if (hasBots) await bots().openBots(front, stateServer(front.agent.host));
+    if (address || hasBots) warnOfIdleBots(plan, io);
+    if ((address || hasBots || options.mcp || isWorker) && !options.selfTestOnly) {
       for (const { background } of supervisors) background?.work();
       logSchedules(plan, io);
     }
     const title = `${plan.name} ${plan.version}`.trim();
-    if (address) io.log.info(`${title} is ready`);
+    if (address || hasBots) io.log.info(`${title} is ready`);
     else if (isWorker) io.log.info(`${title} is ready, and works on background runs with no server`);
     return { front, supervisors, address, stop };
   } catch (error) {
@@ -116,6 +122,12 @@ export function superviseAgents(plan: Plan, surroundings: Surroundings): AgentSu
       supervisor.background = new (backgroundRuns().AgentRuns)(supervisor, plan);
     return supervisor;
   });
+}
+
+function warnOfIdleBots({ agents, entry }: Plan, { log }: Io): void {
+  for (const { name, settings } of agents)
+    if (name !== entry && platformsOf(settings).length > 0)
+      log.warn(`The bot of "${name}" does not connect, since that is not the agency's entry agent`);
 }
 
 function logSchedules({ agents }: Plan, { log }: Io): void {

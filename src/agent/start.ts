@@ -2,11 +2,12 @@
 import type { ArchiveSource } from "../archive/payload/payload.ts";
 import { runOnce } from "../doors/command/single-run.ts";
 import { hasStoredRuns } from "../plan/background-entries.ts";
+import { botOf } from "../plan/bots.ts";
 import type { Plan } from "../plan/plan.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
-import { frontOf, hasServer, hasTools, staysForRuns } from "./front.ts";
+import { connectsBots, frontOf, hasServer, hasTools, staysForRuns } from "./front.ts";
 import type { Directories } from "./home/directories.ts";
 import { openHome } from "./home/home.ts";
 import { GRACE_MS, type Instance, type Shutdown, startInstance } from "./instance.ts";
@@ -18,6 +19,7 @@ const health = pack("agent/checks/health-check");
 const needs = pack("agent/checks/needs/check-needs");
 const commands = pack("doors/command/entry-command");
 const storedRuns = pack("agent/stored-entry");
+const statelessBot = pack("doors/bots/stateless");
 const mcp = pack("doors/mcp/door");
 
 /** Runs an archive's plan, with a lasting home as its directory. */
@@ -56,7 +58,8 @@ export async function startPlan(plan: Plan, home: Directories, options: RunOptio
   try {
     if (isTested) await selfTests().runSelfTests(plan, instance, { selfTestOnly, stopping }, io);
     else if (!instance.address) await runSingle(instance);
-    if (!selfTestOnly && (instance.address || staysForRuns(plan, options))) await stopped;
+    if (!selfTestOnly && (instance.address || staysForRuns(plan, options) || connectsBots(plan, options)))
+      await stopped;
   } finally {
     await instance.stop(GRACE_MS);
   }
@@ -65,6 +68,7 @@ export async function startPlan(plan: Plan, home: Directories, options: RunOptio
 /** Whether the process is a service, which only a signal ends. Under `--mcp` it belongs to its client instead. */
 function staysUp(plan: Plan, options: RunOptions): boolean {
   if (onlyTests(plan, options)) return false;
+  if (connectsBots(plan, options)) return true;
   const { entry, mcp, work } = options;
   return staysForRuns(plan, options) || (hasServer(frontOf(plan)) && entry === undefined && !mcp && !work);
 }
@@ -108,6 +112,8 @@ export async function prepareSingleRun(
     if (!hasStoredRuns(call.entry)) return ({ front }) => commands().runEntry(front, call, stopping, io);
     return ({ front }) => storedRuns().runStoredEntry(front, call, { plan, options, stopping, io });
   }
+  if (connectsBots(plan, options)) return async () => {};
+  if (botOf(agent.settings)) return ({ front }) => statelessBot().answerOnce(front, options, stopping, io);
   if (agent.target !== undefined || hasServer(agent) || options.selfTest || options.selfTestOnly)
     return ({ front }) => runOnce(front, options, stopping, io);
   if (staysForRuns(plan, options)) return async () => {};

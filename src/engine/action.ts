@@ -10,6 +10,7 @@ import type { Subjects } from "./events.ts";
 import type { AgentHost } from "./host.ts";
 import type { ApprovalRequest } from "./journal.ts";
 import type { LatestAnswer } from "./reply.ts";
+import type { ChatReplier } from "./run.ts";
 
 /** An action: the description of its block, and its behaviour. The engine owns templates, retries and deadlines. */
 export interface Action<S extends Fields = Fields> extends ActionDefinition<S> {
@@ -83,6 +84,8 @@ export interface ActionContext {
   runTool(actionId: string, callArguments: ReadonlyMap<string, Value>): Promise<Value>;
   /** Begins a text for whoever started the run. Undefined if they take no stream. */
   openPassage(): Passage | undefined;
+  /** Sends text to the chat whose message started the run. Undefined in any other run. */
+  readonly replyToChat: ChatReplier | undefined;
   /** Waits, or rejects as soon as the run is cancelled. */
   sleep(ms: number): Promise<void>;
   /** Keeps what a process printed, for `exec.stdout(id)` and the like. */

@@ -20,6 +20,7 @@ export interface Lineage {
   readonly user?: User;
   readonly journal?: Journal;
   readonly stream?: RunStart["stream"];
+  readonly replyToChat?: RunStart["replyToChat"];
   /** Undefined while traces are off. */
   readonly spans?: RunSpans;
 }

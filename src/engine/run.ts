@@ -33,9 +33,13 @@ export interface RunStart {
   intercept?: Interceptor;
   /** Gives the run's one stream for `chat.streamToCaller`, if anyone listens. Most runs never ask for it. */
   stream?: () => CallerStream | undefined;
+  /** Where `botReply` sends, if a chat's message started the run. */
+  replyToChat?: ChatReplier;
   /** Is given the run's session before any resource runs, for a door that must name it before the run ends. */
   onSession?(session: RunStores["session"]): void;
 }
+
+export type ChatReplier = (text: string, signal: AbortSignal) => Promise<void>;
 
 /** One call of an action, with its fields evaluated. */
 export interface PendingCall extends Readonly<Subjects["action"]> {

@@ -76,6 +76,7 @@ export class WorkflowAgent implements Agent {
       tally: this.tally,
       intercept,
       stream,
+      replyToChat: start.replyToChat,
       journal: background?.journal,
       spans: tracer && new (runSpans().RunSpans)(tracer, id, background?.journal),
     };

@@ -239,9 +239,33 @@ export interface Settings {
   budget?: { tokens?: number };
   runs?: { concurrency?: number; maxQueued?: number; keep?: number };
   session?: SessionSettings;
-  input?: { sources?: ("api" | "file")[]; file?: { path?: string; charset?: string } };
+  input?: {
+    sources?: ("api" | "file" | "bot")[];
+    file?: { path?: string; charset?: string };
+    bot?: BotSettings;
+  };
   sqlConnections?: Record<string, { connection?: string; pool?: PoolSettings; migrations?: string }>;
   agentSettings?: AgentSettings;
+}
+
+export interface BotSettings {
+  executionType?: "polling" | "stateless";
+  /** For each platform that has no list of its own. */
+  allowedUsers?: string[];
+  maxConcurrent?: number;
+  telegram?: BotBlock;
+  discord?: BotBlock;
+  slack?: BotBlock;
+  whatsApp?: BotBlock;
+}
+
+/** One platform's block. It may also hold the fields of `bot_connections`, such as `botToken`. */
+interface BotBlock {
+  allowedUsers?: string[];
+  pollIntervalSeconds?: number;
+  guildId?: string;
+  webhookPort?: number;
+  [field: string]: unknown;
 }
 
 export interface ListenerSettings {

@@ -80,13 +80,10 @@ const ERRORS = {
     workflow(respond(1, { Validations: {} })),
     /"Validations" is in the wrong case.*Write "validations"/s,
   ],
-  "a refused action": [
-    workflow({ botReply: { text: "a" } }),
-    /"botReply" is not supported.*component install botreply/s,
-  ],
+  "a refused action": [workflow({ tts: { text: "a" } }), /"tts" is not supported.*component install tts/s],
   "a refused source": [
-    workflow(respond(1), { input: { sources: ["bot"] } }),
-    /source "bot" is not supported/,
+    workflow(respond(1), { input: { sources: ["audio"] } }),
+    /source "audio" is not supported/,
   ],
   "a refused setting": [workflow(respond(1), { webApp: { enabled: true } }), /"webApp" is not supported/],
   "settings in a component": [

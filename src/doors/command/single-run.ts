@@ -47,6 +47,10 @@ export async function runOnce(
     output.end,
   );
   output.print(printed(reply));
+  throwIfFailed(reply);
+}
+
+export function throwIfFailed(reply: Reply): void {
   if (!reply.success)
     throw new UserError(
       reply.error ? describeFailure(reply) : "The workflow's apiResponse has success: false",

@@ -1,5 +1,4 @@
 // The routes by which an agent is found, and takes signed calls.
-import { useStore } from "../../actions/stores.ts";
 import type { AgentHost } from "../../engine/host.ts";
 import { failureOf, replyData } from "../../engine/reply.ts";
 import type { Outcome } from "../../engine/run.ts";
@@ -9,25 +8,19 @@ import { isMap, type ValueMap } from "../../language/values/values.ts";
 import { isSignedBy, ownKey, publicPart, signatureOf, toPem, trustedKey } from "../../net/federation/keys.ts";
 import { INVOKE, Invocation, WELL_KNOWN } from "../../net/federation/messages.ts";
 import { originOf, parseUrn, tryParseUrn, type Urn } from "../../net/federation/urn.ts";
-import { pack } from "../../platform/bundle/packs.ts";
 import { parseOutside } from "../../platform/content/outside-values.pack.ts";
 import { messageOf } from "../../platform/errors.ts";
 import type { StateServer } from "../../store/state-server.ts";
 import type { DoorSetting } from "../door.ts";
+import { isFirstClaim } from "../first-claim.ts";
 import { type Exchange, JSON_HEADERS } from "../http/exchange.ts";
 import type { HttpDoor, Visit } from "../http/http-door.ts";
 import { AT_CAPACITY, badRequest, Refusal } from "../http/refusal.ts";
 import { decodeSegment } from "../http/request/request-target.ts";
 
-const sharedState = pack("store/shared-state");
-
 const CLOCK_SKEW_MS = 5 * 60_000;
 const LONGEST_HEADER = 8192;
 const OTHER_AGENT = new Refusal(404, "NOT_FOUND", "this is not that agent");
-const CLAIMS = {
-  name: "claims",
-  schema: "CREATE TABLE IF NOT EXISTS kdeps_claims (key TEXT PRIMARY KEY, expires INTEGER NOT NULL)",
-};
 
 interface Call {
   messageId: string;
@@ -135,24 +128,11 @@ async function admit(
     return unauthorised("the timestamp is more than 5 minutes off");
   if (!trustedKey(caller.authority, host.environment)?.equals(publicKey))
     return new Refusal(403, "FORBIDDEN", `this key is not trusted for ${caller.authority}`);
-  // Only now, so that strangers cannot fill the store.
-  if (!(await claim(`${caller.authority} ${messageId.toLowerCase()}`, host, server)))
+  // Only now, so that strangers cannot fill the store. An id is kept for as long as its timestamp could pass.
+  const key = `${caller.authority} ${messageId.toLowerCase()}`;
+  if (!(await isFirstClaim(key, 2 * CLOCK_SKEW_MS, { host, server, file: "federation.db" })))
     return unauthorised("this message id has been used");
   return { messageId, caller, inputs: payload.inputs ?? {} };
-}
-
-/** True the first time. An id is kept for as long as its timestamp could pass, and through a restart. */
-async function claim(key: string, host: AgentHost, server: StateServer | undefined): Promise<boolean> {
-  const ttl = 2 * CLOCK_SKEW_MS;
-  if (server) return sharedState().asking((signal) => server.claim(key, ttl, signal));
-  return useStore(host.statePath("federation.db"), CLAIMS, host, (store) =>
-    store.write((tables) => {
-      tables.change("DELETE FROM kdeps_claims WHERE expires < ?", BigInt(Date.now()));
-      return (
-        tables.change("INSERT OR IGNORE INTO kdeps_claims VALUES (?, ?)", key, BigInt(Date.now() + ttl)) === 1
-      );
-    }),
-  );
 }
 
 function describeOutcome({ reply, error }: Outcome, id: string, { log, secrets }: AgentHost): ValueMap {

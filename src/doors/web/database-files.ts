@@ -12,6 +12,7 @@ const OWN_STORES = [
   "conversations.db",
   "embedding.db",
   "federation.db",
+  "bots.db",
   "kdeps-embedding.db",
 ];
 const COMPANIONS = ["-wal", "-shm", "-journal"];

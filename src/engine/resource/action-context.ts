@@ -11,6 +11,7 @@ import type { Subjects, Totals } from "../events.ts";
 import type { AgentHost } from "../host.ts";
 import type { ApprovalRequest, Notes } from "../journal.ts";
 import type { LatestAnswer } from "../reply.ts";
+import type { ChatReplier } from "../run.ts";
 import type { Caller } from "../run-context.ts";
 import type { Step } from "../step.ts";
 import { addUsage, noUsage } from "../token-account.ts";
@@ -180,6 +181,10 @@ export class ActionCall implements ActionContext {
 
   openPassage(): Passage | undefined {
     return this.scope.run.lineage.stream?.()?.open(this.#facts.step.path);
+  }
+
+  get replyToChat(): ChatReplier | undefined {
+    return this.scope.run.lineage.replyToChat;
   }
 
   sleep(ms: number): Promise<void> {

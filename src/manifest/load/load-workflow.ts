@@ -1,6 +1,7 @@
 // Loads one workflow: its manifest, its resources, its imports and the components that it calls.
 
 import { setKey } from "../../language/values/values.ts";
+import { botOf } from "../../plan/bots.ts";
 import type { ActionStep, ComponentPlan, WorkflowPlan } from "../../plan/plan.ts";
 import type { ActionFacts } from "../check/check-approvals.ts";
 import { checkBackgroundKeys } from "../check/check-background.ts";
@@ -85,7 +86,10 @@ export class WorkflowLoader {
     const target = written.targetActionId || undefined;
     const targeted =
       target && index.find({ id: target, where: nodeAt(node, "targetActionId") }, "that is the target");
-    if (!target && (routes.length > 0 || !(written.entries?.length || settings.webServer))) {
+    if (
+      !target &&
+      (routes.length > 0 || botOf(settings) || !(written.entries?.length || settings.webServer))
+    ) {
       const hint = "It names the resource that gives the result. Only entries and a web server go without.";
       report.error(nodeAt(node, "name") ?? node, 'A workflow needs the key "targetActionId"', hint);
     }

@@ -26,7 +26,6 @@ const useComponent = (name: string): string => `Use the ${name} component: kdeps
 
 /** Actions of Go kdeps that this program does not run, each with what to do instead. */
 const UNSUPPORTED_ACTIONS: Record<string, string> = {
-  botReply: useComponent("botreply"),
   tts: useComponent("tts"),
   pdf: useComponent("pdf"),
   remoteAgent: `${useComponent("remoteagent")}, or federation for signed calls`,

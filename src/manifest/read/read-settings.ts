@@ -1,6 +1,7 @@
 // Reads and checks a workflow's `settings`.
 import { toBoolean } from "../../language/values/convert.ts";
 import type { LateSetting, Settings } from "../../plan/plan.ts";
+import { checkBot } from "../check/check-bot.ts";
 import { checkJwt } from "../check/check-jwt.ts";
 import { checkLetsEncrypt } from "../check/check-lets-encrypt.ts";
 import { quote, type Reporter } from "../reporter.ts";
@@ -51,6 +52,7 @@ export function readSettings(
     checkRoutes(nodeAt(node, server, "routes"), server === "apiServer" && hasEntryRoutes, report);
   checkJwt(nodeAt(node, "apiServer", "auth"), report);
   checkSources(nodeAt(node, "input"), report);
+  checkBot(nodeAt(node, "input"), { settings, lateSettings }, report);
   checkLetsEncrypt(node, report);
   const sessionType = textAt(node, "session", "type") ?? "";
   if (/^(?:redis|postgres)$/i.test(sessionType) && !nodeAt(node, "session", "connection")) {
@@ -145,13 +147,17 @@ function checkRoutes(routes: Node | undefined, mayBeEmpty: boolean, report: Repo
 function checkSources(input: Node | undefined, report: Reporter): void {
   const sources = nodeAt(input, "sources") ?? nodeAt(input, "source");
   if (sources && itemsOf(sources).length === 0)
-    report.error(sources, "input.sources is empty", "List api or file.");
+    report.error(sources, "input.sources is empty", "List api, file or bot.");
   const seen = new Set<string>();
   for (const source of itemsOf(sources)) {
     const name = textAt(source)?.toLowerCase() ?? "";
     if (seen.has(name)) report.error(source, `The input source ${quote(name)} is listed twice`);
-    if (/^(?:bot|audio|video|telephony)$/.test(name)) {
-      report.error(source, `The input source "${name}" is not supported`, "The sources are api and file.");
+    if (/^(?:audio|video|telephony)$/.test(name)) {
+      report.error(
+        source,
+        `The input source "${name}" is not supported`,
+        "The sources are api, file and bot.",
+      );
     }
     seen.add(name);
   }

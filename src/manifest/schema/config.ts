@@ -1,5 +1,6 @@
 // The schema of the user's config.yaml.
-import { Anything, Block, Choice, Dictionary, Flag, List, Port, Real, Text, Whole } from "./builders.ts";
+import { BotConnections } from "./bots.ts";
+import { Block, Choice, Dictionary, Flag, List, Port, Real, Text, Whole } from "./builders.ts";
 
 const PROVIDERS =
   "openai anthropic google cohere mistral together perplexity groq deepseek openrouter xai maritaca ernie bedrock watsonx huggingface azure cloudflare";
@@ -117,7 +118,7 @@ const PROFILE = {
     },
     { withoutEffect: /./ },
   ),
-  bot_connections: Anything("Accepted, with no effect."),
+  bot_connections: BotConnections,
 };
 
 export const Config = Block(

@@ -1,3 +1,4 @@
+import { Bot } from "./bots.ts";
 import { Block, Choice, Dictionary, Flag, List, Milliseconds, Port, Text, Whole } from "./builders.ts";
 
 export const HTTP_METHODS = ["GET", "POST", "PUT", "DELETE", "PATCH"] as const;
@@ -5,8 +6,6 @@ export const HTTP_METHODS = ["GET", "POST", "PUT", "DELETE", "PATCH"] as const;
 import { Jwt } from "./jwt.ts";
 import { LetsEncrypt } from "./lets-encrypt.ts";
 
-const NO_BOTS =
-  "Serve the platform's webhook from settings.apiServer, and answer with the botreply component.";
 const NO_MEDIA = "Send the recording to settings.apiServer as an upload.";
 
 const LISTENER = {
@@ -115,14 +114,14 @@ const Input = Block(
       },
       { description: "The file source." },
     ),
+    bot: Bot,
   },
   {
     description: "What starts a run.",
     moves: { source: "sources" },
     withoutEffect: /^component$/,
     refused: {
-      bot: NO_BOTS,
-      executionType: NO_BOTS,
+      executionType: "Write it under input.bot.",
       ...Object.fromEntries(
         ["audio", "video", "telephony", "transcriber", "activation"].map((key) => [key, NO_MEDIA]),
       ),
