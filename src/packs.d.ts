@@ -82,8 +82,10 @@ interface Packs {
   "documents/text/markdown": typeof import("./documents/text/markdown.pack.ts");
   "documents/text/markup": typeof import("./documents/text/markup.pack.ts");
   "documents/text/text": typeof import("./documents/text/text.pack.ts");
+  "doors/bots/discord": typeof import("./doors/bots/discord.pack.ts");
   "doors/bots/door": typeof import("./doors/bots/door.pack.ts");
   "doors/bots/stateless": typeof import("./doors/bots/stateless.pack.ts");
+  "doors/bots/telegram": typeof import("./doors/bots/telegram.pack.ts");
   "doors/command/entry-command": typeof import("./doors/command/entry-command.pack.ts");
   "doors/command/file-source": typeof import("./doors/command/file-source.pack.ts");
   "doors/command/runs/runs": typeof import("./doors/command/runs/runs.pack.ts");
@@ -133,6 +135,7 @@ interface Packs {
   "net/http/download": typeof import("./net/http/download.pack.ts");
   "net/http/http": typeof import("./net/http/http.pack.ts");
   "net/http/public-addresses": typeof import("./net/http/public-addresses.pack.ts");
+  "net/http/undici": typeof import("./net/http/undici.pack.ts");
   "net/networks": typeof import("./net/networks.pack.ts");
   "net/smtp": typeof import("./net/smtp.pack.ts");
   "platform/content/iconv": typeof import("./platform/content/iconv.pack.ts");

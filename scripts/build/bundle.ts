@@ -60,6 +60,7 @@ export async function bundle(info: BuildInfo): Promise<Bundles> {
       inlineUnicodeData,
       sharePostgresDriver,
       shareIconv,
+      shareUndici,
       shareOpenTelemetry,
       trimMammoth,
       trimAcmeClient,
@@ -125,6 +126,23 @@ const shareIconv: Plugin = {
     );
     plugin.onLoad({ filter: /^iconv-lite$/, namespace }, () => ({
       contents: 'module.exports = require("./src/platform/content/iconv.pack.ts").iconv;',
+      resolveDir: ROOT,
+    }));
+  },
+};
+
+/** Our HTTP client and the libraries for Discord and Slack import `undici`, which has a pack of its own. */
+const shareUndici: Plugin = {
+  name: "share-undici",
+  setup(plugin) {
+    const namespace = "shared-undici";
+    plugin.onResolve({ filter: /^undici$/ }, ({ path, importer }) =>
+      /(?<!undici\.pack)\.ts$|[\\/]@(?:discordjs|slack)[\\/]/.test(importer)
+        ? { path, namespace }
+        : undefined,
+    );
+    plugin.onLoad({ filter: /^undici$/, namespace }, () => ({
+      contents: 'module.exports = require("./src/net/http/undici.pack.ts").undici;',
       resolveDir: ROOT,
     }));
   },
