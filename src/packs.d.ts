@@ -84,8 +84,10 @@ interface Packs {
   "documents/text/text": typeof import("./documents/text/text.pack.ts");
   "doors/bots/discord": typeof import("./doors/bots/discord.pack.ts");
   "doors/bots/door": typeof import("./doors/bots/door.pack.ts");
+  "doors/bots/slack": typeof import("./doors/bots/slack.pack.ts");
   "doors/bots/stateless": typeof import("./doors/bots/stateless.pack.ts");
   "doors/bots/telegram": typeof import("./doors/bots/telegram.pack.ts");
+  "doors/bots/whatsapp": typeof import("./doors/bots/whatsapp.pack.ts");
   "doors/command/entry-command": typeof import("./doors/command/entry-command.pack.ts");
   "doors/command/file-source": typeof import("./doors/command/file-source.pack.ts");
   "doors/command/runs/runs": typeof import("./doors/command/runs/runs.pack.ts");

@@ -6,5 +6,6 @@ import type { ChatPlatform } from "./platform.ts";
 export const PLATFORMS: Partial<Record<BotPlatform, () => { platform: ChatPlatform }>> = {
   telegram: pack("doors/bots/telegram"),
   discord: pack("doors/bots/discord"),
-  // slack and whatsapp
+  slack: pack("doors/bots/slack"),
+  whatsapp: pack("doors/bots/whatsapp"),
 };
