@@ -41,13 +41,13 @@ function set(scope: Scope, origin: NameOrigin, name: Value, value: Value, store:
   return true;
 }
 
-function hintedInput(scope: Scope, name: string, hint: string): Value | undefined {
-  if (hint === "") return input(scope, name);
+/** A second argument that names a place is a hint, and any other is a default. */
+function hintedInput(scope: Scope, name: string, hint: Value): Value | undefined {
   if (hint === "param" || hint === "query") return urlParameter(scope, name);
   if (hint === "header") return header(scope, name);
   if (hint === "body" || hint === "data") return bodyField(scope, name);
-  if (INPUT_SOURCE_NAME.test(hint)) return inputSourceValue(scope, hint);
-  throw new ArgumentError("the hint must be param, query, header, body, data or the name of an input source");
+  if (typeof hint === "string" && INPUT_SOURCE_NAME.test(hint)) return inputSourceValue(scope, hint);
+  return input(scope, name) ?? hint;
 }
 
 /** `get` and `set`, for a name of that origin. */
@@ -61,12 +61,8 @@ export function namingFunctions(origin: NameOrigin): Builtins {
 export const CONTEXT_FUNCTIONS: Builtins = {
   ...namingFunctions("data"),
   output: byName(output),
-  input: contextual(
-    1,
-    2,
-    (scope, name, hint = "") => hintedInput(scope, stringOf(name), stringOf(hint)) ?? null,
-  ),
-  env: byName(environment, ""),
+  input: contextual(1, 2, (scope, name, second = null) => hintedInput(scope, stringOf(name), second) ?? null),
+  env: contextual(1, 2, (scope, name, otherwise = "") => environment(scope, stringOf(name)) || otherwise),
   session: contextual(0, 0, readSession),
   file: contextual(1, 4, (scope, path, ...selectors) =>
     readFiles(scope, stringOf(path), selectors.map(stringOf)),

@@ -30,12 +30,9 @@ export function contextual(
   return { least, most, call: ({ scope }, ...args) => call(scope, ...args) };
 }
 
-/** A function of one name, which gives `otherwise` where `read` finds nothing. */
-export function byName(
-  read: (scope: Scope, name: string) => Value | undefined,
-  otherwise: Value = null,
-): Builtin {
-  return contextual(1, 1, (scope, name) => read(scope, stringOf(name)) ?? otherwise);
+/** A function of one name, which gives nil where `read` finds nothing. */
+export function byName(read: (scope: Scope, name: string) => Value | undefined): Builtin {
+  return contextual(1, 1, (scope, name) => read(scope, stringOf(name)) ?? null);
 }
 
 export function wrongType(wanted: string, value: Value): never {

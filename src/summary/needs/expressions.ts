@@ -19,7 +19,8 @@ export function variablesIn(part: unknown): Map<string, boolean> {
   const readings = new Map<string, Set<Reading>>();
   const visit = (tree: Syntax, reading: Reading): void => {
     const name = variableRead(tree);
-    if (name !== undefined) readings.set(name, (readings.get(name) ?? new Set<Reading>()).add(reading));
+    const use = reading === "bare" && defaultOf(tree) ? "optional" : reading;
+    if (name !== undefined) readings.set(name, (readings.get(name) ?? new Set<Reading>()).add(use));
     for (const [child, own] of childrenOf(tree)) visit(child, own === "bare" ? reading : own);
   };
   for (const text of stringsIn(part).filter((each) => each.includes("env")))
@@ -30,7 +31,8 @@ export function variablesIn(part: unknown): Map<string, boolean> {
 /** False for a string whose value is known as soon as the agent starts. */
 export function dependsOnRun(text: string): boolean {
   const readsRun = (tree: Syntax): boolean => {
-    if (variableRead(tree) !== undefined) return false;
+    const otherwise = defaultOf(tree);
+    if (variableRead(tree) !== undefined) return otherwise !== undefined && readsRun(otherwise);
     if (tree.type === "name") return !START_UP_ROOTS.includes(tree.name);
     if (tree.type === "call" && Object.hasOwn(CONTEXT_FUNCTIONS, tree.name))
       return tree.name !== "get" || !textOf(tree.args[0])?.startsWith("config.");
@@ -78,6 +80,11 @@ function variableRead(tree: Syntax): string | undefined {
   const name = link?.type === "member" ? textOf(link.key) : undefined;
   // Outside a block, `env.json` is the name of a file.
   return /^[a-z]+$/.test(name ?? "") ? undefined : name;
+}
+
+/** The second argument of `env('NAME', 'default')`. */
+function defaultOf(tree: Syntax): Syntax | undefined {
+  return tree.type === "call" && tree.name === "env" ? tree.args[1] : undefined;
 }
 
 function textOf(tree: Syntax | undefined): string | undefined {
