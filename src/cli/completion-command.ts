@@ -9,8 +9,11 @@ export const COMPLETE = "__complete";
 export function completionCommand(io: Io): Command {
   return new Command("completion")
     .description("Print the script that completes kdeps's commands in a shell")
-    .addArgument(new Argument("<shell>").choices(["bash", "zsh", "fish"]))
-    .addHelpText("after", '\nExamples:\n  eval "$(kdeps completion bash)"\n  kdeps completion fish | source')
+    .addArgument(new Argument("<shell>").choices(["bash", "zsh", "fish", "powershell"]))
+    .addHelpText(
+      "after",
+      '\nExamples:\n  eval "$(kdeps completion bash)"\n  kdeps completion fish | source\n  kdeps completion powershell | Out-String | Invoke-Expression',
+    )
     .action((shell: string) => io.stdout(readAsset(`templates/completion/kdeps.${shell}`).toString()));
 }
 
@@ -30,5 +33,5 @@ export function completions(program: Command, words: readonly string[]): string[
     ...command.registeredArguments.flatMap(({ argChoices = [] }) => argChoices),
   ];
   const candidates = awaiting ? (awaiting.argChoices ?? []) : current.startsWith("-") ? flags() : operands();
-  return [...new Set(candidates)].filter((candidate) => candidate.startsWith(current));
+  return [...new Set(candidates)].filter((candidate) => candidate.startsWith(current.trim()));
 }

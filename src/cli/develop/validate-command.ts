@@ -1,4 +1,5 @@
 import { Command } from "commander";
+import { readConfig } from "../../agent/setup/config.ts";
 import type { Io } from "../../platform/io.ts";
 import { findFiles, load, requireSound } from "../project.ts";
 
@@ -11,7 +12,12 @@ export function validateCommand(io: Io): Command {
       const options = { preference: ["agency", "component", "workflow"], purpose: "validate" } as const;
       const project = load(findFiles(path, io, options), io, options);
       io.stdout(`Validating ${project.kind}: ${path}\n`);
-      requireSound(project, io, options);
+      try {
+        requireSound(project, io, options);
+      } finally {
+        // A run stops at an error in config.yaml, so its mistakes are reported with the project's.
+        if (project.kind === "workflow" || project.kind === "agency") readConfig(io);
+      }
       io.stdout("Validation successful!\n");
     });
 }

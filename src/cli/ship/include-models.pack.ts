@@ -30,6 +30,9 @@ export interface FoundModels {
   sectionsFor(target: Target): Promise<SectionSource[]>;
 }
 
+const LLAMAFILE = /\.llamafile(?:\.exe)?$/i;
+const USE_GGUF = "Name the same model's GGUF file instead, as in model: ./models/small.gguf.";
+
 type Found = ListedModel & { content: FileRange };
 
 /** Throws a `UserError` for a model that cannot be found. */
@@ -83,6 +86,9 @@ function* namedModels(
     const embedding = embeddingModelOf(use);
     const named = embedding ?? modelOf(use);
     if (!named || named.isElsewhere) continue;
+    // With this backend a llamafile that is running answers, so the agent can do without a copy.
+    if (named.backend === "file" && LLAMAFILE.test(named.model ?? ""))
+      io.log.warn(`"${named.model}" is left out, since llamafiles are not carried. ${USE_GGUF}`);
     const canRunHere = named.backend === "local" || named.backend === "ollama";
     if (named.model !== undefined && named.model !== "router") {
       // The agent can still ask the Ollama of the machine that runs it, so this need not stop the build.
@@ -118,6 +124,8 @@ function locate(
     if (hashOf(held) !== held.sha256) throw damaged(archive, `its model ${name} fails its checksum`);
     return { sha256: held.sha256, content: held };
   }
+  if (LLAMAFILE.test(name))
+    throw new UserError(`Cannot include "${name}": llamafiles are not carried`, { hint: USE_GGUF });
   if (isModelFile(name)) {
     const { base, archives, path } = agent.directory;
     const root = directory ?? dirname(archive?.label ?? ".");
