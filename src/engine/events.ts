@@ -1,12 +1,14 @@
 // What happens in a run, as one stream. Each event names its step and the step above it, so together they form a tree.
 import type { TokenUsage } from "../language/scope.ts";
-import type { Source } from "../plan/plan.ts";
+import type { ResourcePlan, Source } from "../plan/plan.ts";
+import type { FailureClass } from "./failure-class.ts";
 
 /** What is known of each kind of step from its start. */
 export interface Subjects {
   /** `entry` is absent in a run of the workflow's own target. */
   run: { entry?: string };
-  resource: { actionId: string; source: Source };
+  /** `resourceType` is its main action's key, else `apiResponse`, else `unknown`. */
+  resource: { actionId: string; source: Source; resourceType: string };
   /** `action` is its YAML key, such as `sql`. */
   action: { actionId: string; action: string };
   model: { model: string; backend: string };
@@ -18,18 +20,32 @@ export interface Totals {
   usage?: TokenUsage;
 }
 
+interface Failure {
+  error: string;
+  failureClass: FailureClass;
+}
+
+export function resourceSubject({
+  actionId,
+  source,
+  action,
+  apiResponse,
+}: ResourcePlan): Subjects["resource"] {
+  return { actionId, source, resourceType: action?.key ?? (apiResponse ? "apiResponse" : "unknown") };
+}
+
 type Lifetime<Kind extends keyof Subjects> = Subjects[Kind] &
   (
     | { type: `${Kind}.started` }
     | ({ type: `${Kind}.ended` | `${Kind}.suspended`; durationMs: number } & Totals)
-    | ({ type: `${Kind}.failed`; durationMs: number; error: string } & Totals)
+    | ({ type: `${Kind}.failed`; durationMs: number } & Failure & Totals)
   );
 
 /** An event without its place. None carries the data that flows through the run. */
 export type Occurrence =
   | { [Kind in keyof Subjects]: Lifetime<Kind> }[keyof Subjects]
   | (Subjects["resource"] & { type: "resource.skipped" })
-  | (Subjects["resource"] & { type: "resource.retrying"; attempt: number; error: string });
+  | (Subjects["resource"] & { type: "resource.retrying"; attempt: number } & Failure);
 
 export type RunEvent = Occurrence & {
   /** An agent that is called shares its caller's. */

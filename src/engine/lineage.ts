@@ -3,6 +3,7 @@
 import type { User } from "../language/scope.ts";
 import { isSuspension, toRunError } from "./errors.ts";
 import type { EventStream, Occurrence, Subjects, Totals } from "./events.ts";
+import { failureClassOf, noteModelFailure } from "./failure-class.ts";
 import type { Journal } from "./journal.ts";
 import type { Interceptor, RunStart } from "./run.ts";
 import type { RunSpans } from "./run-spans.pack.ts";
@@ -62,9 +63,11 @@ export function beginStep<Kind extends keyof Subjects>(
     },
     failed(error, totals) {
       timing?.failed(error, totals);
+      if (kind === "model") noteModelFailure(error);
       const facts = { durationMs: performance.now() - startedAt, ...totals };
       if (isSuspension(error)) report("suspended", facts);
-      else report("failed", { ...facts, error: toRunError(error).message });
+      else
+        report("failed", { ...facts, error: toRunError(error).message, failureClass: failureClassOf(error) });
     },
   };
 }

@@ -116,6 +116,8 @@ export interface ComponentPlan {
   setup: { pythonPackages: string[]; osPackages: string[]; commands: string[] };
   teardown: { commands: string[] };
   resources: ResourcePlan[];
+  /** The resources of the calling workflow, or of its other components, that a call requires. */
+  needs?: string[];
   /** Its own sub-components, by name, as indexes into `Plan.components`. */
   components: Record<string, number>;
   /** The manifest by YAML key, without `resources`, for the `component` root. */
@@ -142,6 +144,8 @@ export interface ResourcePlan {
   requires?: string[];
   /** For a resource merged in from a component: that component's index in `Plan.components`. */
   component?: number;
+  /** The place of its first error. It loaded only because no target reaches it, and it fails if it is started. */
+  fault?: Source;
   validations?: Validations;
   onError?: OnError;
   items?: Json[];

@@ -1,6 +1,7 @@
 import type { ActionStep, ResourcePlan } from "./plan.ts";
 
-/** A resource's main action and those among its steps, in the order in which they run. */
-export function actionsOf({ before = [], action, after = [] }: ResourcePlan): ActionStep[] {
+/** A resource's main action and those among its steps, in the order in which they run. A faulty one runs none. */
+export function actionsOf({ before = [], action, after = [], fault }: ResourcePlan): ActionStep[] {
+  if (fault) return [];
   return [...before, action, ...after].filter((step) => typeof step === "object" && "key" in step);
 }

@@ -3,6 +3,8 @@ import type { EventListener, RunEvent } from "../../engine/events.ts";
 import type { Io } from "../../platform/io.ts";
 import type { RunOptions } from "../run-options.ts";
 
+const GO_RESOURCE_TYPES: Record<string, string> = { chat: "llm", httpClient: "http" };
+
 /** What reads the engine's events: `--events` for machines, `--verbose` for people, or nothing. */
 export function eventListener({ events, verbose }: RunOptions, io: Io): EventListener | undefined {
   if (events) return (event) => io.stderr(`${asJson(event, io)}\n`);
@@ -10,12 +12,28 @@ export function eventListener({ events, verbose }: RunOptions, io: Io): EventLis
 }
 
 function asJson(event: RunEvent, { secrets }: Io): string {
-  return JSON.stringify({ time: new Date().toISOString(), ...event }, (key, value: unknown) => {
+  const time = new Date().toISOString();
+  return JSON.stringify({ time, ...event, ...inGoTerms(event, time) }, (key, value: unknown) => {
     if (key === "durationMs") return Math.round(Number(value) * 1000) / 1000;
     if (typeof value !== "string") return value;
     // Events carry no data. An error's later lines quote some, such as what a command printed.
-    return key === "error" ? secrets.redact(value).split("\n", 1)[0] : secrets.redact(value);
+    return key === "error" || key === "detail"
+      ? secrets.redact(value).split("\n", 1)[0]
+      : secrets.redact(value);
   });
+}
+
+/** The keys that a program written for Go kdeps's events reads. */
+function inGoTerms(event: RunEvent, emittedAt: string): object {
+  return {
+    event: event.type.replace(/^run\./, "workflow.").replace(/\.ended$/, ".completed"),
+    workflowId: event.agent,
+    emittedAt,
+    ...("resourceType" in event && {
+      resourceType: GO_RESOURCE_TYPES[event.resourceType] ?? event.resourceType,
+    }),
+    ...("error" in event && { detail: event.error }),
+  };
 }
 
 function describe(event: RunEvent, { log }: Io): void {

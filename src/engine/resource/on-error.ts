@@ -6,9 +6,11 @@ import {
   type Evaluator,
 } from "../../language/expression/compile.ts";
 import type { Value, ValueMap } from "../../language/values/values.ts";
-import type { OnError, Source } from "../../plan/plan.ts";
+import type { OnError } from "../../plan/plan.ts";
 import { isPartlyDone, messageOf } from "../../platform/errors.ts";
 import { RunError, toRunError } from "../errors.ts";
+import type { Subjects } from "../events.ts";
+import { failureClassOf } from "../failure-class.ts";
 import type { AgentHost } from "../host.ts";
 import { compileDuration } from "./loop.ts";
 import type { ResourceScope, Work } from "./resource-scope.ts";
@@ -16,7 +18,12 @@ import type { ResourceScope, Work } from "./resource-scope.ts";
 const DEFAULT_ATTEMPTS = 3;
 const MOST_ATTEMPTS = 10;
 
-export function withOnError(block: OnError, source: Source, host: AgentHost, work: Work): Work {
+export function withOnError(
+  block: OnError,
+  subject: Subjects["resource"],
+  host: AgentHost,
+  work: Work,
+): Work {
   const action = errorAction(block, host);
   const attempts = action === "retry" ? (block.maxRetries ?? defaultAttempts(host)) : 1;
   const delay = compileDuration(
@@ -59,7 +66,7 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
   }
 
   return async (scope) => {
-    const { run, actionId, step } = scope;
+    const { run, step } = scope;
     for (let attempt = 1; ; attempt++) {
       try {
         // The first attempt adds nothing to the path, so that adding `onError` to a resource renames no step.
@@ -80,7 +87,13 @@ export function withOnError(block: OnError, source: Source, host: AgentHost, wor
           return result;
         }
 
-        run.emit(step, { type: "resource.retrying", actionId, source, attempt, error: message });
+        run.emit(step, {
+          type: "resource.retrying",
+          ...subject,
+          attempt,
+          error: message,
+          failureClass: failureClassOf(error),
+        });
         await scope.pause(delay(scope));
         scope.error = undefined;
         scope.ownOutput = undefined;

@@ -2,6 +2,8 @@
 import type { Value } from "../../language/values/values.ts";
 import type { ResourcePlan } from "../../plan/plan.ts";
 import { isSuspension, RunError, toRunError } from "../errors.ts";
+import { resourceSubject, type Subjects } from "../events.ts";
+import { failureClassOf } from "../failure-class.ts";
 import { describeFailure } from "../reply.ts";
 import type { Agent, Caller, RunContext, Runnable } from "../run-context.ts";
 import { withItems } from "./items.ts";
@@ -20,10 +22,12 @@ interface Phases {
 /** A resource of the plan, which is compiled when it first runs. */
 export class Resource implements Runnable {
   readonly plan: ResourcePlan;
+  readonly #subject: Subjects["resource"];
   #phases: Phases | undefined;
 
   constructor(plan: ResourcePlan) {
     this.plan = plan;
+    this.#subject = resourceSubject(plan);
   }
 
   execute(run: RunContext, caller: Caller): Promise<Value | undefined> {
@@ -46,15 +50,14 @@ export class Resource implements Runnable {
       this.#phases ??= compilePhases(this.plan, run.agent);
       const isSkipped = this.#phases.admits?.(scope) === false;
       if (isHeard)
-        run.emit(step, { type: isSkipped ? "resource.skipped" : "resource.started", actionId, source });
+        run.emit(step, { type: isSkipped ? "resource.skipped" : "resource.started", ...this.#subject });
       if (isSkipped) return undefined;
       const working = this.#phases.work(scope);
       const result = keepResult(working instanceof Promise ? await working : working, scope, caller);
       if (isHeard)
         run.emit(step, {
           type: "resource.ended",
-          actionId,
-          source,
+          ...this.#subject,
           durationMs: performance.now() - startedAt,
         });
       return result;
@@ -62,9 +65,15 @@ export class Resource implements Runnable {
       const error = toRunError(thrown);
       error.resourceId ??= actionId;
       error.source ??= source;
-      const durationMs = performance.now() - startedAt;
-      if (isSuspension(error)) run.emit(step, { type: "resource.suspended", actionId, source, durationMs });
-      else run.emit(step, { type: "resource.failed", actionId, source, durationMs, error: error.message });
+      const facts = { ...this.#subject, durationMs: performance.now() - startedAt };
+      if (isSuspension(error)) run.emit(step, { type: "resource.suspended", ...facts });
+      else
+        run.emit(step, {
+          type: "resource.failed",
+          ...facts,
+          error: error.message,
+          failureClass: failureClassOf(error),
+        });
       throw error;
     }
   }
@@ -84,11 +93,17 @@ function keepResult(result: Value, { run, actionId, response }: ResourceScope, c
 }
 
 function compilePhases(plan: ResourcePlan, agent: Agent): Phases {
+  if (plan.fault) {
+    const { file, line, column } = plan.fault;
+    throw new RunError(
+      `It cannot run, since it has an error at ${file}:${line}:${column}. To see it, run: kdeps validate`,
+    );
+  }
   let work = compileSteps(plan, agent);
   const { onError } = plan;
-  if (onError?.each) work = withOnError(onError, plan.source, agent.host, work);
+  if (onError?.each) work = withOnError(onError, resourceSubject(plan), agent.host, work);
   if (plan.items?.length) work = withItems(plan, agent, work);
   if (plan.loop) work = withLoop(plan.loop, work);
-  if (onError && !onError.each) work = withOnError(onError, plan.source, agent.host, work);
+  if (onError && !onError.each) work = withOnError(onError, resourceSubject(plan), agent.host, work);
   return { admits: plan.validations && compileValidations(plan.validations), work };
 }
