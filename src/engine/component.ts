@@ -19,7 +19,7 @@ export class AgentComponent implements Component {
 
   constructor(plan: ComponentPlan, host: AgentHost) {
     this.plan = plan;
-    this.graph = new ResourceGraph(plan.resources);
+    this.graph = new ResourceGraph(plan.resources, plan.needs);
     this.#host = host;
   }
 

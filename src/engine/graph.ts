@@ -5,11 +5,14 @@ import { Resource } from "./resource/resource.ts";
 /** The resources of a workflow or a component. Each is compiled when it first runs. */
 export class ResourceGraph {
   readonly #plans: readonly ResourcePlan[];
+  readonly #ranElsewhere: readonly string[];
   #byId: Map<string, Resource> | undefined;
   readonly #orders = new Map<string | undefined, Resource[]>();
 
-  constructor(plans: readonly ResourcePlan[]) {
+  /** `ranElsewhere` are ids that the resources require, and that are left out of every order. */
+  constructor(plans: readonly ResourcePlan[], ranElsewhere: readonly string[] = []) {
     this.#plans = plans;
+    this.#ranElsewhere = ranElsewhere;
   }
 
   get(actionId: string): Resource | undefined {
@@ -30,7 +33,7 @@ export class ResourceGraph {
   // Uses an explicit stack instead of recursion, since a chain may be 50,000 resources long.
   #walk(roots: readonly string[]): Resource[] {
     const order: Resource[] = [];
-    const seen = new Set<string>();
+    const seen = new Set(this.#ranElsewhere);
     const stack: { resource?: Resource; requires: Iterator<string> }[] = [{ requires: roots.values() }];
     for (let top = stack.at(-1); top; top = stack.at(-1)) {
       const { done, value: id } = top.requires.next();
@@ -41,7 +44,9 @@ export class ResourceGraph {
         seen.add(id);
         const resource = this.get(id);
         if (!resource) throw new Error(`The plan names the resource "${id}" but does not hold it`);
-        stack.push({ resource, requires: (resource.plan.requires ?? []).values() });
+        // A faulty resource is bound to fail, so nothing runs for its sake.
+        const { fault, requires = [] } = resource.plan;
+        stack.push({ resource, requires: (fault ? [] : requires).values() });
       }
     }
     return order;

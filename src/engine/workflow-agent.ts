@@ -138,12 +138,17 @@ export class WorkflowAgent implements Agent {
     return this.#components[index];
   }
 
-  runComponent(
+  async runComponent(
     run: RunContext,
     caller: Caller & { component: ActiveCall },
     callerId: string,
   ): Promise<Value> {
-    return (caller.component.component as AgentComponent).run(run, caller, callerId);
+    const component = caller.component.component as AgentComponent;
+    // What it requires from outside runs as the workflow's own, unless the run has that result already.
+    const outside = { ...caller, component: undefined, callArguments: undefined, outputs: undefined };
+    for (const resource of new Set(component.plan.needs?.flatMap((id) => this.#graph.order(id))))
+      if (!run.outputs.has(resource.plan.actionId)) await resource.execute(run, outside);
+    return component.run(run, caller, callerId);
   }
 
   namespace(name: Namespace): ValueMap {
@@ -279,7 +284,13 @@ function targetResult({ outputs, target = "" }: RunContext): Value {
 }
 
 /** A resource by its YAML keys, in the flat dialect. */
-function asWritten({ source: _source, component: _component, action, ...keys }: ResourcePlan): JsonMap {
+function asWritten({
+  source: _source,
+  component: _component,
+  fault: _fault,
+  action,
+  ...keys
+}: ResourcePlan): JsonMap {
   return {
     name: keys.actionId,
     ...keys,

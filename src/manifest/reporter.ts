@@ -19,6 +19,8 @@ export interface Problem {
   where: Where;
   message: string;
   hint: Hint;
+  /** The resource or component that has it, if it matters only when that one runs. */
+  owner?: object;
 }
 
 /** Collects problems, so that one run reports them all. */
@@ -46,6 +48,16 @@ export class Reporter {
   add(problem: Problem): void {
     if (problem.severity === "error") this.#errors++;
     this.problems.push(problem);
+  }
+
+  /** The errors among the problems from that index on. */
+  errorsSince(index: number): Problem[] {
+    return this.problems.slice(index).filter(({ severity }) => severity === "error");
+  }
+
+  turnErrorsIntoWarnings(): void {
+    for (const problem of this.problems) problem.severity = "warning";
+    this.#errors = 0;
   }
 
   /** A separate reporter, for problems that may turn out not to matter, such as those of an unused component. */

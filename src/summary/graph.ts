@@ -77,7 +77,8 @@ export function graphOf(plan: Plan): GraphNode[] {
     if (!indexes.has(owner))
       indexes.set(owner, new Map(owner.resources.map((each) => [each.actionId, each])));
     const resource = indexes.get(owner)?.get(String(id));
-    if (!resource) return undefined;
+    // A component's resource may require one that the agent holds.
+    if (!resource) return owner === agent ? undefined : resourceNode(id, agent, agent);
     const steps = actionsOf(resource);
     const component = (name: Json | undefined): GraphNode => {
       const found = plan.components[owner.components[String(name)] ?? agent.components[String(name)] ?? -1];

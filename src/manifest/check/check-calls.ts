@@ -13,6 +13,7 @@ import { type ActionFacts, approvalIn } from "./check-approvals.ts";
 export interface AgentCall {
   name: ScalarNode;
   entry: ScalarNode | undefined;
+  caller: LoadedResource;
 }
 
 export interface Calls {
@@ -26,7 +27,7 @@ export interface Calls {
 
 type Visible = ReadonlyMap<string, LoadedComponent>;
 
-/** `reached` are those of `resources` that the target can reach. */
+/** `reached` are the resources that a target can reach, those within components included. */
 export function checkCalls(
   resources: Iterable<LoadedResource>,
   reached: ReadonlySet<LoadedResource>,
@@ -41,13 +42,13 @@ export function checkCalls(
     followed.set(component, isReached);
     calls.components.add(component);
     const inner = byName([...component.subComponents, ...visible.values()]);
-    for (const resource of component.resources) visit(resource, isReached, inner);
+    for (const resource of component.resources) visit(resource, isReached && reached.has(resource), inner);
   }
 
-  function visit({ actions }: LoadedResource, isReached: boolean, known: Visible): void {
+  function visit(resource: LoadedResource, isReached: boolean, known: Visible): void {
     const severityFor = (...purposes: string[]): Severity =>
       isReached && purposes.includes(options.purpose ?? "run") ? "error" : "warning";
-    for (const action of actions) {
+    for (const action of resource.actions) {
       const { step, node, refusal } = action;
       if (refusal)
         report.add({
@@ -64,7 +65,7 @@ export function checkCalls(
       }
       const name = scalarAt(node, "name");
       if (!name || hasTemplate(name.text)) continue;
-      if (step.key === "agent") calls.agents.push({ name, entry: scalarAt(node, "entry") });
+      if (step.key === "agent") calls.agents.push({ name, entry: scalarAt(node, "entry"), caller: resource });
       if (step.key !== "component") continue;
       const component = known.get(name.text);
       if (component) {
@@ -88,7 +89,7 @@ export function checkCalls(
 }
 
 /** The components that an action lets a model call. */
-function toolNames({ step, node }: LoadedAction): string[] {
+export function toolNames({ step, node }: LoadedAction): string[] {
   if (step.key === "chat")
     return itemsOf(nodeAt(node, "componentTools")).flatMap((item) => textAt(item) ?? []);
   if (step.key !== "component" || textAt(node, "name") !== "autopilot") return [];

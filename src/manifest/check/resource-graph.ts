@@ -8,10 +8,17 @@ import type { LoadedResource } from "../read/read-resource.ts";
 import { quote, type Reporter, type Where } from "../reporter.ts";
 import { itemsOf, nodeAt, scalarAt, spanWithin } from "../source/node.ts";
 import { stringsIn } from "./check-code.ts";
+import { blameResource } from "./idle-faults.ts";
 
 interface Reference {
   id: string;
   where: Where;
+}
+
+/** One resource's use of another. */
+export interface Link extends Reference {
+  from: LoadedResource;
+  kind: "requirement" | "tool";
 }
 
 const OUTPUT_CALL = /(?<![\w.])output\(\s*\\?(['"])([\w.-]+)\\?\1\s*\)/g;
@@ -69,18 +76,40 @@ export class ResourceIndex {
     return "Define it under resources, or in a file directly in resources/.";
   }
 
-  /** `roots`, and all that they require or offer to a model as tools. Reports what is missing. */
-  reach(roots: readonly LoadedResource[]): Set<LoadedResource> {
-    const reached = new Set(roots);
-    for (const resource of reached) {
-      const name = quote(resource.plan.actionId);
-      const found = [
-        ...requirementsOf(resource).map((each) => this.find(each, `that ${name} requires`)),
-        ...toolsOf(resource).map((each) => this.find(each, `that ${name} uses as a tool`)),
-      ];
-      for (const each of found) if (each) reached.add(each);
-    }
-    return reached;
+  has(id: string): boolean {
+    return this.#byId.has(id);
+  }
+
+  /** The resource that a link leads to, or an error. */
+  resolve(link: Link): LoadedResource | undefined {
+    const earlier = this.#report.problems.length;
+    const found = this.#byId.get(link.id) ?? this.find(link, purposeOf(link));
+    if (!found) blameResource(link.from, this.#report.errorsSince(earlier));
+    return found;
+  }
+
+  /** For a link that leads nowhere, but that nothing is known to follow. */
+  warnOfMissing(link: Link): void {
+    if (this.has(link.id) || !this.#own.complete) return;
+    this.#report.warn(link.where, `Cannot find the resource ${quote(link.id)} ${purposeOf(link)}`, () =>
+      this.#suggestion(link.id),
+    );
+  }
+
+  /** `roots` and all that they require or offer to a model as tools, apart from `known`. Reports what is missing. */
+  reach(roots: readonly LoadedResource[], known?: ReadonlySet<LoadedResource>): Set<LoadedResource> {
+    return follow(
+      roots.filter((each) => !known?.has(each)),
+      (link) => {
+        const found = this.resolve(link);
+        return found && !known?.has(found) ? found : undefined;
+      },
+    );
+  }
+
+  /** As `reach`, but passes over what is missing. */
+  reachWithin(roots: readonly LoadedResource[]): Set<LoadedResource> {
+    return follow(roots, ({ id }) => this.#byId.get(id));
   }
 
   // Uses an explicit stack instead of recursion, since a chain may be 50,000 resources long.
@@ -144,6 +173,31 @@ export class ResourceIndex {
       }
     }
   }
+}
+
+function follow(
+  roots: readonly LoadedResource[],
+  resolve: (link: Link) => LoadedResource | undefined,
+): Set<LoadedResource> {
+  const reached = new Set(roots);
+  for (const resource of reached) {
+    for (const link of linksOf(resource)) {
+      const found = resolve(link);
+      if (found) reached.add(found);
+    }
+  }
+  return reached;
+}
+
+export function linksOf(from: LoadedResource): Link[] {
+  return [
+    ...requirementsOf(from).map((each): Link => ({ ...each, from, kind: "requirement" })),
+    ...toolsOf(from).map((each): Link => ({ ...each, from, kind: "tool" })),
+  ];
+}
+
+function purposeOf({ from, kind }: Link): string {
+  return `that ${quote(from.plan.actionId)} ${kind === "tool" ? "uses as a tool" : "requires"}`;
 }
 
 function requirementsOf({ node }: LoadedResource): Reference[] {

@@ -35,9 +35,9 @@ export function loadAgency(
   if (!manifest) return undefined;
   const { written, node, rest, about } = manifest;
   if (rest.documents[0])
-    report.error(
+    report.warn(
       rest.documents[0],
-      "An agency's file holds one document",
+      "An agency's file holds one document, so this one is ignored",
       "Give each agent a folder under agents/.",
     );
 
@@ -75,11 +75,14 @@ export function loadAgency(
   const calls = [...agents.values()].flatMap(({ agentCalls }) => agentCalls);
   for (const call of calls) checkEntryOfCall(call, agents.get(call.name.text), report);
   // An agent that could not be read may well be the one, and has its own error.
-  const named = loaded.includes(undefined) ? [] : [entry ?? [], calls.map(({ name }) => name)].flat();
-  for (const name of named.filter(({ text }) => names.length > 0 && !agents.has(text))) {
+  const named: { name: ScalarNode; caller?: object }[] = loaded.includes(undefined)
+    ? []
+    : [entry ? { name: entry } : [], calls].flat();
+  for (const { name, caller } of named.filter(({ name }) => names.length > 0 && !agents.has(name.text))) {
     const hint =
       `${didYouMean(name.text, names) ?? ""} The agents are ${listOf(names.map(quote), "and")}.`.trim();
-    report.error(name, `Cannot find the agent ${quote(name.text)}`, hint);
+    const message = `Cannot find the agent ${quote(name.text)}`;
+    report.add({ severity: "error", where: name, message, hint, owner: caller });
   }
   const { source: _source, ...facts } = about;
   return {
@@ -90,12 +93,17 @@ export function loadAgency(
   };
 }
 
-function checkEntryOfCall({ entry }: AgentCall, callee: LoadedWorkflow | undefined, report: Reporter): void {
+function checkEntryOfCall(
+  { entry, caller }: AgentCall,
+  callee: LoadedWorkflow | undefined,
+  report: Reporter,
+): void {
   if (!callee || !entry?.text || hasTemplate(entry.text)) return;
   const names = (callee.plan.entries ?? []).map(({ name }) => name);
   if (names.includes(entry.text)) return;
   const hint = didYouMean(entry.text, names) ?? `Its entries are: ${listOf(names, "and") || "none"}.`;
-  report.error(entry, `The agent ${quote(callee.plan.name)} has no entry ${quote(entry.text)}`, hint);
+  const message = `The agent ${quote(callee.plan.name)} has no entry ${quote(entry.text)}`;
+  report.add({ severity: "error", where: entry, message, hint, owner: caller });
 }
 
 function openListed(root: Folder, entry: ScalarNode, loading: Loading): AgentFile | undefined {

@@ -1,7 +1,7 @@
 // Finds and loads components. Each is loaded once, however many agents can see it.
 
 import type { ComponentPlan } from "../../plan/plan.ts";
-import { ResourceIndex } from "../check/resource-graph.ts";
+import { type Link, linksOf, ResourceIndex } from "../check/resource-graph.ts";
 import { MAX_COMPONENT_DEPTH } from "../limits.ts";
 import { readManifest } from "../read/read-manifest.ts";
 import type { LoadedResource } from "../read/read-resource.ts";
@@ -18,7 +18,13 @@ export interface LoadedComponent {
   folder: Folder;
   /** Its own, and those of its sub-components that they require. */
   resources: LoadedResource[];
+  /** Those that a call runs: all, or the target and what it reaches. */
+  runByCall: LoadedResource[];
+  /** Each resource's links to those that the component lacks, which the workflow or another component must have. */
+  borrowed: Map<LoadedResource, Link[]>;
   subComponents: LoadedComponent[];
+  /** It has an error outside its resources, so it cannot be called. */
+  isFaulty?: boolean;
   /** For a global component: the folder or archive that holds it. */
   outsidePath?: string;
   /** For a global component: its problems, which count only if it is used. */
@@ -43,13 +49,8 @@ export class ComponentFinder {
     return this.#scan(folder, (name) => {
       const loading = this.#loading.apart();
       const component = this.#entry(folder, name, loading, 0);
-      return (
-        component && {
-          ...component,
-          outsidePath: folder.absolute(name),
-          heldProblems: loading.report.problems,
-        }
-      );
+      const held = { outsidePath: folder.absolute(name), heldProblems: loading.report.problems };
+      return component && Object.assign(component, held);
     });
   }
 
@@ -80,6 +81,8 @@ export class ComponentFinder {
         plan: undefined,
         folder: folder ?? parent,
         resources: [],
+        runByCall: [],
+        borrowed: new Map(),
         subComponents: [],
       }
     );
@@ -89,7 +92,9 @@ export class ComponentFinder {
     const { report } = loading;
     if (depth > MAX_COMPONENT_DEPTH)
       return report.error(folder.nameOf(), `Components may nest at most ${MAX_COMPONENT_DEPTH} deep`);
+    const beforeManifest = report.problems.length;
     const manifest = readManifest(Component, "A component", loading, folder, file);
+    const errors = report.errorsSince(beforeManifest);
     if (!manifest?.about.name) return undefined;
     const { written, node, rest, about } = manifest;
     const own = joinLists([
@@ -97,6 +102,7 @@ export class ComponentFinder {
       loading.resourceFiles(folder),
     ]);
     const subComponents = this.beside(folder, loading, depth + 1);
+    const beforeChecks = report.problems.length;
     const index = new ResourceIndex(
       own,
       subComponents.flatMap(({ resources }) => resources),
@@ -105,8 +111,15 @@ export class ComponentFinder {
     const target = written.targetActionId || undefined;
     const targeted =
       target && index.find({ id: target, where: nodeAt(node, "targetActionId") }, "that is the target");
-    const resources = [...index.reach(targeted ? [...own.resources, targeted] : own.resources)];
+    const resources = [...index.reachWithin(targeted ? [...own.resources, targeted] : own.resources)];
     index.reportCycles(resources);
+    const runByCall = targeted ? [...index.reachWithin([targeted])] : resources;
+    const borrowed = new Map(
+      resources.map((each) => [each, linksOf(each).filter(({ id }) => !index.has(id))]),
+    );
+    const needs = runByCall
+      .flatMap((each) => borrowed.get(each) ?? [])
+      .flatMap(({ id, kind }) => (kind === "requirement" ? id : []));
 
     const inputs = written.interface && (written.interface.inputs ?? []).filter(Boolean);
     for (const [at, { name }] of (inputs ?? []).entries()) {
@@ -131,9 +144,24 @@ export class ComponentFinder {
       setup: { pythonPackages: [...pythonPackages, ...(written.pythonPackages ?? [])], osPackages, commands },
       teardown: { commands: written.teardown?.commands ?? [] },
       resources: resources.map((resource) => resource.plan),
+      ...(needs.length > 0 && { needs: [...new Set(needs)] }),
       components: {},
     };
-    return { name: about.name, plan, folder, resources, subComponents };
+    errors.push(...report.errorsSince(beforeChecks));
+    const isFaulty = errors.length > 0;
+    const loaded = {
+      name: about.name,
+      plan,
+      folder,
+      resources,
+      runByCall,
+      borrowed,
+      subComponents,
+      isFaulty,
+    };
+    // A file that could not be read may hold what the workflow needs.
+    if (rest.complete) for (const error of errors) error.owner = loaded;
+    return loaded;
   }
 }
 

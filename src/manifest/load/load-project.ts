@@ -4,6 +4,7 @@ import type { Location } from "../../plan/plan.ts";
 import { PLAN_FORMAT, type Plan } from "../../plan/plan.ts";
 import { UserError } from "../../platform/errors.ts";
 import { checkApprovals } from "../check/check-approvals.ts";
+import { excuseIdleFaults } from "../check/idle-faults.ts";
 import { ResourceIndex } from "../check/resource-graph.ts";
 import { MAX_ENTRIES } from "../limits.ts";
 import { listOf, Reporter } from "../reporter.ts";
@@ -58,7 +59,15 @@ function load(kind: Kind, root: Folder, file: string, loading: Loading): Loaded 
   }
   const workflows = new WorkflowLoader(loading);
   if (kind === "component") {
-    const component = workflows.finder.load(root, file)?.plan;
+    const loaded = workflows.finder.load(root, file);
+    const component = loaded?.plan;
+    // The workflow that uses it, or another component, may have what it lacks.
+    const held = new ResourceIndex(
+      { resources: [], complete: true },
+      loaded?.resources ?? [],
+      loading.report,
+    );
+    for (const link of [...(loaded?.borrowed.values() ?? [])].flat()) held.warnOfMissing(link);
     return { ...NOTHING, name: component?.name ?? "", version: component?.version ?? "", component };
   }
   const agents =
@@ -75,6 +84,7 @@ function load(kind: Kind, root: Folder, file: string, loading: Loading): Loaded 
     loadVariables: [...loading.facts.variables].sort(),
   };
   checkApprovals(plan, workflows.actionFacts, loading.report);
+  excuseIdleFaults(loading.report, workflows.canRun);
   return { name: plan.name, version: plan.version, plan, outside: workflows.outside };
 }
 

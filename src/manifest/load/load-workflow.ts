@@ -2,13 +2,14 @@
 
 import { setKey } from "../../language/values/values.ts";
 import { botOf } from "../../plan/bots.ts";
-import type { ActionStep, ComponentPlan, WorkflowPlan } from "../../plan/plan.ts";
+import type { ActionStep, ComponentPlan, Settings, WorkflowPlan } from "../../plan/plan.ts";
 import type { ActionFacts } from "../check/check-approvals.ts";
 import { checkBackgroundKeys } from "../check/check-background.ts";
 import { type AgentCall, checkCalls } from "../check/check-calls.ts";
 import { warnOfUnknownInputs } from "../check/check-code.ts";
 import { checkDoorPaths } from "../check/check-door-paths.ts";
 import { warnOfMissingScripts } from "../check/check-scripts.ts";
+import { reachFrom } from "../check/reach.ts";
 import { ResourceIndex } from "../check/resource-graph.ts";
 import { checkRouteClaims, readEntries } from "../read/read-entries.ts";
 import { MODEL_INPUTS } from "../read/read-inputs.ts";
@@ -38,6 +39,8 @@ export class WorkflowLoader {
   /** Those beyond the root's own files that are in use: archives and global components. */
   readonly otherFolders = new Set<Folder>();
   readonly actionFacts = new Map<ActionStep, ActionFacts>();
+  /** The resources and components that a run of any of the workflows might get to. */
+  readonly canRun = new Set<LoadedResource | LoadedComponent>();
   readonly #loading: Loading;
   readonly #indexes = new Map<LoadedComponent, number>();
   readonly #used = new Set<LoadedComponent>();
@@ -83,7 +86,19 @@ export class WorkflowLoader {
     const complete = own.complete && imported.complete;
     const index = new ResourceIndex({ ...own, complete }, [...imported.resources, ...owners.keys()], report);
 
-    const target = written.targetActionId || undefined;
+    let target = written.targetActionId || undefined;
+    if (target && !index.has(target) && complete && entries.length === 0 && onlyServesWeb(settings)) {
+      // Go kdeps asks for the key even here, and its projects write "none".
+      if (target !== "none") {
+        const hint = "Only the web server runs, so it needs none. Remove targetActionId.";
+        report.warn(
+          nodeAt(node, "targetActionId"),
+          `Cannot find the resource ${quote(target)} that is the target`,
+          hint,
+        );
+      }
+      target = undefined;
+    }
     const targeted =
       target && index.find({ id: target, where: nodeAt(node, "targetActionId") }, "that is the target");
     if (
@@ -102,19 +117,24 @@ export class WorkflowLoader {
           ) ?? [],
       )
       .concat(targeted || []);
-    const reached = index.reach(targets);
-    const resources = index.reach([
-      ...own.resources,
-      ...imported.resources.filter((each) => index.holds(each)),
-      ...reached,
-    ]);
+    const declared = [...own.resources, ...imported.resources.filter((each) => index.holds(each))];
+    const around = { index, resources: declared, components: visible };
+    const { resources: reached, inCalls } = reachFrom(targets, around);
+    const possible = reachFrom(targets, around, true);
+    const { resources } = reachFrom([...declared, ...possible.resources], around);
+    for (const each of [...possible.resources, ...possible.inCalls, ...possible.components])
+      this.canRun.add(each);
+    for (const resource of possible.resources) this.canRun.add(owners.get(resource) ?? resource);
     index.reportCycles(resources);
-    const calls = checkCalls(resources, reached, visible, loading);
+    for (const { borrowed } of tiers.slice(0, -1).flatMap((tier) => withSubComponents(tier)))
+      for (const link of [...borrowed.values()].flat()) if (!link.from.plan.fault) index.warnOfMissing(link);
+    const calls = checkCalls(resources, reached.union(inCalls), visible, loading);
     for (const [step, facts] of calls.facts) this.actionFacts.set(step, facts);
     for (const resource of resources)
       if (owners.has(resource)) calls.components.add(owners.get(resource) as LoadedComponent);
     if (targets.length === entries.length + (target ? 1 : 0) && targets.length > 0) {
-      this.#warnOfUnused(own.resources, reached, index, calls.components);
+      const idle = own.resources.filter((each) => !possible.resources.has(each) && index.holds(each));
+      this.#warnOfUnused(idle, reached, index, calls.components);
       warnOfUnsentStatus(
         own.resources.filter((each) => reached.has(each) && !targets.includes(each)),
         report,
@@ -149,7 +169,7 @@ export class WorkflowLoader {
   /** Comes last, when it is known which global components nothing uses. */
   warnOfBrokenGlobals(): void {
     for (const component of this.#global) {
-      if (this.#used.has(component) || !isBroken(component)) continue;
+      if (this.#used.has(component) || !this.#isBroken(component)) continue;
       const hint = `Run "kdeps validate ${component.outsidePath}" to see why.`;
       this.#loading.report.warn(
         component.outsidePath,
@@ -160,12 +180,12 @@ export class WorkflowLoader {
   }
 
   #warnOfUnused(
-    own: LoadedResource[],
+    idle: LoadedResource[],
     reached: Set<LoadedResource>,
     index: ResourceIndex,
     called: Set<LoadedComponent>,
   ): void {
-    for (const { id, plan } of own.filter((resource) => !reached.has(resource) && index.holds(resource))) {
+    for (const { id, plan } of idle) {
       const hint = "Add it to the requires of the target, or of a resource that the target requires.";
       this.#loading.report.warn(id, `The resource ${quote(plan.actionId)} never runs`, hint);
     }
@@ -185,10 +205,17 @@ export class WorkflowLoader {
     this.#used.add(top);
   }
 
+  /** The errors of a global component that is in use are the project's, and may yet turn out not to matter. */
+  #isBroken(component: LoadedComponent): boolean {
+    const { plan, isFaulty, heldProblems = [] } = component;
+    if (!plan || isFaulty) return true;
+    return !this.#used.has(component) && heldProblems.some(({ severity }) => severity === "error");
+  }
+
   #indexesOf(components: Iterable<LoadedComponent>): Record<string, number> {
     const indexes: Record<string, number> = {};
     for (const component of components)
-      if (!isBroken(component)) setKey(indexes, component.name, this.#indexOf(component));
+      if (!this.#isBroken(component)) setKey(indexes, component.name, this.#indexOf(component));
     return indexes;
   }
 
@@ -227,6 +254,6 @@ function warnOfStatusAsName(resources: readonly LoadedResource[], report: Report
   }
 }
 
-function isBroken({ plan, heldProblems = [] }: LoadedComponent): boolean {
-  return !plan || heldProblems.some(({ severity }) => severity === "error");
+function onlyServesWeb({ webServer, apiServer, input }: Settings): boolean {
+  return Boolean(webServer) && !apiServer && (input?.sources ?? []).every((source) => source === "api");
 }

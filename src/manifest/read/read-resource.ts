@@ -6,6 +6,7 @@ import type { JsonMap } from "../../language/values/values.ts";
 import type { ActionTable } from "../../plan/action-definition.ts";
 import type { ActionStep, ApiResponse, FieldRule, ResourcePlan, Step, Validations } from "../../plan/plan.ts";
 import { checkCode, checkResponse, reportFaults } from "../check/check-code.ts";
+import { blameResource } from "../check/idle-faults.ts";
 import { listOf, quote } from "../reporter.ts";
 import { actionSchema } from "../schema/actions.ts";
 import * as schemas from "../schema/resource.ts";
@@ -66,6 +67,14 @@ export class ResourceReader {
   }
 
   read(document: Node): LoadedResource | undefined {
+    const { report } = this.#reader;
+    const earlier = report.problems.length;
+    const resource = this.#read(document);
+    if (resource) blameResource(resource, report.errorsSince(earlier));
+    return resource;
+  }
+
+  #read(document: Node): LoadedResource | undefined {
     const reader = this.#reader;
     const errors = reader.report.errorCount;
     const node = reader.flatten(schemas.Resource, document, "A resource");

@@ -82,6 +82,7 @@ export class Reader {
         if (additionalProperties) setKey(result, key, child.type === "string" ? "" : null);
         continue;
       }
+      if (isLeftOut(child, entry.value) && !required.includes(key)) continue;
       const value = this.#value(child, entry.value, key, [...path, key], entry.key);
       if (value !== undefined) setKey(result, key, value);
     }
@@ -111,9 +112,11 @@ export class Reader {
     if (Object.hasOwn(refused, key))
       this.report.error(entry.key, `${quote(key)} is not supported here`, refused[key]);
     else if (/^[\u00a0\u2003\u3000]/.test(key)) reportOddSpace(entry.key, this.report);
-    else if (rightCase)
-      this.report.error(entry.key, `The key ${quote(key)} is in the wrong case`, `Write "${rightCase}".`);
-    else if (older.includes(key) && entry.value.kind !== "map") {
+    else if (rightCase) {
+      const isLabel = !schema.isVerbatim && /^(?:description|category)$/.test(rightCase);
+      const message = `The key ${quote(key)} is in the wrong case`;
+      this.report[isLabel ? "warn" : "error"](entry.key, message, `Write "${rightCase}".`);
+    } else if (older.includes(key) && entry.value.kind !== "map") {
       this.report.error(entry.value, `${key} must be a map of keys, but it is ${describe(entry.value)}`);
     } else if (!withoutEffect?.test(key) && !entry.anchored && !key.startsWith("x-")) {
       this.report.warn(entry.key, `The key ${quote(key)} is unknown here, and is ignored`, () =>
@@ -176,6 +179,11 @@ export class Reader {
       hint,
     );
   }
+}
+
+/** Go kdeps reads an empty duration or choice as one that was not written. */
+function isLeftOut({ format, enum: choices }: Schema, node: Node): boolean {
+  return node.kind === "scalar" && node.value === "" && (format === "duration" || choices !== undefined);
 }
 
 function convertScalar(schema: Schema, { value, text }: ScalarNode): Json | undefined {
