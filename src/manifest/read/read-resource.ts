@@ -90,6 +90,11 @@ export class ResourceReader {
       ...rest
     } = written;
     const { validations, apiResponse, onError, ...plain } = rest;
+    // Ignoring it would run the resource without what it requires.
+    if (nodeAt(node, "flow")?.kind === "map") {
+      const hint = "Move the keys under it, such as requires, to the top of the resource.";
+      reader.report.error(node.entries.get("flow")?.key, 'The group "flow" is not supported', hint);
+    }
     checkResponse(nodeAt(node, "apiResponse"), reader.report);
     const actions: LoadedAction[] = [];
     const action = this.#onlyAction(node, actions);
