@@ -21,3 +21,11 @@ export function platformsOf(settings: Settings): BotPlatform[] {
   if (!bot || bot.executionType === "stateless") return [];
   return BOT_PLATFORMS.filter((platform) => bot[blockKeyOf(platform)] !== undefined);
 }
+
+export const DEFAULT_WEBHOOK_PORT = 16396;
+
+/** Where WhatsApp's webhook listens, if the bot has one. */
+export function webhookPortOf(settings: Settings): number | undefined {
+  if (!platformsOf(settings).includes("whatsapp")) return undefined;
+  return botOf(settings)?.whatsApp?.webhookPort ?? DEFAULT_WEBHOOK_PORT;
+}

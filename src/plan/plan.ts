@@ -387,6 +387,8 @@ export interface SelfTest {
   inputs?: JsonMap;
   /** The input of a workflow with the file source. */
   file?: string;
+  /** What is said to a bot, in one chat unless a message names another. */
+  messages?: { message: string; chatId?: string; userId?: string; platform?: string }[];
   /** The claims that `request.user` holds. */
   user?: JsonMap & { sub: string };
   /** What stands in for a resource's action, by its `actionId`. */
@@ -399,6 +401,8 @@ export interface SelfTest {
     body?: Json;
   };
   assert: {
+    /** All that `botReply` must send, in order. */
+    replies?: { equals?: string; contains?: string }[];
     status?: number;
     headers?: Record<string, string>;
     body?: {

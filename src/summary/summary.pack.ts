@@ -4,10 +4,12 @@ import { describeEntries } from "../doors/command/usage.ts";
 import { variablesRead } from "../manifest/support-files.ts";
 import { keyVariableOf } from "../models/backends.ts";
 import { describeSchedule, hasBackgroundRuns, hasStoredRuns } from "../plan/background-entries.ts";
-import type { Entry, Plan } from "../plan/plan.ts";
+import { botOf, platformsOf } from "../plan/bots.ts";
+import type { Entry, Plan, WorkflowPlan } from "../plan/plan.ts";
 import { DEFAULT_PORT, portOf } from "../plan/ports.ts";
 import { type HostNeed, SOFTWARE_KINDS } from "./needs/need.ts";
 import { needsOf } from "./needs/needs.ts";
+import { botVariables } from "./needs/of-bots.ts";
 import { componentsOf, modelOf, usesOf } from "./uses.ts";
 
 export { componentsOf, embeddingModelOf, modelOf, usesOf } from "./uses.ts";
@@ -20,6 +22,8 @@ export interface Summary {
     port?: number;
     /** `entry` is the one that the route runs, if it is an entry's. */
     routes: { methods: string[]; path: string; entry?: string }[];
+    /** Absent unless it is the entry agent and has the bot source. A stateless bot has no platforms. */
+    bot?: { platforms: string[] };
     /** Absent if it declares none. */
     entries?: Pick<
       Entry,
@@ -61,6 +65,8 @@ export function summarise(plan: Plan, embedded: readonly string[] = []): Summary
   const inConnections = [...text.matchAll(/"connection":"[^"]*"/g)].flatMap(
     ([written]) => written.match(/(?<=\$\{)\w+(?=\})/g) ?? [],
   );
+  const front = plan.agents.find(({ name }) => name === plan.entry) as WorkflowPlan;
+  const platforms = platformsOf(front.settings);
   return {
     agents: plan.agents.map(({ name, version, settings, entries }) => ({
       name,
@@ -82,6 +88,7 @@ export function summarise(plan: Plan, embedded: readonly string[] = []): Summary
           path,
         })),
       ],
+      ...(name === plan.entry && botOf(settings) && { bot: { platforms: platformsOf(settings) } }),
       entries: entries?.map(
         ({ name, description, inputs, route, onStart, tool, model, background, schedule, timezone }) => ({
           ...{ name, description, inputs, route, onStart, tool, model },
@@ -95,6 +102,7 @@ export function summarise(plan: Plan, embedded: readonly string[] = []): Summary
         ...plan.loadVariables,
         ...keys,
         ...inConnections,
+        ...platforms.flatMap((platform) => botVariables(front, platform)),
         ...variables,
       ]),
     ].sort(),
@@ -105,6 +113,7 @@ export function summarise(plan: Plan, embedded: readonly string[] = []): Summary
     allNeeds,
     keepsLocalState:
       plan.agents.some(hasBackgroundRuns) ||
+      platforms.length > 0 ||
       /set\(.*?, *\\?['"](?:session|memory)|"(?:sqlite3?|file):(?!\/\/\/|\/\/:memory|:memory)/.test(text) ||
       uses.some(
         ({ key, config }) =>
@@ -155,7 +164,15 @@ export function describeUse(summary: Summary, { listsEntries = true } = {}): str
     );
   const doors =
     section("Tools, for MCP clients", offered("tool", "/mcp")) +
-    section("Models, for OpenAI's clients", offered("model", "/v1"));
+    section("Models, for OpenAI's clients", offered("model", "/v1")) +
+    section(
+      "Bots",
+      agents.flatMap(({ bot }) =>
+        bot?.platforms.length === 0
+          ? "stateless: one message from the standard input"
+          : (bot?.platforms ?? []),
+      ),
+    );
   const stored = agents.flatMap(({ name, entries = [] }) =>
     entries.filter(hasStoredRuns).map((entry) => ({ agent: name, ...entry })),
   );

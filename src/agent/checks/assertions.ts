@@ -20,6 +20,21 @@ export function unsupportedPaths({ body }: SelfTest["assert"]): string[] {
     );
 }
 
+export function* replyMismatches({ replies: wanted }: SelfTest["assert"], sent: string[]): Generator<string> {
+  if (!wanted) return;
+  if (sent.length !== wanted.length) {
+    yield `the number of replies is ${sent.length}, not ${wanted.length}: ${shown(sent)}`;
+    return;
+  }
+  for (const [index, { equals, contains }] of wanted.entries()) {
+    const text = sent[index] as string;
+    if (equals !== undefined && text.trimEnd() !== equals.trimEnd())
+      yield `reply ${index + 1} is ${shown(text)}, not ${shown(equals)}`;
+    if (contains !== undefined && !text.includes(contains))
+      yield `reply ${index + 1} is ${shown(text)}, which lacks ${shown(contains)}`;
+  }
+}
+
 export function* mismatches(
   { status, headers = {}, body = {} }: SelfTest["assert"],
   reply: OwnReply,

@@ -22,24 +22,38 @@ import { UserError } from "../../platform/errors.ts";
 import { expandHome } from "../../platform/files/user-directories.ts";
 import type { OwnReply } from "./ask-self.ts";
 
-/** Throws a `UserError` if the test itself is at fault. */
+/**
+ * Throws a `UserError` if the test itself is at fault. `chat` has a start for each of a bot's messages, and the
+ * outcome is that of the last one, or of the first that fails.
+ */
 export async function runDirectly(
   test: SelfTest,
   supervisor: Supervisor,
-  { intercept, cancellation }: { intercept: Interceptor; cancellation: Cancellation },
+  {
+    intercept,
+    cancellation,
+    chat,
+  }: { intercept: Interceptor; cancellation: Cancellation; chat?: RunStart[] },
 ): Promise<OwnReply> {
   const { host } = supervisor.agent;
   let id = "test";
   try {
-    const start = await (test.entry === undefined
-      ? ownTargetStart(test, host, cancellation)
-      : entryStart(findEntry(host.plan, test.entry), test.inputs ?? {}, supervisor, cancellation.signal));
-    const run = supervisor.start({ ...start, user: test.user, intercept, cancellation });
-    if (run === "at capacity") throw new UserError("the agent is at capacity");
-    id = run.id;
-    const { reply, error } = await run.result;
-    if (error) throw error;
-    return asOwnReply(reply);
+    const starts = chat ?? [
+      await (test.entry === undefined
+        ? ownTargetStart(test, host, cancellation)
+        : entryStart(findEntry(host.plan, test.entry), test.inputs ?? {}, supervisor, cancellation.signal)),
+    ];
+    let last: Reply | undefined;
+    for (const start of starts) {
+      const run = supervisor.start({ ...start, user: test.user, intercept, cancellation });
+      if (run === "at capacity") throw new UserError("the agent is at capacity");
+      id = run.id;
+      const { reply, error } = await run.result;
+      if (error) throw error;
+      last = reply;
+      if (!reply.success) break;
+    }
+    return asOwnReply(last as Reply);
   } catch (thrown) {
     if (!(thrown instanceof RunError)) throw thrown;
     const { status, error } = reportFailure(thrown, id, host);

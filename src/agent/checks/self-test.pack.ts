@@ -4,12 +4,14 @@ import { readsFile } from "../../doors/command/single-run.ts";
 import type { Cancellation } from "../../engine/cancellation.ts";
 import type { AgentHost } from "../../engine/host.ts";
 import { formatMilliseconds } from "../../language/values/convert.ts";
+import { botOf } from "../../plan/bots.ts";
 import type { Plan, SelfTest } from "../../plan/plan.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import { hasServer } from "../front.ts";
 import type { Instance } from "../instance.ts";
-import { mismatches, unsupportedPaths } from "./assertions.ts";
+import { mismatches, replyMismatches, unsupportedPaths } from "./assertions.ts";
+import { chatStarts, mistakeInChat } from "./chat-test.ts";
 import { runDirectly } from "./direct-test.ts";
 import { Mocks } from "./mocks.ts";
 import { sendRequest } from "./request-test.ts";
@@ -60,14 +62,16 @@ async function problemsOf(
   const written = [...mistakesIn(test, instance.front.agent.host), ...mistakes];
   if (written.length > 0) return written;
   const late = AbortSignal.timeout(timeout);
+  const replies: string[] = [];
+  const chat = test.messages && chatStarts(test, instance.front.agent.host.settings, replies);
   const reply = request
     ? sendRequest(request, instance, { signal: late, intercept, user: test.user })
     : stopping.within((cancellation) => {
         late.addEventListener("abort", () => cancellation.cancel("the test timed out"));
-        return runDirectly(test, instance.front, { intercept, cancellation });
+        return runDirectly(test, instance.front, { intercept, cancellation, chat });
       });
   const problems = await reply.then(
-    (received) => [...mismatches(assert, received)],
+    (received) => [...mismatches(assert, received), ...replyMismatches(assert, replies)],
     (error: unknown) => [reasonOf(error)],
   );
   if (late.aborted) return [`there was no reply in ${formatMilliseconds(timeout)}`];
@@ -79,7 +83,8 @@ function mistakesIn(test: SelfTest, host: AgentHost): string[] {
     ...(test.unknownKeys ?? []).map(
       (key) => `the key "${key}" is unknown there, so what it says is not checked`,
     ),
-    ...[mistakeInSubject(test, host) ?? []].flat(),
+    ...[mistakeInChat(test, host.settings) ?? []].flat(),
+    ...[test.messages ? [] : (mistakeInSubject(test, host) ?? [])].flat(),
     ...[mistakeInUser(test, host) ?? []].flat(),
     ...unsupportedPaths(test.assert),
   ];
@@ -107,6 +112,7 @@ function mistakeInSubject({ request, entry, inputs, file }: SelfTest, host: Agen
     return request.path.startsWith("/") ? undefined : "request.path must start with /";
   }
   if (entry !== undefined) return undefined;
+  if (botOf(host.settings)) return 'the test of a bot needs the key "messages"';
   if (hasServer(host)) return 'the test needs the key "request" or "entry"';
   return host.plan.target === undefined ? 'the test needs the key "entry"' : undefined;
 }

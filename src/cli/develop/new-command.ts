@@ -24,6 +24,7 @@ const TEMPLATES: Record<string, string> = {
   crud: `curl localhost:16395/notes -d '{"title": "Buy tea"}'`,
   cli: "kdeps run . --entry classify --input file=sample.csv",
   "webhook-worker": `kdeps run . --entry triage --input action=opened --input 'issue={"number": 1, "title": "It crashes"}' --input 'repository={"full_name": "you/demo"}'`,
+  "chat-bot": "kdeps run . --input message=Hello --input chatId=1",
   agency: 'curl "localhost:16395/api/v1/greet?name=Ada"',
   component: 'curl "localhost:16395/api/v1/slug?title=Hello+World"',
 };

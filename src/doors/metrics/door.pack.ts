@@ -1,10 +1,12 @@
 // `GET /metrics`, for Prometheus.
+
 import type { AgentHost } from "../../engine/host.ts";
 import type { DoorSetting } from "../door.ts";
 import { hasSiteOnOwnPort } from "../http/address.ts";
 import type { Claim, HttpDoor } from "../http/http-door.ts";
 import { Refusal } from "../http/refusal.ts";
 import { servedRoutes } from "../http/router.ts";
+import { botMetrics } from "./bots.ts";
 import { processMetrics } from "./process.ts";
 import { queueReader } from "./queue.ts";
 import { countRequests } from "./requests.ts";
@@ -60,5 +62,6 @@ function startCounting({ supervisor, agents }: DoorSetting): () => Promise<strin
   const requests = countRequests(supervisor.agent.host);
   const steps = countSteps(agents);
   const queue = queueReader(agents);
-  return async () => toText([...(await queue()), ...requests(), ...steps(), ...processMetrics()]);
+  return async () =>
+    toText([...(await queue()), ...requests(), ...steps(), ...botMetrics(agents), ...processMetrics()]);
 }

@@ -1,9 +1,12 @@
 // Lists what an agent needs in order to serve, each part with a check that makes and changes nothing.
+
 import { once } from "node:events";
 import { connect } from "node:net";
 import type { AgentHost } from "../../engine/host.ts";
 import type { WorkflowAgent } from "../../engine/workflow-agent.ts";
+import { platformsOf } from "../../plan/bots.ts";
 import { storageOf } from "../../store/agent-storage.ts";
+import { type BotState, botsOf } from "../bots/bot-list.ts";
 import { type AppState, webAppsOf } from "../web/app-list.ts";
 import { checkConnection, namedConnections, pingServer } from "./databases.ts";
 import { checkSqliteFile } from "./sqlite-file.ts";
@@ -26,7 +29,7 @@ export function partsOf(agent: WorkflowAgent, isInAgency: boolean): () => Part[]
   );
   const lasting = [...storeParts(host), ...connections];
   return () =>
-    [...lasting, ...webAppsOf(host).map(appPart)].map((part) =>
+    [...lasting, ...webAppsOf(host).map(appPart), ...botsOf(host).map(botPart)].map((part) =>
       isInAgency ? { ...part, name: `${part.name} of ${host.plan.name}` } : part,
     );
 }
@@ -50,6 +53,7 @@ function storeParts(host: AgentHost): Part[] {
   if (stateUrl) return [onServer("state server", stateUrl), ...parts];
 
   const { type = "sqlite", connection = "" } = host.settings.session ?? {};
+  if (platformsOf(host.settings).length > 0) parts.push(inHome("bot store", "bots.db"));
   if (type === "sqlite") parts.push(inFile("session store", () => places?.sessionFile.find()));
   else if (type !== "memory") parts.push(onServer("session server", connection));
   return [
@@ -58,6 +62,15 @@ function storeParts(host: AgentHost): Part[] {
     inHome("federation store", "federation.db"),
     ...parts,
   ];
+}
+
+function botPart(bot: BotState): Part {
+  return {
+    name: `${bot.platform} bot`,
+    check() {
+      if (bot.problem !== undefined) throw new Error(bot.problem);
+    },
+  };
 }
 
 function appPart(app: AppState): Part {

@@ -69,6 +69,7 @@ export function readTests(tests: Static<typeof Workflow>["tests"], node: MapNode
       name,
       source: sourceOf((nodes[index] ?? node) as Node),
       ...{ timeout, entry, inputs, file, mock },
+      ...(test.messages && { messages: test.messages as SelfTest["messages"] }),
       ...(test.user && { user: test.user as SelfTest["user"] }),
       request: request && {
         ...request,

@@ -26,6 +26,18 @@ const Tests = List(
         "The entry's inputs, or the parameters of a workflow that has no server.",
       ),
       file: Text("The input of a workflow with the file source."),
+      messages: List(
+        Block(
+          {
+            message: Text("Its text."),
+            chatId: Text("A new chat's by default."),
+            userId: Text("test by default."),
+            platform: Text("The bot's first platform by default."),
+          },
+          { required: ["message"], shorthand: "message" },
+        ),
+        "What is said to a bot, in order. No platform is needed.",
+      ),
       user: Dictionary(Anything("Its value."), "The claims of the caller's JWT, with sub among them."),
       mock: Dictionary(
         Anything(
@@ -46,6 +58,13 @@ const Tests = List(
       assert: Block(
         {
           status: Whole("The status.", 100, 599),
+          replies: List(
+            Block(
+              { equals: Text("Its whole text."), contains: Text("Text that it must contain.") },
+              { shorthand: "equals" },
+            ),
+            "Each reply that a bot must send, in order.",
+          ),
           headers: texts("Text that each header must contain."),
           body: Block(
             {

@@ -5,7 +5,16 @@ import type { WorkflowPlan } from "../../plan/plan.ts";
 import { buildInfo } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import { componentsOf } from "../../summary/summary.pack.ts";
-import { HEALTH_CHECK, HOME, imageVariables, PROGRAM, type Profile, USER_ID, USUAL_PATH } from "./profile.ts";
+import {
+  HEALTH_CHECK,
+  HOME,
+  hasHealthCheck,
+  imageVariables,
+  PROGRAM,
+  type Profile,
+  USER_ID,
+  USUAL_PATH,
+} from "./profile.ts";
 
 export const GPUS = ["cuda", "rocm", "intel", "vulkan"];
 
@@ -105,10 +114,9 @@ export function recipeOf(profile: Profile, gpu: string | undefined): Recipe {
     `USER ${USER_ID}:${USER_ID}`,
     `WORKDIR ${HOME}`,
     `VOLUME ${HOME}`,
-    exposed.length > 0 && [
-      `EXPOSE ${exposed.join(" ")}`,
+    exposed.length > 0 && `EXPOSE ${exposed.join(" ")}`,
+    hasHealthCheck(ports) &&
       `HEALTHCHECK --interval=${interval}s --timeout=${timeout}s --start-period=${startPeriod}s --retries=${retries} CMD ${exec(PROGRAM, "--health-check")}`,
-    ],
     `ENTRYPOINT ${exec("/entrypoint.sh")}`,
   ];
   const model = summary.needs.find(({ kind }) => kind === "model");

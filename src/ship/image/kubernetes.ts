@@ -3,10 +3,11 @@
 import { stringify } from "yaml";
 import { isReadyOurs } from "../../doors/ready/ownership.ts";
 import { READY_PATH } from "../../doors/ready/path.ts";
+import { platformsOf } from "../../plan/bots.ts";
 import { servesHttps } from "../../plan/ports.ts";
 import { UserError } from "../../platform/errors.ts";
 import { holdsSecret, isSecretName } from "../../platform/log/secret-names.ts";
-import { HOME, type Profile, USER_ID } from "./profile.ts";
+import { HOME, hasHealthCheck, type Profile, USER_ID } from "./profile.ts";
 
 export interface KubernetesOptions {
   image?: string;
@@ -33,8 +34,9 @@ const QUANTITY = /^(?:\d+\.?\d*|\.\d+)(?:[munkMGTPE]|[KMGTPE]i|e\d+)?$/;
 
 export function kubernetesManifests(profile: Profile, options: KubernetesOptions): Manifests {
   const { settings, ports, ollama, entry, runs } = profile;
-  const hasServer = ports.api !== undefined || ports.web !== undefined;
-  if (!hasServer && !runs?.hasSchedule) {
+  const hasServer = hasHealthCheck(ports);
+  const hasBot = platformsOf(entry.settings).length > 0;
+  if (!hasServer && !hasBot && !runs?.hasSchedule) {
     throw new UserError(`"${entry.name}" has no server, so a Deployment would restart it for ever`, {
       hint: "Add settings.apiServer or an entry with a schedule, or run its image as a Job.",
     });
@@ -47,6 +49,14 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
     .replace(/-+$/, "");
   const { autoscale, replicas = settings.replicas ?? 1 } = options;
   const isShared = (autoscale?.max ?? replicas) > 1;
+  if (hasBot && isShared) {
+    throw new UserError(
+      `"${entry.name}" has a polling bot, which must be one replica to keep each chat in order`,
+      {
+        hint: "Pass --replicas 1, without --autoscale.",
+      },
+    );
+  }
   const keepsRunsOnDisk = runs !== undefined && runs.server === undefined;
   if (keepsRunsOnDisk) checkRunsOnDisk(entry.name, options.variables, isShared);
   const labels = { app: name };
@@ -133,8 +143,9 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
     // With an autoscaler, a count here would undo its work at every apply.
     documentOf("apps/v1", "Deployment", {
       replicas: autoscale ? undefined : replicas,
-      // A new pod on another node cannot have the volume until the old pod has let go of it.
-      strategy: keepsRunsOnDisk ? { type: "Recreate" } : undefined,
+      // A new pod on another node cannot have the volume until the old pod has let go of it. Two pods of a
+      // bot would take each other's messages.
+      strategy: keepsRunsOnDisk || hasBot ? { type: "Recreate" } : undefined,
       selector: { matchLabels: labels },
       template: { metadata: { labels: podLabels }, spec: pod },
     }),
@@ -144,7 +155,7 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
         // Ollama keeps its models in the home too.
         resources: { requests: { storage: ollama ? "50Gi" : "5Gi" } },
       }),
-    hasServer &&
+    named.length > 0 &&
       documentOf("v1", "Service", {
         type: "ClusterIP",
         selector: labels,
@@ -155,13 +166,14 @@ export function kubernetesManifests(profile: Profile, options: KubernetesOptions
         podSelector: { matchLabels: labels },
         policyTypes: ["Ingress"],
         // A rule with no ports would let everything in.
-        ingress: !hasServer
-          ? []
-          : [
-              {
-                ports: named.map(({ port }) => ({ protocol: "TCP", port })),
-              },
-            ],
+        ingress:
+          named.length === 0
+            ? []
+            : [
+                {
+                  ports: named.map(({ port }) => ({ protocol: "TCP", port })),
+                },
+              ],
       }),
     autoscale &&
       documentOf("autoscaling/v2", "HorizontalPodAutoscaler", {
@@ -221,7 +233,9 @@ function environmentOf(
     valueFrom: { secretKeyRef: { name: `${name}-${secret}`, key, optional } },
   });
   const isSecret = (variable: string): boolean =>
-    isSecretName(variable) && holdsSecret(variable, variables[variable] ?? "");
+    (isSecretName(variable) && holdsSecret(variable, variables[variable] ?? "")) ||
+    // WhatsApp's phone number id is no secret, but the bot needs it, and it belongs with the tokens.
+    (variable.startsWith("KDEPS_BOT_CONNECTIONS_") && !(variable in variables));
   const secrets = [...new Set([...Object.keys(variables), ...summary.variables])].filter(
     (variable) => isSecret(variable) && variable !== TOKEN,
   );

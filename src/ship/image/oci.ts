@@ -8,7 +8,15 @@ import { createSha256, sha256Of } from "../../platform/files/checksums.ts";
 import { writeAll } from "../../platform/files/file-range.ts";
 import { describeFile } from "../outputs.ts";
 import { fileEntry, type RootEntry, textEntry, withFolders } from "./entries.ts";
-import { HEALTH_CHECK, HOME, imageVariables, PROGRAM, type Profile, USER_ID } from "./profile.ts";
+import {
+  HEALTH_CHECK,
+  HOME,
+  hasHealthCheck,
+  imageVariables,
+  PROGRAM,
+  type Profile,
+  USER_ID,
+} from "./profile.ts";
 import { PATH, START } from "./root.ts";
 
 const tight = pack("ship/image/tight-gzip");
@@ -101,6 +109,8 @@ function configOf({ ports, settings }: Profile): object {
     Volumes: { [HOME]: {} },
     ...(exposed.length > 0 && {
       ExposedPorts: Object.fromEntries(exposed.map((port) => [`${port}/tcp`, {}])),
+    }),
+    ...(hasHealthCheck(ports) && {
       Healthcheck: {
         Test: ["CMD", ...START, "--health-check"],
         Interval: interval * NANOSECONDS,

@@ -1,8 +1,11 @@
 // Works out from a plan what its image needs, whichever builder makes it: a name, ports, variables and models.
 
+import { connectionVariable } from "../../actions/settings.ts";
+import { isSecretField } from "../../doors/bots/credentials.ts";
 import { isSharedSecret } from "../../doors/http/guards/jwt/jwt.pack.ts";
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import { backendOfModel } from "../../models/backends.ts";
+import { BOT_PLATFORMS, blockKeyOf, webhookPortOf } from "../../plan/bots.ts";
 import type { AgentSettings, Plan, WorkflowPlan } from "../../plan/plan.ts";
 import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";
 import { UserError } from "../../platform/errors.ts";
@@ -24,8 +27,8 @@ export interface Profile {
   /** The entry agent's, as an image's name may be written. */
   name: string;
   version: string;
-  /** The web port is absent when the API shares it. */
-  ports: { api?: number; web?: number };
+  /** The web port is absent when the API shares it. The last is for WhatsApp's webhook. */
+  ports: { api?: number; web?: number; whatsapp?: number };
   osPackages: string[];
   /** Undefined when the image has no Ollama. */
   ollama: { models: string[]; isOffline: boolean } | undefined;
@@ -77,6 +80,7 @@ export function profileOf(plan: Plan, summary: Summary, embedded: readonly strin
     ports: {
       api: apiServer && port,
       web: webServer && (!apiServer || webPort !== port) ? webPort : undefined,
+      whatsapp: webhookPortOf(entry.settings),
     },
     osPackages: [
       ...new Set(
@@ -106,6 +110,11 @@ function runsOf(plan: Plan, settings: AgentSettings, shell: Io["env"]): Profile[
   if (!isPostgres && variable === "KDEPS_RUNS_URL")
     throw new UserError(`${variable} must be a postgres:// URL`);
   return { hasSchedule, server: isPostgres ? { variable, isInShell: !settings.env?.[variable] } : undefined };
+}
+
+/** Whether `--health-check` has a server to ask. A bot's webhook is none. */
+export function hasHealthCheck({ api, web }: Profile["ports"]): boolean {
+  return api !== undefined || web !== undefined;
 }
 
 /** The variables that every image sets. */
@@ -140,6 +149,15 @@ export function refuseSecrets(profile: Profile, io: Io): void {
           hint: `Write secret: "{{ env('HOOK_SECRET') }}", and set that variable where the image runs.`,
         },
       );
+    }
+    for (const platform of BOT_PLATFORMS) {
+      const block = settings.input?.bot?.[blockKeyOf(platform)] ?? {};
+      const field = Object.keys(block).find((key) => isSecretField(key) && block[key]);
+      if (field)
+        throw new UserError(
+          `Cannot put "${name}" into an image: its settings.input.bot.${blockKeyOf(platform)}.${field} is a secret`,
+          { hint: `Remove it, and set ${connectionVariable("bot", platform, field)} where the image runs.` },
+        );
     }
     const jwtKey = settings.apiServer?.auth?.jwt?.key;
     if (jwtKey && isSharedSecret(jwtKey)) {

@@ -29,6 +29,7 @@ const CONFIG_NAME = /^config\.ya?ml$/i;
 /** Keys that tell kdeps's own config.yaml under another name. */
 const CONFIG_KEYS =
   /^(?:llm|identity|[ \t]*(?:api_auth_token|(?:sql|search|http|smtp|imap|bot)_connections)):/m;
+const BOT_KEY = /(?<![\w-])bot(?:_connections)?["']?:/;
 const SECRETS_FOLDER = /(?:^|\/)\.?secrets\/[\w-]+(?:\.(?:txt|secret|json|ya?ml|ini|toml))?$/i;
 const PASSWORD_NAME = /(?:^|[-_.])(?:password|passwd|passphrase|secret|token|api[-_]?key)(?:\.txt)?$/i;
 const KUBERNETES_KIND = /\bkind"?:[ \t]*["']?Secret\b/;
@@ -63,6 +64,13 @@ const CONFIG: Rule = {
   ignoresCase: true,
   isReal: (value) => isCredential(value.replace(/[ \t]*\}+$/, "")),
   once: true,
+};
+
+/** In a workflow's `settings.input.bot`, or in `bot_connections`. */
+const BOT_TOKEN: Rule = {
+  ...CONFIG,
+  what: "a bot's token or secret",
+  pattern: String.raw`(?<![\w-])(?:(?:bot|app|access|verify)Token|(?:webhook|signing)Secret)["']?:[ \t]+(?<value>"[^"\n]{1,500}|'[^'\n]{1,500}|[^\s"'{[][^\s,}]{0,500})`,
 };
 
 const CONNECTION: Rule = {
@@ -128,6 +136,7 @@ export function rulesFor(path: string, text: string): Rule[] {
   if (CREDENTIALS_NAME.test(name) || CREDENTIALS_PATH.test(original) || isAmongSecrets)
     rules.push(CREDENTIALS, CONNECTION);
   else if (CONFIG_NAME.test(name) || (isYaml && CONFIG_KEYS.test(text))) rules.push(CONFIG, CONNECTION);
+  if (isYaml && BOT_KEY.test(text)) rules.push(BOT_TOKEN);
   if (PASSWORD_NAME.test(name) || (isAmongSecrets && /^[^.]+(?:\.txt|\.secret)?$/.test(name)))
     rules.push(LONE_VALUE);
   return rules;

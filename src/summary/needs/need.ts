@@ -1,6 +1,8 @@
 // What a need is: how it reads in a list, and what `--check` has to know to try it.
+
 import type { ConnectionKind } from "../../actions/settings.ts";
 import type { Json, JsonMap } from "../../language/values/values.ts";
+import type { BotPlatform } from "../../plan/bots.ts";
 import type { WorkflowPlan } from "../../plan/plan.ts";
 
 export interface HostNeed {
@@ -55,6 +57,7 @@ export type Trial =
   | { type: "search"; provider?: Json; connectionName?: Json; apiKey?: Json }
   | { type: "smtp"; connectionName?: Json }
   | { type: "clientTls"; caFile?: Json; certFile?: Json; keyFile?: Json }
+  | { type: "bot"; platform: BotPlatform }
   | { type: "webhook"; entry: string }
   | { type: "app"; route: number }
   | { type: "publicFolder"; route: number }

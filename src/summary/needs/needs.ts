@@ -1,8 +1,10 @@
 // All that a plan needs from its host. The list that people read and `--check` both start here.
+
 import type { ComponentPlan, Plan, WorkflowPlan } from "../../plan/plan.ts";
 import { literal, resourcesOf, type Use, usesIn } from "../uses.ts";
 import type { Need, PlacedNeed } from "./need.ts";
 import { needsOfAction, PYTHON, variableNeed } from "./of-actions.ts";
+import { needsOfBots } from "./of-bots.ts";
 import { needsOfCatalog } from "./of-catalog.ts";
 import { needsOfSettings, variableNeeds, variablesOfConnection } from "./of-settings.ts";
 import { SHELL, unreadCommand } from "./programs.ts";
@@ -35,6 +37,7 @@ function needsOfAgent(agent: WorkflowPlan, plan: Plan, embedded: readonly string
     ...needsOfCatalog(uses, plan, embedded),
     ...agent.uses.flatMap((index) => placed(needsOfSetup(plan.components[index] as ComponentPlan), index)),
     ...placed(needsOfSettings(agent)),
+    ...placed(agent.name === plan.entry ? needsOfBots(agent) : []),
     // A standard component's variables only stand in for its inputs, which `needsOfCatalog` has dealt with.
     ...resourcesOf(agent, plan).flatMap(({ name: _name, description: _description, ...resource }) =>
       resource.action?.key === "builtin" ? [] : placed(variableNeeds(resource), resource.component),

@@ -1,10 +1,12 @@
 // What a workflow's settings and entries need from its host.
+
 import { isAbsolute } from "node:path";
 import { hasBackgroundRuns } from "../../plan/background-entries.ts";
 import type { LateSetting, WorkflowPlan } from "../../plan/plan.ts";
 import { variablesIn } from "./expressions.ts";
 import type { Need } from "./need.ts";
 import { placeOf, sqlNeed, variableNeed } from "./of-actions.ts";
+import { outrankingBotVariable } from "./of-bots.ts";
 import { commandNeeds, SHELL } from "./programs.ts";
 
 /** The variables that outrank a setting, so that the setting may stay empty. */
@@ -77,7 +79,11 @@ function variablesOfSetting({ path, template, type }: LateSetting): Need[] {
     );
   return [
     ...[...variablesIn(template)].map(([name, isOptional]) =>
-      variableNeed(name, isOptional || hasDefault, given === name ? undefined : (given ?? OUTRANKING[key])),
+      variableNeed(
+        name,
+        isOptional || hasDefault,
+        given === name ? undefined : (given ?? OUTRANKING[key] ?? outrankingBotVariable(key)),
+      ),
     ),
     ...(key.startsWith("sqlConnections.") ? variablesOfConnection(template) : []),
   ];

@@ -1,4 +1,5 @@
 // Picks the trial for each need, and adds the needs that come from this machine's own settings.
+
 import { senderOf } from "../../../actions/email/connection.ts";
 import { tryJwt } from "../../../doors/http/guards/jwt/jwt.pack.ts";
 import { signingKey } from "../../../doors/rest/webhooks/signing-key.ts";
@@ -9,6 +10,7 @@ import { expandHome } from "../../../platform/files/user-directories.ts";
 import type { Need } from "../../../summary/needs/need.ts";
 import { portVariable } from "../../servers.ts";
 import { type Attempt, pass, type TrialOf, type Verdict, warn } from "./attempt.ts";
+import { tryBot } from "./bots.ts";
 import {
   tryEmbeddings,
   tryFederation,
@@ -39,6 +41,8 @@ export function tryNeed(need: Need, attempt: Attempt): Verdict | Promise<Verdict
           );
     case "token":
       return tryToken(attempt);
+    case "bot":
+      return tryBot(trial, attempt);
     case "webhook":
       return tryWebhook(trial, attempt);
     case "sender":

@@ -1,0 +1,5 @@
+actionId: reply
+requires: [answer]
+
+botReply:
+  text: "{{ output('answer').message.content }}"
