@@ -126,8 +126,8 @@ test("one agent uses every action, as a resource and as a step", async (t) => {
   await t.test("the cases cover every action", () => {
     assert.deepEqual(
       actions.keys.filter((key) => key !== "builtin" && !entries.some(({ action }) => key in action)),
-      // Only a background run can wait for a person. test/runs has those.
-      ["approval"],
+      // Only a background run can wait for a person. test/runs has those. Only a bot's run has a chat: see test/bots.
+      ["botReply", "approval"],
     );
   });
 
