@@ -8,7 +8,7 @@ import { withFolder } from "../../src/platform/files/user-directories.ts";
 import { DIST } from "./paths.ts";
 
 // Large libraries that many agents load at their first request. Only their top level is cached.
-const LIBRARIES = ["net/http/http", "databases/postgres/pool", "models/providers/openai"];
+const LIBRARIES = ["net/http/http", "net/http/undici", "databases/postgres/pool", "models/providers/openai"];
 
 export function writeCodeCaches(): void {
   const work = join(DIST, "build/warm-up");
