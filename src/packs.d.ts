@@ -138,6 +138,7 @@ interface Packs {
   "net/http/http": typeof import("./net/http/http.pack.ts");
   "net/http/public-addresses": typeof import("./net/http/public-addresses.pack.ts");
   "net/http/undici": typeof import("./net/http/undici.pack.ts");
+  "net/imap/imap": typeof import("./net/imap/imap.pack.ts");
   "net/networks": typeof import("./net/networks.pack.ts");
   "net/smtp": typeof import("./net/smtp.pack.ts");
   "platform/content/iconv": typeof import("./platform/content/iconv.pack.ts");

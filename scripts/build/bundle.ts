@@ -63,6 +63,7 @@ export async function bundle(info: BuildInfo): Promise<Bundles> {
       shareUndici,
       shareOpenTelemetry,
       trimMammoth,
+      trimImapflow,
       trimAcmeClient,
     ],
   });
@@ -174,6 +175,21 @@ const trimMammoth: Plugin = {
     plugin.onResolve({ filter: /^(?:jszip|xmlbuilder)$/ }, ({ path, importer }) =>
       /[\\/]mammoth[\\/]/.test(importer) ? { path, namespace } : undefined,
     );
+    plugin.onLoad({ filter: /./, namespace }, () => ({ contents: "" }));
+  },
+};
+
+/** imapflow is given a logger and no proxy. It imports libmime, which its parser requires, so one form serves both. */
+const trimImapflow: Plugin = {
+  name: "trim-imapflow",
+  setup(plugin) {
+    const namespace = "left-out";
+    plugin.onResolve({ filter: /^(?:pino|socks|libmime)$/ }, ({ path, importer, resolveDir, kind }) => {
+      if (kind !== "import-statement" || !/[\\/]imapflow[\\/]/.test(importer)) return undefined;
+      return path === "libmime"
+        ? plugin.resolve(path, { resolveDir, kind: "require-call" })
+        : { path, namespace };
+    });
     plugin.onLoad({ filter: /./, namespace }, () => ({ contents: "" }));
   },
 };
