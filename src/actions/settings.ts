@@ -8,7 +8,7 @@ import { isMap } from "../language/values/values.ts";
 import { upperSnake } from "../plan/config-variables.ts";
 import { UserError } from "../platform/errors.ts";
 
-export type ConnectionKind = "bot" | "sql" | "http" | "search" | "smtp";
+export type ConnectionKind = "bot" | "sql" | "http" | "search" | "smtp" | "imap";
 
 const DEFAULT_OUTPUT_LIMIT = 64 * 1024 * 1024;
 // Output has to fit in a string.

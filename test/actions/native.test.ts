@@ -214,7 +214,3 @@ test("browser fills a form, and a value reaches its script as data", async (t) =
 test("git is refused by name", (t) => {
   assert.match(loadFiles(t, workflow({ git: { operation: "status" } })).errors[0], /"git".*not supported/);
 });
-
-test("reading mail is refused by name", (t) => {
-  assert.match(loadFiles(t, workflow({ email: { action: "read" } })).errors[0], /read.*not supported/);
-});

@@ -62,7 +62,12 @@ export function findAttachments(entries: readonly Entry[], context: ActionContex
   return entries.flatMap(find);
 }
 
-function fromMap({ name, content, type, ...others }: ValueMap): Attachment {
+/** An attachment of a message that was read also has `size` or `omitted`, and can be passed on as it is. */
+function fromMap({ name, content, type, size: _size, omitted, ...others }: ValueMap): Attachment {
+  if (omitted === true)
+    throw new UserError(`Cannot attach ${JSON.stringify(toText(name ?? ""))}: its content was not fetched`, {
+      hint: "Raise maxAttachmentBytes where the message is read.",
+    });
   const [unknown] = Object.keys(others);
   if (unknown !== undefined)
     throw new UserError(`An attachment has no key ${JSON.stringify(unknown)}`, {

@@ -1,11 +1,12 @@
-// What the configuration says of an `email` block's server and sender.
+// What the configuration says of an `email` block's servers and sender.
 import type { AgentHost } from "../../engine/host.ts";
 import { toBoolean } from "../../language/values/convert.ts";
 import { walkPath } from "../../language/values/members.ts";
 import { toText } from "../../language/values/text.ts";
+import type { ImapServer } from "../../net/imap/session.ts";
 import type { MailServer } from "../../net/smtp.pack.ts";
 import { UserError } from "../../platform/errors.ts";
-import { namedConnection } from "../settings.ts";
+import { connectionVariable, namedConnection } from "../settings.ts";
 
 const CONNECTION_FIELDS = ["host", "port", "username", "password", "tls", "insecureSkipVerify"] as const;
 
@@ -19,6 +20,35 @@ export function mailServerOf(name: string, host: AgentHost): MailServer {
     port: Number(connection.port ?? (isTls ? 465 : 587)),
     isTls,
     insecureSkipVerify: toBoolean(connection.insecureSkipVerify ?? ""),
+  };
+}
+
+export function imapServerOf(name: string, host: AgentHost): ImapServer {
+  const connection = namedConnection(host, "imap", name, [...CONNECTION_FIELDS, "allowPlaintext"]);
+  const refuse = (field: keyof typeof connection, problem: string): never => {
+    throw new UserError(`The imap connection "${name}" ${problem}`, {
+      hint: `Set its ${field} in config.yaml, or in ${connectionVariable("imap", name, field)}.`,
+    });
+  };
+  const needed = (field: "host" | "username" | "password"): string =>
+    connection[field] || refuse(field, `has no ${field}`);
+  const flag = (field: "tls" | "insecureSkipVerify" | "allowPlaintext"): boolean | undefined =>
+    connection[field]
+      ? (toBoolean(connection[field]) ?? refuse(field, `needs true or false for ${field}`))
+      : undefined;
+
+  host.secrets.add(connection.password);
+  const isTls = flag("tls") ?? connection.port === "993";
+  const port = Number(connection.port || (isTls ? 993 : 143));
+  if (!Number.isInteger(port) || port < 1 || port > 65535) refuse("port", "needs a port from 1 to 65535");
+  return {
+    host: needed("host"),
+    port,
+    username: needed("username"),
+    password: needed("password"),
+    isTls,
+    insecureSkipVerify: flag("insecureSkipVerify"),
+    allowPlaintext: flag("allowPlaintext"),
   };
 }
 

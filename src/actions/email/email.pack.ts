@@ -1,4 +1,4 @@
-// The `email` action, which sends a message over SMTP.
+// The `email` action, which sends a message over SMTP, or works on a mailbox over IMAP.
 import { defineAction } from "../../engine/action.ts";
 import { boolean, choice, list, text } from "../../language/fields.ts";
 import { type Unjoined, unjoined } from "../../language/splice/filled-template.ts";
@@ -7,17 +7,18 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import { attachments, findAttachments } from "./attachments.ts";
 import { mailServerOf, senderOf } from "./connection.ts";
+import { checkMailboxAction, mailboxFields, runMailboxAction } from "./mailbox.ts";
 
 const smtp = pack("net/smtp");
 const formats = pack("language/splice/formats/formats");
 
-const IMAP = 'is not supported: email can only "send", since there is no IMAP client';
+const ACTIONS = ["send", "read", "search", "modify", "list", "delete"] as const;
 
 export const action = defineAction({
   key: "email",
-  description: "Sends a message over SMTP.",
+  description: "Sends a message over SMTP, or reads and files messages over IMAP.",
   fields: {
-    action: choice(["send", "read", "search", "modify", "list", "delete"], "Only send is supported."),
+    action: choice(ACTIONS, "What to do; send by default."),
     smtpConnection: text("An entry of smtp_connections in config.yaml."),
     from: addresses("identity.email in config.yaml by default."),
     to: list(addresses(), "The recipients."),
@@ -27,11 +28,17 @@ export const action = defineAction({
     body: unjoined(text("The text.")),
     html: boolean("Whether the body is HTML."),
     attachments: attachments("Files to attach: paths, uploads or bytes."),
+    ...mailboxFields,
   },
-  withoutEffect: /^(?:imapConnection|mailbox|limit|markRead|search|uids|modify)$/,
-  check({ action = "send", smtpConnection, to }) {
-    if (/^(?:read|search|modify|list|delete)$/i.test(String(action)))
-      return [{ severity: "unsupported", message: `The email action "${action}" ${IMAP}` }];
+  check(block) {
+    const { smtpConnection, to } = block;
+    const written = String(block.action || "send")
+      .trim()
+      .toLowerCase();
+    const action = ACTIONS.find((each) => each === written);
+    // What a `{{ }}` will choose is not known until it runs.
+    if (action === undefined) return [];
+    if (action !== "send") return checkMailboxAction(action, block);
     return Object.entries({ smtpConnection, to }).flatMap(([key, value]) =>
       value ? [] : { message: `email needs the key "${key}"` },
     );
@@ -53,7 +60,8 @@ export const action = defineAction({
     context,
   ) {
     const { host } = context;
-    if (action !== "send") throw new UserError(`The email action "${action}" ${IMAP}`);
+    if (action !== "send") return runMailboxAction(action, config, context);
+    if (to.length + cc.length + bcc.length === 0) throw new UserError('email needs the key "to"');
     const server = mailServerOf(smtpConnection, host);
     const from = senderOf(config.from, host);
     const files = findAttachments(attachments, context);

@@ -11,14 +11,14 @@ const outputLimit = Whole("The most bytes of output; 64 MiB by default.");
 const named = <T extends Parameters<typeof Dictionary>[0]>(connection: T) =>
   Dictionary(connection, "Connections by name.");
 
-const MailServer = Block({
+const MAIL_SERVER = {
   host: Text("The server."),
   port: Port("Its port."),
   username: Text("Who logs in."),
   password: Text("The password."),
   tls: Flag("TLS from the start, instead of STARTTLS."),
   insecureSkipVerify: Flag("Accepts any certificate."),
-});
+};
 
 const PROFILE = {
   llm: Block({
@@ -106,8 +106,13 @@ const PROFILE = {
       ),
     }),
   ),
-  smtp_connections: named(MailServer),
-  imap_connections: named(MailServer),
+  smtp_connections: named(Block(MAIL_SERVER)),
+  imap_connections: named(
+    Block({
+      ...MAIL_SERVER,
+      allowPlaintext: Flag("Sends the password even to a server that offers no TLS."),
+    }),
+  ),
   identity: Block(
     {
       email: Text("The sender of mail."),

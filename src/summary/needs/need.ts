@@ -56,6 +56,7 @@ export type Trial =
   | { type: "http"; connectionName?: Json; accountName?: Json }
   | { type: "search"; provider?: Json; connectionName?: Json; apiKey?: Json }
   | { type: "smtp"; connectionName?: Json }
+  | { type: "imap"; connectionName?: Json }
   | { type: "clientTls"; caFile?: Json; certFile?: Json; keyFile?: Json }
   | { type: "bot"; platform: BotPlatform }
   | { type: "webhook"; entry: string }

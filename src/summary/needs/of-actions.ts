@@ -54,7 +54,7 @@ export function needsOfAction(use: Use, embedded: readonly string[], installs: b
     case "searchWeb":
       return searchNeeds(config, place);
     case "email":
-      return [...emailNeeds(config, place), ...attachmentNeeds(config)];
+      return emailNeeds(config, place);
     default:
       return [
         ...(key === "component" && config.name === "email" ? attachmentNeeds(blockOf(config.with)) : []),
@@ -156,7 +156,23 @@ function searchNeeds({ provider, connectionName, apiKey }: JsonMap, place: strin
   return [...needs, { kind: "key", name: name ?? "", text, trial, isUnlisted: Boolean(apiKey) }];
 }
 
-function emailNeeds({ smtpConnection: connectionName, from }: JsonMap, place: string): Need[] {
+function emailNeeds(config: JsonMap, place: string): Need[] {
+  const { imapConnection: connectionName, smtpConnection } = config;
+  const action = literal(config.action || "send")
+    ?.trim()
+    .toLowerCase();
+  // Where a `{{ }}` chooses the action, each connection that is named may be used.
+  const sends = action === undefined ? Boolean(smtpConnection) : action === "send";
+  const reads = action === undefined ? Boolean(connectionName) : action !== "send";
+  return [
+    ...(sends ? [...sendingNeeds(config, place), ...attachmentNeeds(config)] : []),
+    ...(reads
+      ? [connectionNeed("imap", literal(connectionName), place, { type: "imap", connectionName })]
+      : []),
+  ];
+}
+
+function sendingNeeds({ smtpConnection: connectionName, from }: JsonMap, place: string): Need[] {
   const server = connectionNeed("smtp", literal(connectionName), place, { type: "smtp", connectionName });
   const text = "a sender for mail: identity.email in config.yaml";
   return from

@@ -2,7 +2,7 @@
 // since any may have an effect or a price.
 import { once } from "node:events";
 import { connect } from "node:net";
-import { mailServerOf } from "../../../actions/email/connection.ts";
+import { imapServerOf, mailServerOf } from "../../../actions/email/connection.ts";
 import { credentialsOf } from "../../../actions/http/request.ts";
 import { connectionVariable, namedConnection } from "../../../actions/settings.ts";
 import type { MailServer } from "../../../net/smtp.pack.ts";
@@ -10,6 +10,7 @@ import { pack } from "../../../platform/bundle/packs.ts";
 import { UserError } from "../../../platform/errors.ts";
 import { type Attempt, advising, pass, type TrialOf, type Verdict } from "./attempt.ts";
 
+const imap = pack("net/imap/imap");
 const smtp = pack("net/smtp");
 
 /** Where a connection is not found, adds that `variable` can define it too: a server often has no config.yaml. */
@@ -35,6 +36,15 @@ export async function tryMailServer(server: MailServer, { host, signal }: Attemp
     smtp().tryLogin(server, host.environment, signal),
   );
   return pass(`${server.username ? "logged in at" : "connected to"} ${server.host}:${server.port}`);
+}
+
+export async function tryImap(trial: TrialOf<"imap">, attempt: Attempt): Promise<Verdict> {
+  const { host, signal } = attempt;
+  const name = attempt.text(trial.connectionName);
+  const server = namedOrAdvised(connectionVariable("imap", name, "host"), () => imapServerOf(name, host));
+  return imap().withSession(server, host.environment, signal, async () =>
+    pass(`logged in at ${server.host}:${server.port}`),
+  );
 }
 
 export function tryHttp(trial: TrialOf<"http">, attempt: Attempt): Verdict {

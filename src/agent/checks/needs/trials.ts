@@ -19,7 +19,7 @@ import {
   trySigningKey,
   trySpeech,
 } from "./catalog.ts";
-import { tryApp, tryHttp, trySearch, trySmtp } from "./connections.ts";
+import { tryApp, tryHttp, tryImap, trySearch, trySmtp } from "./connections.ts";
 import { tryRuns, trySessions, trySql, tryStateServer } from "./databases.ts";
 import { requireWritable, tryAttachment, tryClientTls, tryPublicFolder, tryServerTls } from "./files.ts";
 import { tryMcp } from "./mcp.ts";
@@ -83,6 +83,8 @@ export function tryNeed(need: Need, attempt: Attempt): Verdict | Promise<Verdict
       return trySearch(trial, attempt);
     case "smtp":
       return trySmtp(trial, attempt);
+    case "imap":
+      return tryImap(trial, attempt);
     case "app":
       return tryApp(trial, attempt);
     case "clientTls":
