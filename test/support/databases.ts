@@ -200,7 +200,7 @@ function clientOf([program, ...args]) {
 }
 
 /** A folder for a server that runs as nobody, and the means to start and stop it there. */
-function serverIn(t) {
+export function serverIn(t) {
   let stop = async () => {};
   // Registered first, so that the server is gone before its folder is removed.
   t.after(() => stop());
