@@ -6,7 +6,11 @@ import { hasServer } from "./front.ts";
 import type { RunOptions } from "./run-options.ts";
 
 /** `host` is the front agent's. `isWorker` says that the process stays alive for its stored runs. */
-export function checkFlags(host: AgentHost, options: RunOptions, isWorker: boolean): void {
+export function checkFlags(
+  host: AgentHost,
+  options: RunOptions,
+  { isWorker, hasBots }: { isWorker: boolean; hasBots: boolean },
+): void {
   const { name, entries } = host.plan;
   const { entry, input, file, port, selfTest, selfTestOnly } = options;
   const serves = hasServer(host) && entry === undefined && !options.work;
@@ -26,6 +30,7 @@ export function checkFlags(host: AgentHost, options: RunOptions, isWorker: boole
     });
   if (!serves && (port !== undefined || options.host !== undefined)) {
     const subject = entry === undefined ? `"${name}" has no server, so it` : `The entry "${entry}"`;
-    host.log.warn(`${isWorker ? "A worker" : `${subject} runs once and`} listens on no address`);
+    if (hasBots) host.log.warn(`--port and --host have no effect, since "${name}" has a bot but no server`);
+    else host.log.warn(`${isWorker ? "A worker" : `${subject} runs once and`} listens on no address`);
   }
 }

@@ -26,8 +26,11 @@ export function staysForRuns(
 }
 
 /** Whether the process connects to chat platforms, and so stays alive. A flag that asks for one run or for tests wins. */
-export function connectsBots(plan: Plan, { work, entry, input, mcp, selfTestOnly }: RunOptions): boolean {
-  if (work || mcp || selfTestOnly || entry !== undefined || input) return false;
+export function connectsBots(
+  plan: Plan,
+  { work, entry, input, file, mcp, selfTestOnly }: RunOptions,
+): boolean {
+  if (work || mcp || selfTestOnly || entry !== undefined || input || file !== undefined) return false;
   return platformsOf(frontOf(plan).settings).length > 0;
 }
 

@@ -83,7 +83,8 @@ export async function startInstance(
     );
     const front = supervisors[0] as AgentSupervisor;
     const isWorker = staysForRuns(plan, options);
-    checkFlags(front.agent.host, options, isWorker);
+    const hasBots = connectsBots(plan, options);
+    checkFlags(front.agent.host, options, { isWorker, hasBots });
     // Migrations go in the plan's order, whichever agent is the front one.
     const hosts = plan.agents.flatMap((each) =>
       supervisors.map(({ agent }) => agent.host).filter((host) => host.plan === each),
@@ -96,7 +97,6 @@ export async function startInstance(
     for (const supervisor of supervisors.toReversed())
       await runStartEntries(supervisor, supervisor === front ? options.entry : undefined, stopping);
     const address = needsServers(plan, options) ? await startServers(plan, supervisors, options) : undefined;
-    const hasBots = connectsBots(plan, options);
     if (hasBots) await bots().openBots(front, stateServer(front.agent.host));
     if (address || hasBots) warnOfIdleBots(plan, io);
     if ((address || hasBots || options.mcp || isWorker) && !options.selfTestOnly) {

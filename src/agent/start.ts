@@ -113,7 +113,8 @@ export async function prepareSingleRun(
     return ({ front }) => storedRuns().runStoredEntry(front, call, { plan, options, stopping, io });
   }
   if (connectsBots(plan, options)) return async () => {};
-  if (botOf(agent.settings)) return ({ front }) => statelessBot().answerOnce(front, options, stopping, io);
+  if (botOf(agent.settings) && options.file === undefined)
+    return ({ front }) => statelessBot().answerOnce(front, options, stopping, io);
   if (agent.target !== undefined || hasServer(agent) || options.selfTest || options.selfTestOnly)
     return ({ front }) => runOnce(front, options, stopping, io);
   if (staysForRuns(plan, options)) return async () => {};

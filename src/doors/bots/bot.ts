@@ -8,8 +8,7 @@ import { messageOf, UserError } from "../../platform/errors.ts";
 import { allowedUsersOf, isAllowed, warningOf } from "./allowed-users.ts";
 import type { BotState } from "./bot-list.ts";
 import { credentialsOf, REQUIRED_FIELDS } from "./credentials.ts";
-import type { BotConnection, ChatMessage } from "./platform.ts";
-import { PLATFORMS } from "./platforms.ts";
+import type { BotConnection, ChatMessage, ChatPlatform } from "./platform.ts";
 import { splitReply } from "./split-reply.ts";
 
 export class Bot implements BotState {
@@ -37,10 +36,8 @@ export class Bot implements BotState {
     return this.connection ? this.connection.problem : "it has not connected yet";
   }
 
-  async connect(receive: (message: ChatMessage) => boolean): Promise<void> {
+  async connect(platform: ChatPlatform, receive: (message: ChatMessage) => boolean): Promise<void> {
     const host = this.#host;
-    const platform = PLATFORMS[this.platform]?.().platform;
-    if (!platform) throw new UserError(`Bots on ${this.platform} are not supported`);
     const warning = warningOf(this.#users, this.platform);
     if (warning) host.log.warn(warning);
     const options = this.#settings[blockKeyOf(this.platform)] ?? {};

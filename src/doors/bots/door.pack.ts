@@ -13,6 +13,7 @@ import { botsOf, type MessageOutcome } from "./bot-list.ts";
 import { ChatQueues } from "./chat-queues.ts";
 import { messageStart } from "./message-start.ts";
 import type { ChatMessage } from "./platform.ts";
+import { PLATFORMS } from "./platforms.ts";
 
 const CHATS_AT_ONCE = 16;
 const MOST_WAITING_IN_CHAT = 100;
@@ -27,7 +28,11 @@ interface Delivery {
 }
 
 /** Connects the agent's bots, which work until the supervisor stops. None connects unless all have their tokens. */
-export async function openBots(supervisor: Supervisor, server: StateServer | undefined): Promise<void> {
+export async function openBots(
+  supervisor: Supervisor,
+  server: StateServer | undefined,
+  platforms = PLATFORMS,
+): Promise<void> {
   const { host } = supervisor.agent;
   const settings = botOf(host.settings) ?? {};
   const bots = platformsOf(host.settings).map((platform) => new Bot(platform, settings, host));
@@ -35,7 +40,8 @@ export async function openBots(supervisor: Supervisor, server: StateServer | und
   supervisor.add(door);
   botsOf(host).push(...bots);
   // WhatsApp's port may be taken. That must be found before another platform has handed over any messages.
-  for (const bot of bots.toReversed()) await bot.connect((message) => door.receive({ bot, message }));
+  for (const bot of bots.toReversed())
+    await bot.connect(platforms[bot.platform]().platform, (message) => door.receive({ bot, message }));
 }
 
 class BotDoor implements Entrance {

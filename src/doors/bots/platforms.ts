@@ -3,7 +3,7 @@ import type { BotPlatform } from "../../plan/bots.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import type { ChatPlatform } from "./platform.ts";
 
-export const PLATFORMS: Partial<Record<BotPlatform, () => { platform: ChatPlatform }>> = {
+export const PLATFORMS: Record<BotPlatform, () => { platform: ChatPlatform }> = {
   telegram: pack("doors/bots/telegram"),
   discord: pack("doors/bots/discord"),
   slack: pack("doors/bots/slack"),
