@@ -13,6 +13,7 @@ interface Packs {
   "actions/email/email": typeof import("./actions/email/email.pack.ts");
   "actions/exec/exec": typeof import("./actions/exec/exec.pack.ts");
   "actions/file/file": typeof import("./actions/file/file.pack.ts");
+  "actions/git/git": typeof import("./actions/git/git.pack.ts");
   "actions/http/http-client": typeof import("./actions/http/http-client.pack.ts");
   "actions/js/js": typeof import("./actions/js/js.pack.ts");
   "actions/loader/loader": typeof import("./actions/loader/loader.pack.ts");
@@ -26,6 +27,7 @@ interface Packs {
   "actions/search/vector-store": typeof import("./actions/search/vector-store.pack.ts");
   "actions/sql/migrations": typeof import("./actions/sql/migrations.pack.ts");
   "actions/sql/sql": typeof import("./actions/sql/sql.pack.ts");
+  "actions/transcribe/transcribe": typeof import("./actions/transcribe/transcribe.pack.ts");
   "actions/wait": typeof import("./actions/wait.pack.ts");
   "agent/checks/health-check": typeof import("./agent/checks/health-check.pack.ts");
   "agent/checks/needs/check-needs": typeof import("./agent/checks/needs/check-needs.pack.ts");

@@ -26,6 +26,8 @@ const MODULES = new Map<string, () => ActionModule>([
   ["email", pack("actions/email/email")],
   ["file", pack("actions/file/file")],
   ["botReply", pack("actions/bot-reply")],
+  ["git", pack("actions/git/git")],
+  ["transcribe", pack("actions/transcribe/transcribe")],
   ["approval", pack("actions/approval")],
   ["wait", pack("actions/wait")],
   ["builtin", pack("catalog/builtin")],

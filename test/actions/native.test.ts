@@ -211,6 +211,9 @@ test("browser fills a form, and a value reaches its script as data", async (t) =
   assert.equal(readFileSync(actionResults[3].file).toString("latin1", 1, 4), "PNG");
 });
 
-test("git is refused by name", (t) => {
-  assert.match(loadFiles(t, workflow({ git: { operation: "status" } })).errors[0], /"git".*not supported/);
+test("telephony is refused by name", (t) => {
+  assert.match(
+    loadFiles(t, workflow({ telephony: { action: "say" } })).errors[0],
+    /"telephony".*not supported/,
+  );
 });

@@ -28,6 +28,7 @@ async function casesOf(t) {
           .end('<title>T</title><a class="result__a" href="https://example.com/">hit</a>'),
   );
   const mail = await mailServer(t);
+  const listener = await standIn(t, () => ({ text: "heard" }));
   const cases = {
     exec: [{ exec: { command: `printf %s "${Q}"` } }, ".stdout", TEXT],
     python: [{ python: { script: `import json; print(json.dumps({"q": "${Q}"}))` } }, ".q", TEXT],
@@ -52,6 +53,8 @@ async function casesOf(t) {
       TEXT,
     ],
     file: [{ file: { operation: "read", path: "notes/a.txt" } }, ".content", "a needle"],
+    git: [{ git: { operation: "init", workingDir: folder(t) } }, ".initialized", true],
+    transcribe: [{ transcribe: { file: "notes/a.txt", baseURL: listener.url } }, "", "heard"],
     wait: [{ wait: { time: "5ms" } }, ".waited", 5],
     component: [call("pdf", { content: Q }), ".success", true],
   };

@@ -30,9 +30,7 @@ const UNSUPPORTED_ACTIONS: Record<string, string> = {
   tts: useComponent("tts"),
   pdf: useComponent("pdf"),
   remoteAgent: `${useComponent("remoteagent")}, or federation for signed calls`,
-  git: "Run git with the exec action.",
   telephony: "Call the provider's API with httpClient.",
-  transcribe: "Call a transcription API with httpClient, or run a program with exec.",
   codeIntelligence: "Use searchLocal, or run a tool with exec.",
 };
 

@@ -4,6 +4,7 @@ import { hasArguments } from "../../actions/exec/fields.ts";
 import { CONVERTERS, LOADER_TYPES } from "../../actions/loader/loader-types.ts";
 import { dialectOf } from "../../actions/search/vector-providers.ts";
 import { kindOf } from "../../actions/sql/address.ts";
+import { keyVariableFor } from "../../actions/transcribe/service.ts";
 import { urlOfGoDsn } from "../../databases/mysql/go-dsn.ts";
 import { toText } from "../../language/values/text.ts";
 import type { Json, JsonMap } from "../../language/values/values.ts";
@@ -39,6 +40,10 @@ export function needsOfAction(use: Use, embedded: readonly string[], installs: b
         ...(installs || where.path ? [unreadCommand(place)] : commandNeeds(config.command, place, where)),
       ];
     }
+    case "git":
+      return [programNeed("git", place)];
+    case "transcribe":
+      return transcribeNeeds(config, place);
     case "python":
       return [PYTHON];
     case "browser":
@@ -112,6 +117,16 @@ function loaderNeeds({ type }: JsonMap, place: string): Need[] {
   const known = LOADER_TYPES.find((each) => each === literal(type)?.toLowerCase());
   const program = known && CONVERTERS[known]?.[0];
   return program ? [programNeed(program, place)] : [];
+}
+
+/** A server at an address of the project's own may take no key. */
+function transcribeNeeds({ backend, baseURL, apiKey }: JsonMap, place: string): Need[] {
+  const wanted = { backend: literal(backend), baseURL: literal(baseURL) };
+  if (apiKey || wanted.backend === undefined || wanted.baseURL === undefined) return [];
+  const variable = keyVariableFor(wanted);
+  if (!variable) return [];
+  const need = variableNeed(variable, Boolean(baseURL), variable);
+  return [{ ...need, kind: "key", text: `the key ${variable}, for the transcription at ${place}` }];
 }
 
 function vectorStoreNeeds({ provider, url }: JsonMap, place: string, agent: WorkflowPlan): Need[] {
