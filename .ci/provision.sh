@@ -39,6 +39,7 @@ PACKAGES=(
   tesseract-ocr:tesseract
   time:/usr/bin/time
   tmux:tmux
+  tmux:tmux
   umoci:umoci
   unzip:unzip
   xorriso:xorriso

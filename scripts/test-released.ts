@@ -15,6 +15,12 @@ const CORRECTIONS = [
   { file: "test/trust/paths.test.ts", wrong: "\\/0\\.txt$/", right: "\\/0\\/new\\.txt$/" },
   // Two text blocks of an MCP result were run together.
   { file: "test/e2e/every-action.test.ts", wrong: '"A!"]', right: '"A\\n!"]' },
+  // The release refused a flag that works.
+  {
+    file: "test/e2e/command-line.test.ts",
+    wrong: '"--interactive"], /--interactive is',
+    right: '"--memory"], /--memory is',
+  },
 ];
 
 const tools = join(ROOT, ".tools");

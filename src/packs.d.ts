@@ -104,6 +104,7 @@ interface Packs {
   "doors/openai/door": typeof import("./doors/openai/door.pack.ts");
   "doors/openapi/openapi": typeof import("./doors/openapi/openapi.pack.ts");
   "doors/page/door": typeof import("./doors/page/door.pack.ts");
+  "doors/prompt/prompt": typeof import("./doors/prompt/prompt.pack.ts");
   "doors/ready/probe": typeof import("./doors/ready/probe.pack.ts");
   "doors/rest/background": typeof import("./doors/rest/background.pack.ts");
   "doors/rest/request-inputs": typeof import("./doors/rest/request-inputs.pack.ts");

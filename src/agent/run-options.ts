@@ -11,6 +11,7 @@ export interface RunOptions extends CommandOptions {
   maxUnpacked?: number;
   dev?: boolean;
   mcp?: boolean;
+  interactive?: boolean;
   selfTest?: boolean;
   selfTestOnly?: boolean;
   healthCheck?: boolean;

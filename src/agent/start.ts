@@ -7,7 +7,7 @@ import type { Plan } from "../plan/plan.ts";
 import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Io } from "../platform/io.ts";
-import { connectsBots, frontOf, hasServer, hasTools, staysForRuns } from "./front.ts";
+import { connectsBots, frontOf, hasServer, hasTools, runsAddressOf, staysForRuns } from "./front.ts";
 import type { Directories } from "./home/directories.ts";
 import { openHome } from "./home/home.ts";
 import { GRACE_MS, type Instance, type Shutdown, startInstance } from "./instance.ts";
@@ -20,6 +20,7 @@ const needs = pack("agent/checks/needs/check-needs");
 const commands = pack("doors/command/entry-command");
 const storedRuns = pack("agent/stored-entry");
 const statelessBot = pack("doors/bots/stateless");
+const prompt = pack("doors/prompt/prompt");
 const mcp = pack("doors/mcp/door");
 
 /** Runs an archive's plan, with a lasting home as its directory. */
@@ -56,6 +57,7 @@ export async function startPlan(plan: Plan, home: Directories, options: RunOptio
   if (!runSingle) return home.close();
   instance = await startInstance(plan, home, { ...options, selfTestOnly }, io, shutdown);
   try {
+    if (options.interactive) return await runSingle(instance);
     if (isTested) await selfTests().runSelfTests(plan, instance, { selfTestOnly, stopping }, io);
     else if (!instance.address) await runSingle(instance);
     if (!selfTestOnly && (instance.address || staysForRuns(plan, options) || connectsBots(plan, options)))
@@ -67,7 +69,7 @@ export async function startPlan(plan: Plan, home: Directories, options: RunOptio
 
 /** Whether the process is a service, which only a signal ends. Under `--mcp` it belongs to its client instead. */
 function staysUp(plan: Plan, options: RunOptions): boolean {
-  if (onlyTests(plan, options)) return false;
+  if (onlyTests(plan, options) || options.interactive) return false;
   if (connectsBots(plan, options)) return true;
   const { entry, mcp, work } = options;
   return staysForRuns(plan, options) || (hasServer(frontOf(plan)) && entry === undefined && !mcp && !work);
@@ -96,6 +98,15 @@ export async function prepareSingleRun(
     const { only } = options.work;
     return async (instance) => {
       if (only !== undefined) await storedRuns().finishRun(instance, only, { plan, options, stopping, io });
+    };
+  }
+  if (options.interactive) {
+    const isTemporary = options.ephemeral && options.project === undefined;
+    const runsAddress = isTemporary ? undefined : runsAddressOf(plan, options);
+    return ({ front, supervisors }) => {
+      // `/run` may store a run, so there must be a worker even with no server.
+      for (const { background } of supervisors) background?.work();
+      return prompt().runPrompt(front, { plan, stopping, runsAddress, io });
     };
   }
   if (options.mcp) {

@@ -31,6 +31,7 @@ const NOT_FOR_SUBCOMMANDS = [
   "healthCheck",
   "check",
   "mcp",
+  "interactive",
 ];
 
 /** `stored` is the executable's plan, unless the project has to be loaded in this process's environment. */

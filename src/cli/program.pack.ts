@@ -75,7 +75,7 @@ export async function runCommandLine(args: readonly string[], io: Io): Promise<v
   );
   if (!isCommand && first !== "help" && existsSync(first)) {
     throw new UserError("A path with no command starts Go kdeps's interactive loop, which is not supported", {
-      hint: `To run the project: kdeps run ${first}`,
+      hint: `To run the project: kdeps run ${first}\nFor a prompt on it, add --interactive.`,
     });
   }
   await parseAndRun(program, args.length > 0 ? args : [first], io);

@@ -7,7 +7,7 @@ const MODELS = "Name a GGUF file, or a model of a server such as Ollama, in a ch
 
 /** Commands of Go kdeps that this one leaves out, each with what to do instead. */
 const UNSUPPORTED: Record<string, string> = {
-  serve: "There is no interactive loop. To start a workflow's server, run: kdeps run <path>",
+  serve: "To start a workflow's server, run: kdeps run <path>. For a prompt, add --interactive.",
   chat: "Start from a template with: kdeps new my-agent",
   llm: MODELS,
   llamafile: MODELS,

@@ -243,6 +243,7 @@ export interface Settings {
   budget?: { tokens?: number };
   runs?: { concurrency?: number; maxQueued?: number; keep?: number };
   session?: SessionSettings;
+  llm?: { prompt?: string; sessionId?: string };
   input?: {
     sources?: ("api" | "file" | "bot")[];
     file?: { path?: string; charset?: string };

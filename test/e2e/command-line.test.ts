@@ -107,7 +107,8 @@ test("bad input gives one message and exit 1, and writes nothing", async (t) => 
     [["run", "escapes.kdeps"], /escapes its folder/],
     [["run", "absolute.kdeps"], /absolute path/],
     [["run", ".", "--port", "http"], /A port is a number/],
-    [["run", ".", "--interactive"], /--interactive is not supported/],
+    [["run", ".", "--memory"], /--memory is not supported/],
+    [["run", ".", "--interactive", "--mcp"], /cannot be used with/],
     [["login"], /"login" is not supported/],
     [["pakage"], /Did you mean package/],
   ];

@@ -5,7 +5,7 @@ import { readEnvFile } from "../../platform/content/env-file.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 
-const UNSUPPORTED = ["--interactive", "--memory", "--write-tests"];
+const UNSUPPORTED = ["--memory", "--write-tests"];
 const CHECKS = ["selfTest", "selfTestOnly", "healthCheck"];
 
 /** Adds the flags that `kdeps run` and a packaged agent share. */
@@ -34,6 +34,11 @@ export function withRunFlags(command: Command): Command {
         "--mcp",
         "serve the tools over MCP on standard input and output, and open no port",
       ).conflicts([...CHECKS, "check", "dev", "entry", "input", "file", "port", "host"]),
+    )
+    .addOption(
+      new Option("--interactive", "talk to the agent at a prompt, while any server runs beside it").conflicts(
+        [...CHECKS, "check", "dev", "entry", "input", "file", "detach", "mcp"],
+      ),
     )
     .option("--file <path>", "the input of a workflow with the file source")
     .option("--data-dir <directory>", "where a packaged agent keeps its files and state")

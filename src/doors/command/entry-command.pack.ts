@@ -18,7 +18,7 @@ import { type CommandOptions, runToEnd } from "./single-run.ts";
 import { describeEntries, describeUsage, labelOf } from "./usage.ts";
 
 export { readArguments } from "./arguments.ts";
-export { readFileInput } from "./command-inputs.ts";
+export { readFileInput, readInputs } from "./command-inputs.ts";
 export { describeEntries, describeHelp } from "./usage.ts";
 
 export interface EntryCall {

@@ -194,6 +194,16 @@ export const Settings = Block(
     letsEncrypt: LetsEncrypt,
     runs: Runs,
     session: Session,
+    llm: Block(
+      {
+        prompt: Text('What stands before the line being typed; "> " by default.'),
+        sessionId: Text("The session of the prompt's runs; llm-repl-session by default."),
+      },
+      {
+        description: "The prompt of --interactive. It has no effect without that flag.",
+        withoutEffect: /^executionType$/,
+      },
+    ),
     input: Input,
     sqlConnections: Dictionary(
       Block(
@@ -211,7 +221,6 @@ export const Settings = Block(
   {
     description: "Servers, state and the environment.",
     refused: {
-      llm: "There is no interactive loop. Serve the workflow with settings.apiServer, or run it once.",
       webApp: "WASM builds are not made. Serve pages with settings.webServer.",
     },
   },
