@@ -117,6 +117,23 @@ test("a faulty resource that is started all the same fails at once, with the pla
   assert.deepEqual(started, []);
 });
 
+test("the sources of an older Go kdeps load", async (t) => {
+  const load = (input) => loadFiles(t, workflow(respond(1), { input }));
+  await t.test("component, which starts nothing", () => {
+    const { text, plan } = load({ sources: ["component", "file"], component: { description: "a" } });
+    assert.deepEqual([text, plan.agents[0].settings.input.sources], ["", ["file"]]);
+  });
+  await t.test("llm, whose block is settings.llm", () => {
+    const { text, plan } = load({ sources: ["llm"], llm: { prompt: "? " } });
+    assert.match(text, /^warning: .*opens no prompt.*--interactive/s);
+    assert.equal(plan.agents[0].settings.llm.prompt, "? ");
+  });
+  await t.test("a microphone's block that no source uses", () => {
+    const { errors, warnings } = load({ sources: ["api"], audio: { device: "hw:0" } });
+    assert.deepEqual([errors, warnings], [[], ["input.audio is not supported, and no source uses it"]]);
+  });
+});
+
 test("an empty duration or choice counts as left out", async (t) => {
   const main = { exec: { command: "printf a", timeout: "" }, onError: { action: "", retryDelay: "" } };
   const reply = await result(t, main, {}, { settings: { session: { ttl: "", type: "" } } });

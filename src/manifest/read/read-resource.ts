@@ -26,7 +26,7 @@ import type { Reader } from "./reader.ts";
 const useComponent = (name: string): string => `Use the ${name} component: kdeps component install ${name}`;
 
 /** Actions of Go kdeps that this program does not run, each with what to do instead. */
-const UNSUPPORTED_ACTIONS: Record<string, string> = {
+export const UNSUPPORTED_ACTIONS: Record<string, string> = {
   tts: useComponent("tts"),
   pdf: useComponent("pdf"),
   remoteAgent: `${useComponent("remoteagent")}, or federation for signed calls`,

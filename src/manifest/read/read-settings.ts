@@ -18,6 +18,7 @@ import {
   textAt,
 } from "../source/node.ts";
 import { withEntry } from "./dialects.ts";
+import { readSources } from "./read-sources.ts";
 import { Reader } from "./reader.ts";
 
 const SERVERS = ["apiServer", "webServer"] as const;
@@ -35,7 +36,7 @@ export function readSettings(
   const node = withoutUnusedBlocks(
     SERVERS.reduce(
       (all, server) => placeServer(all, server, report),
-      hasEntryRoutes ? withApiServer(flat) : flat,
+      readSources(hasEntryRoutes ? withApiServer(flat) : flat, report),
     ),
   );
   const settings = reader.block(SettingsSchema, node, "settings") as Settings;
@@ -51,7 +52,6 @@ export function readSettings(
   for (const server of SERVERS)
     checkRoutes(nodeAt(node, server, "routes"), server === "apiServer" && hasEntryRoutes, report);
   checkJwt(nodeAt(node, "apiServer", "auth"), report);
-  checkSources(nodeAt(node, "input"), report);
   checkBot(nodeAt(node, "input"), { settings, lateSettings }, report);
   checkLetsEncrypt(node, report);
   const sessionType = textAt(node, "session", "type") ?? "";
@@ -141,24 +141,5 @@ function checkRoutes(routes: Node | undefined, mayBeEmpty: boolean, report: Repo
       if (entry)
         report.warn(entry.key, `${key} has no effect on a static route`, "It is for serverType: app.");
     }
-  }
-}
-
-function checkSources(input: Node | undefined, report: Reporter): void {
-  const sources = nodeAt(input, "sources") ?? nodeAt(input, "source");
-  if (sources && itemsOf(sources).length === 0)
-    report.error(sources, "input.sources is empty", "List api, file or bot.");
-  const seen = new Set<string>();
-  for (const source of itemsOf(sources)) {
-    const name = textAt(source)?.toLowerCase() ?? "";
-    if (seen.has(name)) report.error(source, `The input source ${quote(name)} is listed twice`);
-    if (/^(?:audio|video|telephony)$/.test(name)) {
-      report.error(
-        source,
-        `The input source "${name}" is not supported`,
-        "The sources are api, file and bot.",
-      );
-    }
-    seen.add(name);
   }
 }

@@ -6,8 +6,6 @@ export const HTTP_METHODS = ["GET", "POST", "PUT", "DELETE", "PATCH"] as const;
 import { Jwt } from "./jwt.ts";
 import { LetsEncrypt } from "./lets-encrypt.ts";
 
-const NO_MEDIA = "Send the recording to settings.apiServer as an upload.";
-
 const LISTENER = {
   hostIp: Text("The address to listen on: 0.0.0.0 when there is a token, else 127.0.0.1."),
   portNum: Port("The port; 16395 by default."),
@@ -122,9 +120,6 @@ const Input = Block(
     withoutEffect: /^component$/,
     refused: {
       executionType: "Write it under input.bot.",
-      ...Object.fromEntries(
-        ["audio", "video", "telephony", "transcriber", "activation"].map((key) => [key, NO_MEDIA]),
-      ),
     },
   },
 );
