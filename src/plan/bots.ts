@@ -22,7 +22,7 @@ export function platformsOf(settings: Settings): BotPlatform[] {
   return BOT_PLATFORMS.filter((platform) => bot[blockKeyOf(platform)] !== undefined);
 }
 
-const DEFAULT_WEBHOOK_PORT = 16396;
+export const DEFAULT_WEBHOOK_PORT = 16396;
 
 /** Where WhatsApp's webhook listens, if the bot has one. */
 export function webhookPortOf(settings: Settings): number | undefined {

@@ -28,6 +28,9 @@ export function warningOf(users: readonly string[] | undefined, platform: BotPla
     return `The ${platform} bot answers anyone who finds it. List its users in ${setting}, or write "${EVERYONE}" there if it is for everyone.`;
   }
   if (users.length === 0) return `The ${platform} bot answers nobody, since its allowedUsers is empty`;
-  const odd = platform === "slack" ? undefined : users.find((user) => !/^(?:\*|@.+|\+?\d+)$/.test(user));
+  const odd =
+    platform === "slack"
+      ? undefined
+      : users.find((user) => !/^(?:\*|@.+|\+?\d+|[A-Z]{2}\.[\w.]+)$/.test(user));
   return odd && `"${odd}" in allowedUsers is no ${platform} user id. A handle needs an @ before it.`;
 }

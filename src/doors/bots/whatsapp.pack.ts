@@ -1,5 +1,7 @@
 // WhatsApp's Cloud API: messages come to a webhook, and replies go through the Graph API.
+
 import { HttpClient } from "../../net/http/http.pack.ts";
+import { DEFAULT_WEBHOOK_PORT } from "../../plan/bots.ts";
 import { shortened, UserError } from "../../platform/errors.ts";
 import { warnOnce } from "../../platform/log/warn-once.ts";
 import { apiRoot } from "./api-requests.ts";
@@ -11,8 +13,6 @@ import { openListener } from "./whatsapp/listener.ts";
 import { answer } from "./whatsapp/webhook.ts";
 
 export const platform: ChatPlatform = { longestText: 4096, connect };
-
-const DEFAULT_PORT = 16396;
 
 async function connect({ host, options, field, secret, receive }: PlatformSetting): Promise<BotConnection> {
   const { log } = host;
@@ -36,7 +36,7 @@ async function connect({ host, options, field, secret, receive }: PlatformSettin
     // None is taken after one that is refused, so that they keep their order when Meta sends them again.
     return messages.every((message) => receive(message));
   };
-  const listener = await openListener(host, options.webhookPort ?? DEFAULT_PORT, (exchange) =>
+  const listener = await openListener(host, options.webhookPort ?? DEFAULT_WEBHOOK_PORT, (exchange) =>
     answer(exchange, { secret: appSecret, verifyToken, log, deliver }),
   );
 

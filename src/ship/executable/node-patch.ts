@@ -7,7 +7,7 @@ import { sha256Of } from "../../platform/files/checksums.ts";
 import { chunksOf, readRange, writeAll } from "../../platform/files/file-range.ts";
 
 /** The size of the place for the blob. Node reads a blob from its start, and ignores the zeros after it. */
-export const BLOB_CAPACITY = 12 * 1024 * 1024;
+export const BLOB_CAPACITY = 13.5 * 1024 * 1024;
 
 export const RECORD_ADVICE = "Run: node scripts/record-runtimes.ts";
 

@@ -149,7 +149,7 @@ function ollamaBase(profile: Profile, isAlpine: boolean, gpu: string | undefined
 function programsOf({ summary, ollama }: Profile, system: string): string[] {
   const names = summary.needs
     .map(({ name }) => name)
-    .filter((name) => name === "chromium" || name === "espeak-ng");
+    .filter((name) => name === "chromium" || name === "espeak-ng" || name === "git");
   if (names.includes("chromium") && (system === "ubuntu" || (ollama && system === "debian"))) {
     throw new UserError("The browser cannot be installed on Ubuntu, which has Chromium only as a snap", {
       hint: "Set baseOS: alpine, or baseOS: debian with installOllama: false.",

@@ -23,7 +23,8 @@ interface Remark {
   message: string;
 }
 
-const SECRET_KEY = /^(?:apiKey|password|token|botToken|appToken|signingSecret|webhookSecret|accessToken)$/i;
+const SECRET_KEY =
+  /^(?:apiKey|password|token|botToken|appToken|signingSecret|webhookSecret|accessToken|verifyToken)$/i;
 const PLACEHOLDER = /env\(|\$\{|^<.*>$|^\.\.\.$|^(?:\{\{|your[-_]|xxx|change[-_]me|placeholder|todo)/is;
 
 /** The check that `package` makes, and a look at the keys of the YAML files besides. */
