@@ -304,3 +304,15 @@ test("a missing key is an error at load, and one without effect a warning", (t) 
   const { warnings } = loadFiles(t, workflow({ git: { operation: "log", args: ["--all"], format: "x" } }));
   assert.deepEqual(warnings, ['"args" has no effect on git log']);
 });
+
+test("a commit with paths leaves out what another run has staged", async (t) => {
+  const { act, git, write } = repository(t, { "a.txt": "a\n" });
+  write({ "mine.txt": "1", "theirs.txt": "2" });
+  git("add", "-A");
+  assert.equal((await act({ operation: "commit", message: "None", paths: V }, [])).committed, false);
+  await act({ operation: "commit", message: "Mine", paths: [V] }, "mine.txt");
+  assert.deepEqual(
+    [git("show", "--name-only", "--format="), git("status", "--short")],
+    ["mine.txt", "A  theirs.txt"],
+  );
+});

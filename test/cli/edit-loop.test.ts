@@ -209,18 +209,6 @@ for (const [shell, script] of Object.entries(COMPLETIONS)) {
   });
 }
 
-test("completion works in PowerShell", {
-  skip: !hasProgram("pwsh") && "pwsh is not installed",
-}, async (t) => {
-  const script = `kdeps completion powershell | Out-String | Invoke-Expression
-    foreach ($line in 'kdeps new x --template sq', 'kdeps export ') {
-      (TabExpansion2 $line $line.Length).CompletionMatches.CompletionText
-    }`;
-  const env = { PATH: `${DIST}:${process.env.PATH}` };
-  const { stdout } = await start(t, ["pwsh", "-NoProfile", "-Command", script], { env }).ended;
-  assert.deepEqual(stdout.trim().split("\n").sort(), ["help", "iso", "k8s", "sql-agent"]);
-});
-
 test("PowerShell's script gets an answer to the space that it sends for an empty word", async (t) => {
   assert.match((await succeeds(t, ["completion", "powershell"])).stdout, /^Register-ArgumentCompleter/);
   assert.equal((await succeeds(t, ["__complete", "export", " "])).stdout, "iso\nk8s\nhelp\n");

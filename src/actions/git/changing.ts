@@ -29,11 +29,13 @@ function add({ paths }: Config, git: Repository): Change {
   return { ...change, apply: () => git.run(["add", "--", ...pathspecs]) };
 }
 
-function commit({ message }: Config, git: Repository): Change {
+function commit({ message, paths }: Config, git: Repository): Change {
   if (!message?.trim()) throw new UserError("The commit's message is empty");
   // With another way of cleaning up, which the user's settings may ask for, lines that start with # are lost.
-  const args = ["commit", "--cleanup=whitespace", "--file=-"];
-  return { about: { message }, flag: "committed", apply: () => git.run(args, { input: message }) };
+  const args = ["commit", "--cleanup=whitespace", "--file=-", "--", ...(paths ?? []).map(pathspecOf)];
+  const change = { about: { message }, flag: "committed" };
+  if (paths?.length === 0) return change;
+  return { ...change, apply: () => git.run(args, { input: message }) };
 }
 
 function checkout(config: Config, git: Repository): Change {

@@ -25,7 +25,7 @@ const KEYS_BY_OPERATION = {
   branch: [],
   remote: [],
   add: ["paths"],
-  commit: ["message"],
+  commit: ["message", "paths"],
   checkout: ["branch", "paths"],
   init: [],
   clone: ["url", "branch"],
@@ -38,7 +38,7 @@ export type Operation = keyof typeof KEYS_BY_OPERATION;
 const OPERATIONS = Object.keys(KEYS_BY_OPERATION) as Operation[];
 const REQUIRED_KEYS: Partial<Record<Operation, string>> = { commit: "message", clone: "url" };
 
-const PATHS = list(unjoined(text()), "For diff, log, add and checkout: the files or folders.");
+const PATHS = list(unjoined(text()), "For diff, log, add, commit and checkout: the files or folders.");
 
 /** A written `[]` is as good as no key. A value that is nil or empty gives an empty list, which is not "all files". */
 function compilePaths(written: Json): Evaluator<Unjoined[] | undefined> {

@@ -28,7 +28,9 @@ export async function readRecording(file: Value | FilledTemplate, context: Actio
   const found = findAttachments([file], context);
   const [recording] = found;
   if (!recording || found.length > 1)
-    throw new UserError(`transcribe takes one file, but it was given ${found.length || "none"}`);
+    throw new UserError(
+      `transcribe takes one file, but it was given ${found.length || "none, or an empty one"}`,
+    );
   await checkFile(recording);
   const content = await recording.read();
   if (content.length === 0) throw new UserError(`Cannot transcribe ${recording.name}: it is empty`);

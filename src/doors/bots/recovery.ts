@@ -20,7 +20,8 @@ const REFUSED_BACK_OFF_MS = { first: 5000, longest: 300_000 };
 /** A connection that fails sooner than this after it came back has not really recovered. */
 const STEADY_MS = 60_000;
 const REPEAT_WARNING_MS = 15 * 60_000;
-const MOST_SEND_FAILURES = 5;
+/** With their pauses these take 92 s, which is within `botReply`'s usual timeout. */
+const MOST_SEND_FAILURES = 10;
 
 /** Waits, but no longer than until `signal` aborts. */
 export function pause(ms: number, signal: AbortSignal): Promise<void> {

@@ -142,5 +142,5 @@ function failureOf(error: unknown): Failure {
       "another program is polling with this bot token",
       "Stop it, or give each program its own bot.",
     );
-  return refusal(`it refuses the request with status ${status}`, description);
+  return refusal(`it refuses the request${status ? ` with status ${status}` : ""}`, description);
 }

@@ -17,7 +17,7 @@ settings:
 
 tests:
   - name: answers each message
-    messages: [Hello, Who are you?]
+    messages: [Hello, "Who are you?"]
     mock:
       answer:
         $each: [Hi!, A bot.]
