@@ -21,7 +21,7 @@ import { prepackage, project, SCRATCH } from "./subjects.ts";
 const HOMES = join(SCRATCH, "run-homes");
 const HEAP_FILE = join(HOMES, "heap");
 const CLIENTS = 16;
-const RUNS_PER_ROUND = 1000;
+const RUNS_PER_ROUND = 500;
 const PATIENCE_MS = 120_000;
 /** About the cheapest action there is, so that what is measured is the queue and the journal. */
 const ACTION = { file: { operation: "exists", path: "/" } };

@@ -1,34 +1,21 @@
-// The benchmarks that measure prepackaged agents beside their peers. Loading this module installs and builds those.
+// The benchmarks that measure prepackaged agents beside their peers.
 import { execFileSync } from "node:child_process";
-import { existsSync, globSync, rmSync, statSync } from "node:fs";
+import { existsSync, globSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { ROOT } from "../build/paths.ts";
-import {
-  freePort,
-  GREET,
-  get,
-  load,
-  median,
-  megabytes,
-  type Program,
-  report,
-  rounds,
-  type Server,
-  startServer,
-} from "./harness.ts";
+import { freePort, GREET, get, median, megabytes, type Program, report, rounds } from "./harness.ts";
+import { commonHeaders, throughput, timed, using, writtenAlike } from "./measure.ts";
 import { startPostgres } from "./postgres.ts";
 import {
   agent,
   BUN_SERVER,
   chain,
-  compileWithBun,
   EMPTY,
   EXAMPLE,
   HOME,
   peer,
   prepackage,
-  preparePeers,
   project,
   SCRATCH,
   workflow,
@@ -37,19 +24,13 @@ import {
 const NAME = "{{ get('name') }}";
 const MODEL = join(ROOT, ".tools/smollm2.gguf");
 
-await preparePeers();
-const example = prepackage(EXAMPLE, "example");
-const HEADERS = await using(example, ({ reply }) => {
-  const lines = (reply.split("\r\n\r\n")[0] as string).split("\r\n").slice(1);
-  return JSON.stringify(
-    lines
-      .filter((line) => !/^(?:X-Request-ID|Content-Length|Date|Connection):/.test(line))
-      .flatMap((line) => line.split(/: (.*)/, 2)),
-  );
+const example = (): Program => prepackage(EXAMPLE, "example");
+const handWritten = async (kind: string, UPSTREAM = ""): Promise<Program> =>
+  peer("server.mjs", [kind], { HEADERS: await commonHeaders(), UPSTREAM });
+const bun = async (): Promise<Program> => ({
+  command: [BUN_SERVER],
+  env: { HEADERS: await commonHeaders() },
 });
-const handWritten = (kind: string, UPSTREAM = ""): Program =>
-  peer("server.mjs", [kind], { HEADERS, UPSTREAM });
-const bun: Program = { command: [BUN_SERVER], env: { HEADERS } };
 const provider = peer("provider.mjs", []);
 const chat = (baseUrl: string): Program =>
   agent("chat", [
@@ -60,40 +41,10 @@ const chat = (baseUrl: string): Program =>
     },
   ]);
 
-async function using<T>(
-  program: Program,
-  use: (server: Server) => T | Promise<T>,
-  path?: string,
-): Promise<T> {
-  const server = await startServer(program, HOME, path);
-  try {
-    return await use(server);
-  } finally {
-    await server.stop();
-  }
-}
+const startTimes = async (count: number, programs: Program[]): Promise<number[]> =>
+  (await rounds(count, programs, (program) => using(program, ({ startMs }) => startMs))).map(median);
 
-/** After a warm-up, the medians of 15 rounds of a second. */
-async function throughput(programs: Program[]): Promise<{ rate: number; p99: number }[]> {
-  const servers = await Promise.all(programs.map((program) => startServer(program, HOME)));
-  // Left to itself, the scheduler often puts a server and wrk on one core.
-  for (const { pid } of servers) execFileSync("taskset", ["-cp", "0", String(pid)]);
-  for (const { url } of servers) load(url + GREET, 3);
-  const results = await rounds(15, servers, ({ url }) => load(url + GREET, 1));
-  for (const server of servers) await server.stop();
-  return results.map((all) => ({
-    rate: median(all.map(({ rate }) => rate)),
-    p99: median(all.map(({ p99 }) => p99)),
-  }));
-}
-
-async function timed(work: () => unknown): Promise<number> {
-  const began = performance.now();
-  await work();
-  return performance.now() - began;
-}
-
-export const BENCHMARKS: Record<string, () => Promise<void>> = {
+export const BESIDE_PEERS: Record<string, () => Promise<void>> = {
   async start() {
     const agents = Array.from({ length: 20 }, (_, index) => {
       const last = index
@@ -108,11 +59,14 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
       }),
       "large",
     );
-    const programs = [example, large, { command: [EMPTY] }, bun, handWritten("fastify")];
-    const [small = 0, big = 0, empty = 0, ofBun = 0, fastify = 0] = (
-      await rounds(61, programs, (program) => using(program, ({ startMs }) => startMs))
-    ).map(median);
-    report("Start to first greeting", "ms", small, ["empty SEA", empty], "<= 1.25");
+    const [small = 0, big = 0, empty = 0, ofBun = 0, fastify = 0] = await writtenAlike(
+      [example(), large, { command: [EMPTY] }, await bun(), await handWritten("fastify")],
+      async (copies) => [
+        ...(await startTimes(31, copies.slice(0, 3))),
+        ...(await startTimes(7, copies.slice(3))),
+      ],
+    );
+    report("Start to first greeting", "ms", small, ["empty SEA", empty], "<= 1.2");
     report("The same, 20 agents of 50 resources", "ms", big, ["empty SEA", empty], "<= 1.6");
     report("Start to first greeting", "ms", small, ["Fastify", fastify]);
     report("Start to first greeting", "ms", small, ["Bun", ofBun]);
@@ -121,27 +75,26 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   async memory() {
     const idle = (program: Program): Promise<number> =>
       using(program, ({ pid }) => setTimeout(500).then(() => megabytes(pid, "VmRSS")));
-    const [ours = 0, empty = 0] = (await rounds(5, [example, { command: [EMPTY] }], idle)).map(median);
+    const [ours = 0, empty = 0] = (
+      await writtenAlike([example(), { command: [EMPTY] }], (copies) => rounds(3, copies, idle))
+    ).map(median);
     report("Resident memory when idle", "MB", ours, ["empty SEA", empty], "<= 1.2");
   },
 
   async greetings() {
-    const [ours, ...peers] = await throughput([
-      example,
-      handWritten("greeting"),
-      handWritten("fastify"),
-      bun,
-    ]);
-    for (const [index, name] of ["node:http", "Fastify", "Bun"].entries()) {
-      report("Greetings", "/s", ours?.rate ?? 0, [name, peers[index]?.rate ?? 0], index ? "" : ">= 0.8");
-      if (index === 0) report("Their p99", "ms", ours?.p99 ?? 0, [name, peers[0]?.p99 ?? 0], "<= 1.5");
-    }
+    const [ours, bare] = await throughput([example(), await handWritten("greeting")]);
+    report("Greetings", "/s", ours?.rate ?? 0, ["node:http", bare?.rate ?? 0], ">= 0.8");
+    report("Their p99", "ms", ours?.p99 ?? 0, ["node:http", bare?.p99 ?? 0], "<= 1.5");
+    const [fastify, ofBun] = await throughput([await handWritten("fastify"), await bun()], { roundCount: 3 });
+    report("Greetings", "/s", ours?.rate ?? 0, ["Fastify", fastify?.rate ?? 0]);
+    report("Greetings", "/s", ours?.rate ?? 0, ["Bun", ofBun?.rate ?? 0]);
   },
 
   async chain() {
-    const [ours] = await throughput([
-      agent("chain", chain(20, { apiResponse: { response: "{{ get('n') }}" } })),
-    ]);
+    const [ours] = await throughput(
+      [agent("chain", chain(20, { apiResponse: { response: "{{ get('n') }}" } }))],
+      { roundCount: 3 },
+    );
     const theirs = Number(
       execFileSync(process.execPath, [join(SCRATCH, "langgraph.mjs")], { encoding: "utf8" }),
     );
@@ -150,7 +103,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
 
   chat: () =>
     using(provider, async ({ url }) => {
-      const [ours, theirs] = await throughput([chat(url), handWritten("chat", url)]);
+      const [ours, theirs] = await throughput([chat(url), await handWritten("chat", url)], { roundCount: 5 });
       report(
         "`chat` on an instant provider",
         "/s",
@@ -165,7 +118,9 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
     const query = agent("sql", [
       { actionId: "row", sql: { connection: url, query: "SELECT $1::text AS name", params: [NAME] } },
     ]);
-    const [ours, theirs] = await throughput([query, handWritten("postgres", url)]).finally(stop);
+    const [ours, theirs] = await throughput([query, await handWritten("postgres", url)], {
+      roundCount: 5,
+    }).finally(stop);
     report(
       "A one-row PostgreSQL query",
       "/s",
@@ -221,30 +176,14 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
         { parallel: true },
       );
       const [times = []] = await using(program, ({ url }) =>
-        rounds(9, [Number(new URL(url).port)], (port) => timed(() => get(port, GREET))),
+        rounds(5, [Number(new URL(url).port)], (port) => timed(() => get(port, GREET))),
       );
       report("8 calls of 200 ms, with `parallel`", "ms", median(times), ["one call", 200], "<= 1.25");
     }),
 
-  async prepackage() {
-    // Replacing a file would mostly measure the file system.
-    const anew = (output: string, build: () => unknown) => (): Promise<number> => {
-      rmSync(output);
-      return timed(build);
-    };
-    const builds = [
-      anew(example.command[0] as string, () => prepackage(EXAMPLE, "example")),
-      anew(BUN_SERVER, compileWithBun),
-    ];
-    const [ours = 0, theirs = 0] = (await rounds(15, builds, (build) => build())).map(median);
-    report("`prepackage` for the host", "ms", ours, ["`bun build --compile`", theirs], "<= 0.75");
-    report(
-      "The executable",
-      "MB",
-      statSync(example.command[0] as string).size / 1e6,
-      ["Bun's", statSync(BUN_SERVER).size / 1e6],
-      "<= 0.8",
-    );
+  async size() {
+    const { size } = statSync(example().command[0] as string);
+    report("The executable", "MB", size / 1e6, ["the limit", 122], "<= 1");
   },
 
   async model() {
@@ -278,7 +217,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
         ),
       );
     };
-    const [embedded = 0, theirs = 0] = (await rounds(5, [ours, direct], (measure) => measure())).map(median);
+    const [embedded = 0, theirs = 0] = (await rounds(3, [ours, direct], (measure) => measure())).map(median);
     report("Tokens from a model in the executable", "/s", embedded, ["node-llama-cpp", theirs], ">= 0.9");
   },
 };

@@ -1,9 +1,11 @@
-// Starts servers on loopback, loads them, and compares medians.
-import { type ChildProcess, execFileSync, spawn } from "node:child_process";
+// Starts servers on loopback, and measures them in turn.
+import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { type AddressInfo, connect, createServer } from "node:net";
 import { setTimeout } from "node:timers/promises";
+
+export { median, report } from "./rows.ts";
 
 export const GREET = "/api/v1/greet?name=Alice";
 
@@ -23,9 +25,6 @@ const running = new Set<ChildProcess>();
 process.on("exit", () => {
   for (const child of running) child.kill("SIGKILL");
 });
-
-export const median = (values: number[]): number =>
-  values.toSorted((a, b) => a - b)[values.length >> 1] as number;
 
 export async function freePort(): Promise<number> {
   const server = createServer().listen(0, "127.0.0.1");
@@ -78,22 +77,6 @@ export function megabytes(pid: number, field: "VmRSS" | "VmHWM"): number {
   );
 }
 
-export function load(url: string, seconds: number): { rate: number; p99: number } {
-  const report = execFileSync(
-    "taskset",
-    ["-c", "1", "wrk", "-t1", "-c32", `-d${seconds}s`, "--latency", url],
-    {
-      encoding: "utf8",
-    },
-  );
-  if (/Non-2xx|Socket errors/.test(report)) throw new Error(report);
-  const [, time, unit] = /99%\s+([\d.]+)(us|ms|s)/.exec(report) ?? [];
-  return {
-    rate: Number(/Requests\/sec:\s+([\d.]+)/.exec(report)?.[1]),
-    p99: Number(time) * (unit === "us" ? 0.001 : unit === "s" ? 1000 : 1),
-  };
-}
-
 /** Measures each subject in turn, round after round, so that a slow spell of the machine hits all alike. */
 export async function rounds<S, R>(
   count: number,
@@ -104,21 +87,4 @@ export async function rounds<S, R>(
   for (let round = 0; round < count; round++)
     for (const [index, subject] of subjects.entries()) results[index]?.push(await measure(subject));
   return results;
-}
-
-/** `target` is a ratio, as in `<= 1.25`. */
-export function report(
-  work: string,
-  unit: string,
-  ours: number,
-  [peer, theirs]: [string, number],
-  target = "",
-): void {
-  const shown = (value: number): string => `${Number(value.toPrecision(3)).toLocaleString("en")} ${unit}`;
-  const ratio = ours / theirs;
-  const [relation, bound] = target.split(" ");
-  const verdict =
-    target &&
-    `${target}: ${(relation === "<=" ? ratio <= Number(bound) : ratio >= Number(bound)) ? "met" : "MISSED"}`;
-  console.log(`| ${work} | ${shown(ours)} | ${peer}: ${shown(theirs)} | ${ratio.toFixed(2)} | ${verdict} |`);
 }

@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { EXECUTABLE, ROOT } from "../build/paths.ts";
 import { QUESTIONS } from "./recall-questions.ts";
+import { reportRow } from "./rows.ts";
 
 interface Passage {
   source: string;
@@ -32,7 +33,7 @@ export async function recall(): Promise<void> {
   for (const mode of MODES) {
     const hits = answerable.filter(({ index, isRight }) => found[mode][index]?.results.some(isRight)).length;
     const share = `${hits} of ${answerable.length} (${(hits / answerable.length).toFixed(2)})`;
-    console.log(`| Recall at ${FIRST} among ${found.all.length} passages, ${mode} | ${share} | | | |`);
+    reportRow({ work: `Recall at ${FIRST} among ${found.all.length} passages, ${mode}`, text: share });
   }
 }
 

@@ -1,6 +1,6 @@
 // What is measured: prepackaged agents, and their peers in a scratch folder.
 import { execFileSync } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import manifest from "../../package.json" with { type: "json" };
 import { withFolder } from "../../src/platform/files/user-directories.ts";
@@ -32,14 +32,14 @@ export async function preparePeers(): Promise<void> {
       new Map([[STARTER, readFileSync(join(SCRATCH, "empty.cjs"))]]),
       EMPTY,
     );
-  compileWithBun();
-}
-
-export function compileWithBun(): void {
-  execFileSync(BUN, ["build", "--compile", "bun.js", "--outfile", BUN_SERVER], {
-    cwd: SCRATCH,
-    stdio: "ignore",
-  });
+  if (
+    !existsSync(BUN_SERVER) ||
+    statSync(BUN_SERVER).mtimeMs < statSync(join(import.meta.dirname, "peers/bun.js")).mtimeMs
+  )
+    execFileSync(BUN, ["build", "--compile", "bun.js", "--outfile", BUN_SERVER], {
+      cwd: SCRATCH,
+      stdio: "ignore",
+    });
 }
 
 export const peer = (script: string, args: string[], env?: Program["env"]): Program => ({

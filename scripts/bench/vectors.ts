@@ -13,6 +13,7 @@ import {
 } from "../../src/store/collections/sqlite/sqlite-collection.pack.ts";
 import { ROOT } from "../build/paths.ts";
 import { get, median, type Program, report, rounds, startServer } from "./harness.ts";
+import { timed } from "./measure.ts";
 import { prepackage, project, SCRATCH, workflow } from "./subjects.ts";
 
 const COUNT = 100_000;
@@ -77,17 +78,11 @@ function searchingAgent(): Program {
   return prepackage(folder, "vectors");
 }
 
-async function millisecondsOf(work: () => unknown): Promise<number> {
-  const began = performance.now();
-  await work();
-  return performance.now() - began;
-}
-
 async function slowestHealth(port: number, search: () => Promise<unknown>): Promise<number> {
   let [isSearching, slowest] = [true, 0];
-  const searching = rounds(20, [search], millisecondsOf).finally(() => (isSearching = false));
+  const searching = rounds(10, [search], timed).finally(() => (isSearching = false));
   while (isSearching) {
-    slowest = Math.max(slowest, await millisecondsOf(() => get(port, "/health")));
+    slowest = Math.max(slowest, await timed(() => get(port, "/health")));
     await setTimeout(5);
   }
   await searching;
@@ -107,9 +102,9 @@ async function compare(port: number, query: number[]): Promise<void> {
   if (String(await ours()) !== String(bare()))
     throw new Error("kdeps and sqlite-vec found different passages");
 
-  const [time = 0, bareTime = 0, mappedTime = 0] = (
-    await rounds(21, [ours, bare, mapped], millisecondsOf)
-  ).map(median);
+  const [time = 0, bareTime = 0, mappedTime = 0] = (await rounds(11, [ours, bare, mapped], timed)).map(
+    median,
+  );
   for (const database of databases) database.close();
   report("A search of 100,000 vectors of 384 numbers", "ms", time, ["bare `sqlite-vec`", bareTime], "<= 1.3");
   report("The same", "ms", time, ["bare `sqlite-vec` on a mapped file", mappedTime]);

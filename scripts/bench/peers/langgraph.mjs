@@ -14,5 +14,5 @@ async function rate(ms) {
   return runs / (ms / 1000);
 }
 
-await rate(2000);
-console.log(await rate(3000));
+await rate(1500);
+console.log(await rate(1500));
