@@ -48,6 +48,11 @@ export interface Session {
 export interface Database {
   /** Lends a connection to `work`. An abort stops its statement on the server. */
   use<T>(signal: AbortSignal, work: (session: Session) => Promise<T>): Promise<T>;
+  /** Runs and commits statements that need no session of their own. Undefined if they do, and then none has run. */
+  runIfShort?(
+    job: { statements: readonly Statement[]; transaction: boolean; maxRows: number },
+    signal: AbortSignal,
+  ): Promise<Outcome[] | undefined>;
   close(): void | Promise<void>;
 }
 

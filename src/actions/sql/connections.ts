@@ -24,7 +24,7 @@ interface Entry {
   hasWarned: boolean;
 }
 
-// Each SQLite database is a process of some 50 MB.
+// Each SQLite database may have a process of some 50 MB.
 const MOST_IDLE_FILES = 4;
 const MOST_IDLE_SERVERS = 16;
 const MOST_IN_MEMORY = 32;

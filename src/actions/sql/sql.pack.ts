@@ -122,7 +122,7 @@ async function runQueries(
   const maxReturned = config.maxRows || Number.MAX_SAFE_INTEGER;
   const warn = (message: string): void => host.log.warn(message, { resource: context.scope.actionId });
   const job = { statements, transaction: config.transaction === true, maxRows, maxReturned, warn };
-  const send = (signal: AbortSignal): Promise<Outcome[]> =>
+  const onSession = (signal: AbortSignal): Promise<Outcome[]> =>
     database
       .use(signal, (session) => runJob(session, job, signal))
       .catch((error: unknown) => {
@@ -130,6 +130,8 @@ async function runQueries(
           ? stoppedWith(signal, error.hint)
           : error;
       });
+  const send = (signal: AbortSignal): Promise<Outcome[]> =>
+    database.runIfShort?.(job, signal).then((outcomes) => outcomes ?? onSession(signal)) ?? onSession(signal);
   const outcomes = await withSqlSpan(host.tracer, { connection, dialect, statements }, () =>
     context.withDeadline(send),
   );

@@ -4,3 +4,7 @@ import { statSync } from "node:fs";
 export function fileIdOf(path: string): bigint | undefined {
   return path === ":memory:" ? undefined : statSync(path, { bigint: true, throwIfNoEntry: false })?.ino;
 }
+
+export function movedAway(path: string): string {
+  return `${path} was deleted, moved or replaced while in use. Put it back, or restart the agent`;
+}

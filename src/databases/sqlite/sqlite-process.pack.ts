@@ -1,19 +1,18 @@
 // The child's side of sqlite.pack.ts: it reads requests from its input, and writes an answer to each.
-import { messageOf } from "../../platform/errors.ts";
 import type { Environment } from "../../platform/io.ts";
-import { RowCollector, toRfc3339 } from "../cells.ts";
-import type { Outcome, Statement } from "../database.ts";
+import type { Outcome } from "../database.ts";
 import { messagesOf, toFrame } from "../frames.ts";
+import { adoptCounters, type Counters } from "./counters.ts";
 import { type Cell, openSqlite, type SqliteDatabase, type SqliteStatement } from "./driver.pack.ts";
-import { fileIdOf } from "./file-id.ts";
-
-export type CellStatement = Omit<Statement, "params"> & { params: Cell[] };
+import { type CellStatement, describeFailure, execute, MOST_PREPARED } from "./execute.ts";
+import { fileIdOf, movedAway } from "./file-id.ts";
 
 export interface Request {
   path: string;
   pragmas: string[];
   statements: CellStatement[];
   maxRows: number;
+  counters: Counters | undefined;
 }
 
 export interface Answer {
@@ -25,7 +24,6 @@ export interface Answer {
 
 // The action's own timeout ends a longer wait.
 const BUSY_MS = 60_000;
-const MOST_PREPARED = 200;
 // In a thread, since the main one may be stuck in a query when the agent is killed.
 const WATCH_PARENT = `const parent = process.ppid;
 setInterval(() => process.ppid !== parent && process.kill(process.pid, "SIGKILL"), 500);`;
@@ -40,22 +38,20 @@ export class SqliteRunner {
     this.#env = env;
   }
 
-  answer({ path, pragmas, statements, maxRows }: Request): Answer {
+  answer({ path, pragmas, statements, maxRows, counters }: Request): Answer {
     const outcomes: Outcome<Cell>[] = [];
     let error: string | undefined;
     try {
       this.#database ??= this.#open(path, pragmas);
+      if (counters) adoptCounters(this.#database, counters);
       if (
         statements.some(({ effect }) => effect !== "read" && effect !== "rollback") &&
         fileIdOf(path) !== this.#fileId
       )
-        throw new Error(
-          `${path} was deleted, moved or replaced while in use. Put it back, or restart the agent`,
-        );
+        throw new Error(movedAway(path));
       for (const statement of statements) outcomes.push(this.#execute(this.#database, statement, maxRows));
     } catch (thrown) {
-      error = messageOf(thrown);
-      if (/open database|readonly database|disk/.test(error)) error += ` (${path})`;
+      error = describeFailure(thrown, path);
     }
     return { outcomes, error, isInTransaction: this.#database?.isInTransaction() ?? false };
   }
@@ -76,30 +72,13 @@ export class SqliteRunner {
     }
   }
 
-  #execute(
-    database: SqliteDatabase,
-    { text, params, effect, isReusable }: CellStatement,
-    maxRows: number,
-  ): Outcome<Cell> {
+  #execute(database: SqliteDatabase, wanted: CellStatement, maxRows: number): Outcome<Cell> {
+    const { text, effect, isReusable } = wanted;
     // A changed schema may change a statement's columns.
     if (this.#prepared.size >= MOST_PREPARED || effect === "schema") this.#prepared.clear();
     const statement = this.#prepared.get(text) ?? database.prepare(text);
     if (isReusable) this.#prepared.set(text, statement);
-    const collector = new RowCollector<Cell>(maxRows);
-    if (statement.columns().length === 0) {
-      const { changes, lastInsertRowid } = statement.run(params);
-      return collector.outcome([], Number(changes), lastInsertRowid);
-    }
-    // Only a read may be left unfinished: a write counts its rows, and can still fail, at its end.
-    for (const row of statement.rows(params)) if (!collector.add(row) && effect === "read") break;
-    // Asked for again, since another process may have changed the table.
-    const columns = statement.columns();
-    const outcome = collector.outcome(columns.map(({ name }) => name));
-    for (const [index, { type }] of columns.entries()) {
-      if (!/^(?:datetime|timestamp)/i.test(type ?? "")) continue;
-      for (const row of outcome.rows) if (typeof row[index] === "string") row[index] = toRfc3339(row[index]);
-    }
-    return outcome;
+    return execute(statement, wanted, maxRows);
   }
 }
 

@@ -1,5 +1,6 @@
-// Neither SQLite driver can interrupt a query, so an agent's queries run in a child process that can be killed.
-// That also keeps a slow query from holding up other requests.
+// Neither SQLite driver can interrupt a query, so a query that may be long runs in a child process that can be killed.
+// That also keeps it from holding up other requests. One that is proved short runs in the agent, which saves the trip
+// to the child and, for an agent with no other queries, the child's memory.
 import { type ChildProcessByStdio, spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import type { Readable, Writable } from "node:stream";
@@ -15,11 +16,19 @@ import { fromFloat, toParameter } from "../cells.ts";
 import type { Database, DatabaseHost, Outcome, Session, Statement } from "../database.ts";
 import { poolLimits } from "../database-options.ts";
 import { messagesOf, toFrame } from "../frames.ts";
-import type { Cell } from "./driver.pack.ts";
+import type { Cell, SqliteDatabase } from "./driver.pack.ts";
+import type { CellStatement } from "./execute.ts";
+import { allowsTwoConnections, changesConnection, hasLargeParameter, mayBeShort } from "./routing.ts";
+import { ShortConnection } from "./short-connection.ts";
+import { ShortQueue } from "./short-queue.ts";
 import type { SqliteOptions } from "./sqlite-options.ts";
 import type { Answer, Request } from "./sqlite-process.pack.ts";
 
+const driver = pack("databases/sqlite/driver");
 const inProcess = pack("databases/sqlite/sqlite-process");
+
+// The first child often only applies migrations or makes tables, so it is let go once it has been idle this long.
+const SETUP_IDLE_MS = 1000;
 
 interface Worker {
   /** Rejects only if the worker has ended. */
@@ -37,15 +46,26 @@ export function openSqliteDatabase(
   const { file, mustExist, pragmas, warnings } = options;
   for (const warning of warnings) host.log.warn(warning);
   const path = file === undefined ? ":memory:" : host.databasePath(file);
-  let hasStarted = false;
+  const checkExists = (): void => {
+    if (mustExist && file !== undefined && !existsSync(path))
+      throw new UserError(`${path} does not exist, and the connection's mode does not make it`);
+  };
+  // With minConnections: 0 the user wants the file closed when it is idle, which the pool does.
+  const own =
+    file !== undefined && settings.minConnections !== 0 && allowsTwoConnections(pragmas)
+      ? new ShortConnection(path, () => {
+          checkExists();
+          return openWithoutWaiting(path, pragmas, host);
+        })
+      : undefined;
+  let starts = 0;
   const pool = new Pool<Worker>({
     ...poolLimits({ ...settings, maxConnections: 1, ...(file === undefined && { minConnections: 1 }) }),
     create() {
-      if (mustExist && file !== undefined && !existsSync(path))
-        throw new UserError(`${path} does not exist, and the connection's mode does not make it`);
-      if (hasStarted && file === undefined)
+      checkExists();
+      own?.checkFile();
+      if (starts++ > 0 && file === undefined)
         host.log.warn("A SQLite database in memory was lost when its query was stopped, and starts empty");
-      hasStarted = true;
       return startWorker(host);
     },
     destroy: (worker) => worker.stop(),
@@ -53,26 +73,73 @@ export function openSqliteDatabase(
     // A commit is given the time to end, since killing it would leave its outcome unknown.
     cancel: (worker) => (worker.isCommitting() ? undefined : worker.stop()),
   });
+  const useChild: Database["use"] = (signal, work) =>
+    pool.use(signal, (worker) => work(sessionOn(worker, path, pragmas, own)));
+  if (!own) return { use: useChild, close: () => pool.close() };
+
+  const queue = new ShortQueue(own);
+  /** Whether a later block may need what the child's connection holds, such as its last_insert_rowid(). */
+  let keepsChild = false;
+  let setupTimer: NodeJS.Timeout | undefined;
+  const endSetup = (): void => {
+    if (starts === 1 && !keepsChild) pool.dropIdle();
+  };
   return {
-    use: (signal, work) => pool.use(signal, (worker) => work(sessionOn(worker, path, pragmas))),
-    close: () => pool.close(),
+    async runIfShort({ statements: all, transaction, maxRows }, signal) {
+      if (all.some(changesConnection)) {
+        keepsChild = true;
+        queue.stop();
+      }
+      const statements = mayBeShort(all) ? all.map(withCells) : undefined;
+      const outcomes =
+        statements && !statements.some(hasLargeParameter)
+          ? await queue.add({ statements, transaction, maxRows }, signal)
+          : undefined;
+      if (outcomes) return outcomes.map(withValues);
+      keepsChild ||= all.some(({ effect }) => effect === "write" || effect === "returning");
+      return undefined;
+    },
+    use: (signal, work) =>
+      queue
+        .inTurn(signal, () => useChild(signal, work))
+        .finally(() => {
+          own.noteFile();
+          clearTimeout(setupTimer);
+          if (starts === 1) setupTimer = setTimeout(endSetup, SETUP_IDLE_MS).unref();
+        }),
+    close() {
+      queue.stop();
+      pool.close();
+    },
   };
 }
 
-function sessionOn(worker: Worker, path: string, pragmas: string[]): Session {
+function openWithoutWaiting(path: string, pragmas: readonly string[], host: DatabaseHost): SqliteDatabase {
+  const database = driver().openSqlite(path, host.environment, 0);
+  try {
+    database.exec(pragmas.filter((pragma) => !/^PRAGMA busy_timeout /i.test(pragma)).join(";"));
+    return database;
+  } catch (error) {
+    database.close();
+    throw error;
+  }
+}
+
+function sessionOn(
+  worker: Worker,
+  path: string,
+  pragmas: string[],
+  own: ShortConnection | undefined,
+): Session {
   let isInTransaction = false;
   let isLost = false;
   async function executeAll(all: readonly Statement[], maxRows: number): Promise<Outcome[]> {
-    const statements = all.map((statement) => ({ ...statement, params: statement.params.map(toCell) }));
+    const statements = all.map(withCells);
     isLost = true;
-    const answer = await worker.ask({ path, pragmas, statements, maxRows });
+    const answer = await worker.ask({ path, pragmas, statements, maxRows, counters: own?.takeCounters() });
     [isLost, isInTransaction] = [false, answer.isInTransaction];
     if (answer.error !== undefined) throw new UserError(answer.error);
-    return answer.outcomes.map((outcome) => ({
-      ...outcome,
-      rows: outcome.rows.map((row) => row.map(toValue)),
-      lastInsertID: fromBigInt(BigInt(outcome.lastInsertID)),
-    }));
+    return answer.outcomes.map(withValues);
   }
   return {
     dialect: "sqlite",
@@ -80,6 +147,18 @@ function sessionOn(worker: Worker, path: string, pragmas: string[]): Session {
     execute: async (statement, maxRows) => (await executeAll([statement], maxRows))[0] as Outcome,
     isInTransaction: () => isInTransaction,
     isLost: () => isLost,
+  };
+}
+
+function withCells(statement: Statement): CellStatement {
+  return { ...statement, params: statement.params.map(toCell) };
+}
+
+function withValues(outcome: Outcome<Cell>): Outcome {
+  return {
+    ...outcome,
+    rows: outcome.rows.map((row) => row.map(toValue)),
+    lastInsertID: fromBigInt(BigInt(outcome.lastInsertID)),
   };
 }
 

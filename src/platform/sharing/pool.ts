@@ -62,6 +62,10 @@ export class Pool<T> {
   close(): void {
     this.#isClosed = true;
     clearTimeout(this.#idleTimer);
+    this.dropIdle();
+  }
+
+  dropIdle(): void {
     for (const { member } of this.#idle.splice(0)) this.#options.destroy(member);
   }
 
