@@ -9,11 +9,13 @@ import { BESIDE_PEERS } from "./bench/beside-peers.ts";
 import { cold } from "./bench/cold.ts";
 import { recall } from "./bench/recall.ts";
 import { lineOf, type Row, TABLE_HEAD } from "./bench/rows.ts";
+import { SQLITE } from "./bench/sqlite.ts";
 import { preparePeers } from "./bench/subjects.ts";
 import { vectors } from "./bench/vectors.ts";
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
   ...BESIDE_PEERS,
+  ...SQLITE,
   ...BACKGROUND_RUNS,
   cold,
   vectors,

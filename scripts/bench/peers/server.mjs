@@ -43,6 +43,18 @@ const KINDS = {
     const pool = new pg.Pool({ connectionString: UPSTREAM, max: 10 });
     serve(async (name) => (await pool.query("SELECT $1::text AS name", [name])).rows[0]);
   },
+  async sqlite() {
+    const { default: Database } = await import("better-sqlite3");
+    const { JOURNAL, SCHEMA, QUERY } = process.env;
+    const database = new Database(UPSTREAM);
+    database.exec(`PRAGMA journal_mode = ${JOURNAL}; ${SCHEMA}`);
+    const statement = database.prepare(QUERY);
+    serve((name) => {
+      if (statement.reader) return statement.get(name);
+      const { changes, lastInsertRowid } = statement.run(name);
+      return { rowsAffected: changes, lastInsertID: lastInsertRowid, success: true };
+    });
+  },
   async fastify() {
     const { default: fastify } = await import("fastify");
     const named = Object.fromEntries(

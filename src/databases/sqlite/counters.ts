@@ -9,6 +9,9 @@ export interface Counters {
   totalChanges: number;
 }
 
+// Each change takes time here. Past this many in a row, total_changes() falls short, though not within one block.
+const MOST_REPEATED = 100_000;
+
 /** SQL cannot set these counters, so this makes as many changes to a temporary table of one row. */
 export function adoptCounters(database: SqliteDatabase, counters: Counters): void {
   const { lastRowid = "last_insert_rowid()", lastChanges, totalChanges } = counters;
@@ -16,7 +19,7 @@ export function adoptCounters(database: SqliteDatabase, counters: Counters): voi
     `WITH RECURSIVE n(i) AS (VALUES (1) UNION ALL SELECT i + 1 FROM n LIMIT ${times})
      REPLACE INTO temp.kdeps_counters (rowid) SELECT ${lastRowid} FROM n;`;
   database.exec(
-    `CREATE TEMP TABLE kdeps_counters (unused); ${change(totalChanges - lastChanges)} ${change(lastChanges)}
+    `CREATE TEMP TABLE kdeps_counters (unused); ${change(Math.min(totalChanges - lastChanges, MOST_REPEATED))} ${change(lastChanges)}
      DROP TABLE temp.kdeps_counters`,
   );
 }
