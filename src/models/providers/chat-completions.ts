@@ -22,6 +22,7 @@ import {
   usageOf,
 } from "../conversation.ts";
 import { cacheKeyOf, callOpenAi, effortOf, namedSchema } from "./openai-client.ts";
+import { OpenAiStream } from "./openai-stream.ts";
 import { cutShort, type Fault, UnfinishedError } from "./transport.pack.ts";
 
 interface NativeCall {
@@ -82,14 +83,16 @@ export const chatCompletions: Provider = (question, given, context, emit) => {
   };
 
   return callOpenAi(endpoint, context, question.streaming, async (client, options, exchange) => {
-    const reply = await client.chat.completions.create(body as OpenAI.ChatCompletionCreateParams, options);
+    const call = client.chat.completions.create(body as OpenAI.ChatCompletionCreateParams, options);
     if (!question.streaming) {
+      const reply = await call;
       const message = (reply as Reply | null)?.choices?.[0]?.message;
       if (message) await emitText(message, emit);
       return emitRest((reply as Reply | null) ?? {}, endpoint, emit);
     }
-    const joined = await joinChunks(reply as AsyncIterable<Reply>, emit);
-    if (!joined.choices?.[0]?.finish_reason && !exchange.tail.includes("[DONE]")) throw cutShort(endpoint);
+    const stream = new OpenAiStream<Reply>(await exchange.bodyOf(call.asResponse()), endpoint);
+    const joined = await joinChunks(stream, emit);
+    if (!joined.choices?.[0]?.finish_reason && !stream.isDone) throw cutShort(endpoint);
     if (!joined.usage) silent.set(baseUrl, true, baseUrl.length, Number.POSITIVE_INFINITY);
     return emitRest(joined, endpoint, emit);
   });
@@ -232,23 +235,27 @@ async function joinChunks(chunks: AsyncIterable<Reply>, emit: Emit): Promise<Rep
   const message: Record<string, unknown> = {};
   const calls: NativeCall[] = [];
   const byIndex = new Map<number | undefined, NativeCall>();
+  let content = "";
   let reason: string | null | undefined;
   let error: Fault | undefined;
   let usage: Reply["usage"];
   for await (const chunk of chunks) {
     const choice = chunk.choices?.[0];
-    const { tool_calls, content, ...rest } = choice?.delta ?? {};
+    const delta = choice?.delta ?? {};
     reason ||= choice?.finish_reason;
     error ??= choice?.error;
     usage = chunk.usage ?? usage;
-    for (const [key, value] of Object.entries({ ...rest, content: textOf(content) })) {
+    content += textOf(delta.content);
+    for (const key in delta) {
+      if (key === "content" || key === "tool_calls") continue;
+      const value = delta[key as keyof NativeMessage];
       const earlier = message[key];
       // OpenRouter's signed thinking comes as a list in pieces.
       if (Array.isArray(value) && Array.isArray(earlier)) earlier.push(...value);
       else if (value !== null)
         message[key] = typeof value === "string" && key !== "role" ? (earlier ?? "") + value : value;
     }
-    for (const { index, function: part, ...fields } of tool_calls ?? []) {
+    for (const { index, function: part, ...fields } of delta.tool_calls ?? []) {
       // Some providers give every call the same index, or none, and tell them apart by their ids.
       let call = byIndex.get(index);
       if (!call || (fields.id && call.id && fields.id !== call.id)) {
@@ -268,7 +275,10 @@ async function joinChunks(chunks: AsyncIterable<Reply>, emit: Emit): Promise<Rep
         function: joined,
       });
     }
-    await emitText(choice?.delta ?? {}, emit);
+    await emitText(delta, emit);
   }
-  return { choices: [{ message: { ...message, tool_calls: calls }, finish_reason: reason, error }], usage };
+  return {
+    choices: [{ message: { ...message, content, tool_calls: calls }, finish_reason: reason, error }],
+    usage,
+  };
 }

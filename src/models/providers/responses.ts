@@ -17,6 +17,7 @@ import {
   usageOf,
 } from "../conversation.ts";
 import { cacheKeyOf, callOpenAi, effortOf, namedSchema } from "./openai-client.ts";
+import { OpenAiStream } from "./openai-stream.ts";
 import { cutShort, UnfinishedError } from "./transport.pack.ts";
 
 type Reply = OpenAI.Responses.Response;
@@ -34,12 +35,16 @@ const SONAR_PRESETS = new Map([
 export const responses: Provider = (question, given, context, emit) => {
   const endpoint = whereResponsesAre(given);
   const body = requestOf(question, endpoint) as OpenAI.Responses.ResponseCreateParams;
-  return callOpenAi(endpoint, context, question.streaming, async (client, options) => {
-    const reply = await client.responses.create(body, options);
-    if (!question.streaming) return emitRest(reply as Reply, "", endpoint, emit);
+  return callOpenAi(endpoint, context, question.streaming, async (client, options, exchange) => {
+    const call = client.responses.create(body, options);
+    if (!question.streaming) return emitRest((await call) as Reply, "", endpoint, emit);
+    const stream = new OpenAiStream<OpenAI.Responses.ResponseStreamEvent>(
+      await exchange.bodyOf(call.asResponse()),
+      endpoint,
+    );
     let streamed = "";
     const items: Item[] = [];
-    for await (const event of reply as AsyncIterable<OpenAI.Responses.ResponseStreamEvent>) {
+    for await (const event of stream) {
       switch (event.type) {
         case "response.output_text.delta":
           streamed += event.delta;

@@ -56,44 +56,51 @@ export class UnfinishedError extends UserError {
  * is kept here.
  */
 export class Exchange {
-  /** The end of a stream, by which it is known to be whole. */
-  tail = "";
   readonly #endpoint: Endpoint;
   readonly #context: ModelContext;
   readonly #signal: AbortSignal;
-  readonly #isStream: boolean;
-  readonly #abandoned = new AbortController();
+  /** Ends a stream's request. The provider would otherwise go on writing what nobody reads. */
+  readonly #stream: AbortController | undefined;
   readonly #started = Date.now();
   #failure: unknown;
+  #takeBody: ((body: AsyncIterable<Buffer>) => void) | undefined;
 
   constructor(endpoint: Endpoint, context: ModelContext, signal: AbortSignal, isStream: boolean) {
     this.#endpoint = endpoint;
     this.#context = context;
     this.#signal = signal;
-    this.#isStream = isStream;
+    this.#stream = isStream ? new AbortController() : undefined;
   }
 
   /** Runs a client's call, and fails with the first cause. */
   async through<T>(call: () => Promise<T>): Promise<T> {
+    const stop = (): void => this.#stream?.abort(this.#signal.reason);
+    if (this.#signal.aborted) stop();
+    else if (this.#stream) this.#signal.addEventListener("abort", stop);
     try {
       return await call();
     } catch (thrown) {
       const error = this.#failure ?? thrown;
-      // The provider would otherwise go on writing a stream that nobody reads.
-      this.#abandoned.abort();
+      stop();
       this.#signal.throwIfAborted();
       if (error instanceof UserError) throw error;
-      // The clients throw a stream's error event with its body, which Anthropic wraps once more.
-      const body = (error as { error?: string | (Fault & { error?: Fault }) } | undefined)?.error;
-      if (body)
-        throw new UnfinishedError(
-          this.#endpoint,
-          typeof body === "string" ? { message: body } : (body.error ?? body),
-        );
+      // The clients throw a stream's error event with its body.
+      const body = (error as { error?: string | Fault } | undefined)?.error;
+      if (body) throw failedEvent(this.#endpoint, body);
       throw new UserError(`The reply from ${this.#endpoint.backend} cannot be used: ${messageOf(error)}`, {
         cause: error,
       });
+    } finally {
+      this.#signal.removeEventListener("abort", stop);
     }
+  }
+
+  /** Gives the body of the reply to a request that a client has just begun. The client gets an empty one. */
+  async bodyOf(request: Promise<unknown>): Promise<AsyncIterable<Buffer>> {
+    const { promise: body, resolve } = Promise.withResolvers<AsyncIterable<Buffer>>();
+    this.#takeBody = resolve;
+    await request;
+    return body;
   }
 
   readonly fetch = async (url: string | URL | Request, init: RequestInit = {}): Promise<Response> => {
@@ -102,10 +109,14 @@ export class Exchange {
         init.headers instanceof Headers ? init.headers : new Headers(init.headers),
       );
       const reply = await this.send(String(url), headers, init.body as string | undefined, init.method);
-      const body = this.#isStream ? ReadableStream.from(this.#watch(reply.body)) : await reply.bytes();
+      if (this.#takeBody) {
+        this.#takeBody(reply.body);
+        return new Response();
+      }
+      const body = this.#stream ? ReadableStream.from(this.#watch(reply.body)) : await reply.bytes();
       return new Response(body, {
         status: reply.status,
-        headers: { "content-type": this.#isStream ? "text/event-stream" : "application/json" },
+        headers: { "content-type": this.#stream ? "text/event-stream" : "application/json" },
       });
     } catch (error) {
       this.#failure = error;
@@ -121,7 +132,7 @@ export class Exchange {
     method = "POST",
   ): Promise<HttpResponse> {
     const context = this.#context;
-    const signal = this.#isStream ? AbortSignal.any([this.#signal, this.#abandoned.signal]) : this.#signal;
+    const signal = this.#stream?.signal ?? this.#signal;
     const request = { url: url + this.#endpoint.query, method, headers, body, signal };
     for (let attempt = 1; ; attempt++) {
       let pause = FIRST_PAUSE_MS * 2 ** (attempt - 1);
@@ -152,10 +163,7 @@ export class Exchange {
 
   async *#watch(body: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     try {
-      for await (const chunk of body) {
-        this.tail = (this.tail + chunk.toString("latin1", Math.max(0, chunk.length - 64))).slice(-64);
-        yield chunk;
-      }
+      yield* body;
     } catch (error) {
       this.#failure = error;
       throw error;
@@ -185,6 +193,11 @@ export function callOptions(exchange: Exchange): {
 } {
   // The longest timeout turns off the client's own, since the exchange keeps the deadline.
   return { fetchOptions: { exchange }, maxRetries: 0, timeout: LONGEST_TIMER_MS };
+}
+
+/** The error for an event that reports a failure. `body` is its `error`, which Anthropic wraps once more. */
+export function failedEvent(endpoint: Endpoint, body: string | (Fault & { error?: Fault })): UnfinishedError {
+  return new UnfinishedError(endpoint, typeof body === "string" ? { message: body } : (body.error ?? body));
 }
 
 export function cutShort({ backend }: Endpoint): UserError {
