@@ -10,12 +10,14 @@ import { cold } from "./bench/cold.ts";
 import { recall } from "./bench/recall.ts";
 import { lineOf, type Row, TABLE_HEAD } from "./bench/rows.ts";
 import { SQLITE } from "./bench/sqlite.ts";
+import { STREAMS } from "./bench/streams.ts";
 import { preparePeers } from "./bench/subjects.ts";
 import { vectors } from "./bench/vectors.ts";
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
   ...BESIDE_PEERS,
   ...SQLITE,
+  ...STREAMS,
   ...BACKGROUND_RUNS,
   cold,
   vectors,

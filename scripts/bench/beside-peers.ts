@@ -130,33 +130,6 @@ export const BESIDE_PEERS: Record<string, () => Promise<void>> = {
     );
   },
 
-  waiting: () =>
-    using(provider, async (upstream) => {
-      const burst = (program: Program): Promise<number[]> =>
-        using(program, async ({ url, pid }) => {
-          const ask = async (): Promise<void> => {
-            if (!(await get(Number(new URL(url).port), GREET)).startsWith("HTTP/1.1 200"))
-              throw new Error("A request failed");
-          };
-          return [await timed(() => Promise.all(Array.from({ length: 1000 }, ask))), megabytes(pid, "VmHWM")];
-        });
-      const [results = []] = await rounds(5, [chat(`${upstream.url}/1000`)], burst);
-      report(
-        "1,000 requests that each wait 1 s",
-        "ms",
-        median(results.map(([ms = 0]) => ms)),
-        ["the wait", 1000],
-        "<= 2",
-      );
-      report(
-        "Their peak memory",
-        "MB",
-        median(results.map(([, peak = 0]) => peak)),
-        ["the limit", 300],
-        "<= 1",
-      );
-    }),
-
   parallel: () =>
     using(provider, async (upstream) => {
       const calls = Array.from({ length: 8 }, (_, index) => ({
