@@ -19,7 +19,10 @@ function caller(t, name, { env, files } = {}) {
     ...Object.values(standard(name))[0]
       .toString()
       .matchAll(/- \{? ?name: (\w+)/g),
-  ].map(([, key]) => key);
+  ]
+    .map(([, key]) => key)
+    // These may not be written and left empty, since that would widen a search or a deletion. test/indexing has them.
+    .filter((key) => name !== "embedding" || !["filter", "id", "source"].includes(key));
   const inputs = Object.fromEntries(keys.map((key) => [key, `{{ request.body.${key} }}`]));
   const { ask, root, io } = agentOf(
     t,
