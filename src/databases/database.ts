@@ -45,14 +45,17 @@ export interface Session {
   isLost(): boolean;
 }
 
+/** With either word nothing has run: the statements need a session, or must wait for one that is in use. */
+export type ShortResult<Cell = Value> = Outcome<Cell>[] | "declined" | "busy";
+
 export interface Database {
   /** Lends a connection to `work`. An abort stops its statement on the server. */
   use<T>(signal: AbortSignal, work: (session: Session) => Promise<T>): Promise<T>;
-  /** Runs and commits statements that need no session of their own. Undefined if they do, and then none has run. */
+  /** Runs and commits statements that need no session of their own. With a signal it waits, and never gives "busy". */
   runIfShort?(
     job: { statements: readonly Statement[]; transaction: boolean; maxRows: number },
-    signal: AbortSignal,
-  ): Promise<Outcome[] | undefined>;
+    signal?: AbortSignal,
+  ): Promise<ShortResult>;
   close(): void | Promise<void>;
 }
 

@@ -72,7 +72,10 @@ function lookUp(
   const known = (): string[] => [
     ...new Set([...Object.keys(inSettings), ...connectionNames(host, "sql", FIELDS)]),
   ];
-  const name = wanted ?? defaultName(known());
+  // Finding the default connection means reading every variable's name, which is too slow for each query.
+  const defaultNames = host.shared("default sql connections", () => new WeakMap<AgentHost, string>());
+  const name = wanted ?? defaultNames.get(host) ?? defaultName(known());
+  if (!wanted) defaultNames.set(host, name);
   const own = Object.hasOwn(inSettings, name) ? inSettings[name] : undefined;
   const written = own?.connection || findConnection(host, "sql", name, FIELDS)?.connection;
   if (!written)

@@ -58,7 +58,8 @@ function compileQuery(written: Json, { block, warn }: CustomSite): Evaluator<Que
     } catch (error) {
       if (error instanceof SpliceError) throw error;
     }
-    return ({ values }) => ({ ...query, values });
+    const { forSql, forRedis } = query;
+    return ({ values }) => ({ forSql, forRedis, values });
   });
 }
 

@@ -24,7 +24,7 @@ export function countsOf({ rowsAffected, lastInsertID }: Outcome): ValueMap {
 /** The result of a block with one `query`. */
 export function formatOutcome(outcome: Outcome, config: Config): Value {
   const isWrite = outcome.columns.length === 0 && config.format !== "rows";
-  return isWrite ? { ...countsOf(outcome), success: true } : formatRows(outcome, config);
+  return isWrite ? Object.assign(countsOf(outcome), { success: true }) : formatRows(outcome, config);
 }
 
 export function formatRows(outcome: Outcome, { format = "table", csvRaw = false }: Config): Value {

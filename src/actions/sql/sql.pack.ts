@@ -1,5 +1,5 @@
 import type { Database, Dialect, Outcome, Statement } from "../../databases/database.ts";
-import { runJob } from "../../databases/job.ts";
+import { type Job, runJob } from "../../databases/job.ts";
 import type { RedisPool } from "../../databases/redis/redis.pack.ts";
 import { type ActionContext, defineAction } from "../../engine/action.ts";
 import { RunError } from "../../engine/errors.ts";
@@ -122,18 +122,8 @@ async function runQueries(
   const maxReturned = config.maxRows || Number.MAX_SAFE_INTEGER;
   const warn = (message: string): void => host.log.warn(message, { resource: context.scope.actionId });
   const job = { statements, transaction: config.transaction === true, maxRows, maxReturned, warn };
-  const onSession = (signal: AbortSignal): Promise<Outcome[]> =>
-    database
-      .use(signal, (session) => runJob(session, job, signal))
-      .catch((error: unknown) => {
-        throw signal.aborted && error instanceof UserError && error.hint
-          ? stoppedWith(signal, error.hint)
-          : error;
-      });
-  const send = (signal: AbortSignal): Promise<Outcome[]> =>
-    database.runIfShort?.(job, signal).then((outcomes) => outcomes ?? onSession(signal)) ?? onSession(signal);
   const outcomes = await withSqlSpan(host.tracer, { connection, dialect, statements }, () =>
-    context.withDeadline(send),
+    send(database, job, context),
   );
   for (const loss of new Set(outcomes.flatMap((outcome) => lossesOf(outcome, maxRows)))) warn(loss);
 
@@ -147,6 +137,24 @@ async function runQueries(
     return outcome.columns.length > 0 ? rowsOf(outcome) : countsOf(outcome);
   });
   return config.query ? (results[0] as Value) : results;
+}
+
+async function send(database: Database, job: Job, context: ActionContext): Promise<Outcome[]> {
+  const { timeoutMs } = context;
+  // A short job that need not wait has no use for a deadline, whose signal is costly to make and to collect.
+  const atOnce = database.runIfShort ? await database.runIfShort(job) : "declined";
+  if (Array.isArray(atOnce)) return atOnce;
+  return context.withDeadline(async (signal) => {
+    const afterWaiting = atOnce === "busy" && (await database.runIfShort?.(job, signal));
+    if (Array.isArray(afterWaiting)) return afterWaiting;
+    try {
+      return await database.use(signal, (session) => runJob(session, job, signal));
+    } catch (error) {
+      throw signal.aborted && error instanceof UserError && error.hint
+        ? stoppedWith(signal, error.hint)
+        : error;
+    }
+  }, timeoutMs);
 }
 
 /** The timeout or cancellation, with a note on what the database holds. */

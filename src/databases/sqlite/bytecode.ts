@@ -36,7 +36,7 @@ export function proveShort(
   parameterCount: number,
 ): { setsLastRowid: boolean } | undefined {
   const nulls = Array<Cell>(parameterCount).fill(null);
-  const program = [...database.prepare(`EXPLAIN ${text}`).rows(nulls)] as Instruction[];
+  const program = database.prepare(`EXPLAIN ${text}`).all(nulls) as Instruction[];
   // A program first jumps to its setup, which lies at the end, and whose last instruction jumps back.
   const setup = program[0]?.[3] ?? 0n;
   const isPlain = ([address, opcode, p1, p2, p3, p4]: Instruction): boolean => {

@@ -17,6 +17,8 @@ export interface SqliteStatement {
   /** Empty for a statement that gives no rows. `type` is the declared one. */
   columns(): { name: string; type: string | null }[];
   rows(params: readonly Cell[]): Iterable<Cell[]>;
+  /** Quicker for a few rows, and unlike an iterator it leaves no native object for the garbage collector. */
+  all(params: readonly Cell[]): Cell[][];
   run(params: readonly Cell[]): { changes: number | bigint; lastInsertRowid: number | bigint };
 }
 
@@ -111,6 +113,7 @@ function openWithAddon(
       return {
         columns: () => (statement.reader ? statement.columns() : []),
         rows: (params) => statement.iterate(...params),
+        all: (params) => statement.all(...params),
         run: (params) => statement.run(...params),
       };
     },
@@ -132,6 +135,7 @@ function openBuiltIn(path: string, timeout: number): SqliteDatabase {
       return {
         columns: () => statement.columns(),
         rows: (params) => statement.iterate(...params) as Iterable<unknown> as Iterable<Cell[]>,
+        all: (params) => statement.all(...params) as unknown as Cell[][],
         run: (params) => statement.run(...params),
       };
     },

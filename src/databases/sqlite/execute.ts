@@ -9,7 +9,7 @@ type Columns = ReturnType<SqliteStatement["columns"]>;
 
 export const MOST_PREPARED = 200;
 
-/** `knownColumns` is for a caller who knows that the schema has not changed. */
+/** `knownColumns` is for a statement that is proved short, on a schema that has not changed since. */
 export function execute(
   statement: SqliteStatement,
   { params, effect }: CellStatement,
@@ -21,8 +21,9 @@ export function execute(
     const { changes, lastInsertRowid } = statement.run(params);
     return collector.outcome([], Number(changes), lastInsertRowid);
   }
+  const rows = knownColumns ? statement.all(params) : statement.rows(params);
   // Only a read may be left unfinished: a write counts its rows, and can still fail, at its end.
-  for (const row of statement.rows(params)) if (!collector.add(row) && effect === "read") break;
+  for (const row of rows) if (!collector.add(row) && effect === "read") break;
   // Asked for again, since another process may have changed the table.
   const columns = knownColumns ?? statement.columns();
   const outcome = collector.outcome(columns.map(({ name }) => name));

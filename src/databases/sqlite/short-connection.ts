@@ -116,7 +116,7 @@ export class ShortConnection {
       }
       this.#control(isWriting ? "BEGIN IMMEDIATE" : "BEGIN");
       // From here to the commit the schema stays as it is, so no lookup can lose its index and turn into a scan.
-      const [[version] = []] = this.#prepared("PRAGMA schema_version").rows([]);
+      const version = this.#prepared("PRAGMA schema_version").all([])[0]?.[0];
       if (version !== this.#schemaVersion) {
         this.#proofs.clear();
         // EXPLAIN does not notice a changed schema, but a query does.

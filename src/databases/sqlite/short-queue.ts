@@ -2,14 +2,14 @@
 // them take turns with the child process, since a block must not see another block half done.
 import { addAbortListener } from "node:events";
 import { Pool } from "../../platform/sharing/pool.ts";
-import type { Outcome } from "../database.ts";
+import type { ShortResult } from "../database.ts";
 import type { Cell } from "./driver.pack.ts";
 import type { ShortConnection, ShortJob } from "./short-connection.ts";
 
 interface Waiting {
   job: ShortJob;
-  signal: AbortSignal;
-  resolve(outcomes: Outcome<Cell>[] | undefined): void;
+  signal: AbortSignal | undefined;
+  resolve(outcomes: ShortResult<Cell>): void;
   reject(error: unknown): void;
 }
 
@@ -25,8 +25,8 @@ export class ShortQueue {
     this.#connection = connection;
   }
 
-  /** Settles after the commit. Undefined if the job is for the child process. */
-  add(job: ShortJob, signal: AbortSignal): Promise<Outcome<Cell>[] | undefined> {
+  /** Settles after the commit. Only a job with a signal waits for the child process. */
+  add(job: ShortJob, signal: AbortSignal | undefined): Promise<ShortResult<Cell>> {
     return new Promise((resolve, reject) => {
       if (this.#waiting.push({ job, signal, resolve, reject }) === 1) setImmediate(() => this.#flush());
     });
@@ -52,16 +52,20 @@ export class ShortQueue {
     const batch = this.#waiting;
     this.#waiting = [];
     if (this.#childUsers === 0) this.#run(batch);
-    else void this.#runInTurn(batch);
+    else {
+      for (const { signal, resolve } of batch) if (!signal) resolve("busy");
+      const patient = batch.filter(({ signal }) => signal);
+      if (patient.length > 0) void this.#runInTurn(patient);
+    }
   }
 
   /** Only here can a job wait long enough for its timeout to pass. */
   async #runInTurn(batch: readonly Waiting[]): Promise<void> {
-    const listening = batch.map(({ signal, reject }) =>
-      addAbortListener(signal, () => reject(signal.reason)),
+    const listening = batch.map(
+      ({ signal, reject }) => signal && addAbortListener(signal, () => reject(signal.reason)),
     );
     await this.#turns.use(new AbortController().signal, async () => this.#run(batch));
-    for (const listener of listening) listener[Symbol.dispose]();
+    for (const listener of listening) listener?.[Symbol.dispose]();
   }
 
   #run(batch: readonly Waiting[]): void {
@@ -69,8 +73,8 @@ export class ShortQueue {
     const writes: Waiting[] = [];
     for (const waiting of batch) {
       const { job, signal } = waiting;
-      if (signal.aborted) waiting.reject(signal.reason);
-      else if (this.#isStopped) waiting.resolve(undefined);
+      if (signal?.aborted) waiting.reject(signal.reason);
+      else if (this.#isStopped) waiting.resolve("declined");
       else (job.statements.every(({ effect }) => effect === "read") ? reads : writes).push(waiting);
     }
     for (const group of [writes, reads]) {
@@ -80,7 +84,7 @@ export class ShortQueue {
       for (const [index, { resolve, reject }] of group.entries()) {
         const verdict = verdicts[index];
         if (verdict instanceof Error) reject(verdict);
-        else resolve(verdict);
+        else resolve(verdict ?? "declined");
       }
     }
   }

@@ -94,10 +94,10 @@ export function openSqliteDatabase(
       const outcomes =
         statements && !statements.some(hasLargeParameter)
           ? await queue.add({ statements, transaction, maxRows }, signal)
-          : undefined;
-      if (outcomes) return outcomes.map(withValues);
+          : "declined";
+      if (outcomes !== "declined") return outcomes === "busy" ? outcomes : outcomes.map(withValues);
       keepsChild ||= all.some(({ effect }) => effect === "write" || effect === "returning");
-      return undefined;
+      return outcomes;
     },
     use: (signal, work) =>
       queue
@@ -150,15 +150,17 @@ function sessionOn(
   };
 }
 
-function withCells(statement: Statement): CellStatement {
-  return { ...statement, params: statement.params.map(toCell) };
+function withCells({ text, params, effect, isReusable }: Statement): CellStatement {
+  return { text, params: params.map(toCell), effect, isReusable };
 }
 
-function withValues(outcome: Outcome<Cell>): Outcome {
+function withValues({ columns, rows, cutAt, rowsAffected, lastInsertID }: Outcome<Cell>): Outcome {
   return {
-    ...outcome,
-    rows: outcome.rows.map((row) => row.map(toValue)),
-    lastInsertID: fromBigInt(BigInt(outcome.lastInsertID)),
+    columns,
+    rows: rows.map((row) => row.map(toValue)),
+    cutAt,
+    rowsAffected,
+    lastInsertID: typeof lastInsertID === "bigint" ? fromBigInt(lastInsertID) : lastInsertID,
   };
 }
 
