@@ -43,7 +43,7 @@ export class SessionCap {
     this.#newcomers.delete(id);
   }
 
-  /** Call it before each write, in the same transaction. */
+  /** Call it before each new key is written, in the same transaction. */
   admit(tables: Tables, id: string): void {
     if (tables.query(EXISTS, this.#workflow, id).length > 0) return;
     if (this.#added >= this.#step) {

@@ -159,7 +159,7 @@ class Connection implements Tables {
   }
 
   query(sql: string, ...params: Cell[]): Cell[][] {
-    return [...this.#prepared(sql).rows(params)];
+    return this.#prepared(sql).all(params);
   }
 
   change(sql: string, ...params: Cell[]): number {

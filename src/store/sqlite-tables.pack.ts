@@ -15,6 +15,10 @@ const MEMORY = {
     "CREATE TABLE IF NOT EXISTS kdeps_memory (workflow TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (workflow, key))",
 };
 
+// INSERT OR REPLACE would move the row, and so write the page of its index too.
+const SAVE_MEMORY =
+  "INSERT INTO kdeps_memory VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value";
+
 const SESSIONS = {
   name: "sessions",
   schema: `CREATE TABLE IF NOT EXISTS kdeps_sessions
@@ -81,7 +85,7 @@ export abstract class Table {
 
 export class MemoryTable extends Table {
   readonly #writes = new Backlog<{ key: string; text: string }>(this.store, (tables, { key, text }) =>
-    tables.change("INSERT OR REPLACE INTO kdeps_memory VALUES (?, ?, ?)", this.options.workflow, key, text),
+    tables.change(SAVE_MEMORY, this.options.workflow, key, text),
   );
 
   constructor(path: string, options: TableOptions) {
@@ -110,6 +114,9 @@ interface SessionKey {
 }
 
 const IN_SESSION = "WHERE workflow = ? AND session = ?";
+const READ_KEY = `SELECT value, expires FROM kdeps_sessions ${IN_SESSION} AND key = ?`;
+const CHANGE_KEY = `UPDATE kdeps_sessions SET value = ?, expires = ? ${IN_SESSION} AND key = ?`;
+const RENEW_KEY = `UPDATE kdeps_sessions SET expires = ? ${IN_SESSION} AND key = ?`;
 
 /** A session's id holds no space. */
 const nameOf = (id: string, key: string): string => `${id} ${key}`;
@@ -119,17 +126,28 @@ export class SessionTable extends Table {
   #nextCleanup = 0;
   #hasWarned = false;
 
-  readonly #writes = new Backlog<SessionKey & { text: string }>(this.store, (tables, { id, key, text }) => {
-    this.cap.admit(tables, id);
-    const sql = "INSERT OR REPLACE INTO kdeps_sessions VALUES (?, ?, ?, ?, ?)";
-    tables.change(sql, this.options.workflow, id, key, text, this.#expiry());
-    this.#cleanUp(tables);
-  });
+  /**
+   * Reading a key gives it a new lifetime, and no run waits for that. It is saved with the next write, or else at the
+   * end of this turn of the event loop, so a request that reads and then writes makes one commit and not two.
+   */
+  readonly #renewals = new Map<string, SessionKey>();
+  #isRenewing = false;
 
-  /** Reading a key gives it a new lifetime. No run waits for that. */
-  readonly #renewals = new Backlog<SessionKey>(this.store, (tables, { id, key }) => {
-    const sql = `UPDATE kdeps_sessions SET expires = ? ${IN_SESSION} AND key = ?`;
-    tables.change(sql, this.#expiry(), this.options.workflow, id, key);
+  readonly #writes = new Backlog<SessionKey & { text: string }>(this.store, (tables, { id, key, text }) => {
+    const { workflow } = this.options;
+    this.#renewals.delete(nameOf(id, key));
+    this.#saveRenewals(tables);
+    if (tables.change(CHANGE_KEY, text, this.#expiry(), workflow, id, key) === 0) {
+      this.cap.admit(tables, id);
+      tables.change(
+        "INSERT INTO kdeps_sessions VALUES (?, ?, ?, ?, ?)",
+        workflow,
+        id,
+        key,
+        text,
+        this.#expiry(),
+      );
+    }
     this.#cleanUp(tables);
   });
 
@@ -138,17 +156,19 @@ export class SessionTable extends Table {
   }
 
   get(id: string, key: string, run: TableUser): Value | undefined {
-    const waiting = this.#writes.waiting?.entries.get(nameOf(id, key));
+    const name = nameOf(id, key);
+    const waiting = this.#writes.waiting?.entries.get(name);
     if (waiting) {
       run.restsOn(this.#writes.waiting);
       return fromStored(waiting.text);
     }
-    const sql = `SELECT value, expires FROM kdeps_sessions ${IN_SESSION} AND key = ?`;
-    const [text, expires] = this.read((tables) => tables.query(sql, this.options.workflow, id, key)[0]) ?? [];
+    const [text, expires] =
+      this.read((tables) => tables.query(READ_KEY, this.options.workflow, id, key)[0]) ?? [];
     if (text === undefined) return undefined;
-    if ((expires as bigint) <= Date.now() && !this.#renewals.waiting?.entries.has(nameOf(id, key)))
-      return undefined;
-    this.#renew({ id, key });
+    if ((expires as bigint) <= Date.now() && !this.#renewals.has(name)) return undefined;
+    this.#renewals.set(name, { id, key });
+    if (!this.#isRenewing) setImmediate(() => void this.#renew());
+    this.#isRenewing = true;
     return fromStored(text as string);
   }
 
@@ -168,20 +188,39 @@ export class SessionTable extends Table {
     run.restsOn(this.#writes.add(nameOf(id, key), { id, key, text: toStored(value) }));
   }
 
-  /** On a full disk, what is stored can still be read. */
-  #renew(entry: SessionKey): void {
-    const warn = (error: unknown): void => {
+  override close(): void {
+    // The first attempt is made before this returns.
+    void this.#renew();
+    super.close();
+  }
+
+  /** Never rejects: on a full disk, what is stored can still be read. */
+  async #renew(): Promise<void> {
+    try {
+      await whenUnlocked(() => {
+        if (this.#renewals.size > 0) {
+          this.store.writeNow((tables) => {
+            this.#saveRenewals(tables);
+            this.#cleanUp(tables);
+          });
+          this.#hasWarned = false;
+        }
+        this.#isRenewing = false;
+      });
+    } catch (error) {
+      this.#renewals.clear();
+      this.#isRenewing = false;
       if (!this.#hasWarned) this.options.log.warn(`Sessions may expire while in use. ${messageOf(error)}`);
       this.#hasWarned = true;
-    };
-    try {
-      const joinsBatch = this.#renewals.waiting !== undefined;
-      const batch = this.#renewals.add(nameOf(entry.id, entry.key), entry);
-      if (!batch) this.#hasWarned = false;
-      else if (!joinsBatch) batch.saved.catch(warn);
-    } catch (error) {
-      warn(error);
     }
+  }
+
+  /** It comes before anything that drops keys or sessions, since one that awaits its renewal may look expired or idle. */
+  #saveRenewals(tables: Tables): void {
+    if (this.#renewals.size === 0) return;
+    for (const { id, key } of this.#renewals.values())
+      tables.change(RENEW_KEY, this.#expiry(), this.options.workflow, id, key);
+    this.#renewals.clear();
   }
 
   #expiry(): bigint {
@@ -190,8 +229,7 @@ export class SessionTable extends Table {
 
   #cleanUp(tables: Tables): void {
     const now = Date.now();
-    // A key whose renewal is waiting may look expired.
-    if (now < this.#nextCleanup || this.#renewals.waiting) return;
+    if (now < this.#nextCleanup) return;
     this.#nextCleanup = now + this.options.lifetime.cleanupInterval;
     tables.change("DELETE FROM kdeps_sessions WHERE expires <= ?", BigInt(now));
   }
