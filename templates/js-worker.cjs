@@ -4,9 +4,10 @@ const { AsyncLocalStorage } = require("node:async_hooks");
 const { isBuiltin } = require("node:module");
 const { setImmediate: nextTurn } = require("node:timers/promises");
 const { types } = require("node:util");
-const { parentPort, workerData: unread } = require("node:worker_threads");
+const { parentPort, workerData } = require("node:worker_threads");
 const { runInThisContext } = require("node:vm");
 
+const { unread, nextClaim } = workerData;
 const SCRIPT_NAME = "kdeps-script";
 const MOST_COMPILED = 1000;
 const MOST_UNREAD = 100;
@@ -51,6 +52,8 @@ function describe(error, file) {
 }
 
 function fromParcel({ json, mark, attachments }) {
+  // A reviver makes parsing several times slower, and only bytes and integers of 16 digits need one.
+  if (attachments.length === 0 && !/\d{16}/.test(json)) return JSON.parse(json);
   return JSON.parse(json, (_key, value, context) => {
     if (typeof value === "string" && value.startsWith(mark))
       return Buffer.from(attachments[Number(value.slice(mark.length))].buffer);
@@ -119,6 +122,7 @@ function catchStraysOf(name) {
   });
 }
 
+/** Gives false if the script was failed while it still ran. The thread is then about to be ended. */
 async function perform(job, input) {
   let message;
   try {
@@ -128,14 +132,30 @@ async function perform(job, input) {
   } catch (error) {
     message = { type: "failure", error: describe(error, job.file), isStillRunning: false };
   }
-  if (job.isOver) return;
+  if (job.isOver) return false;
   job.isOver = true;
   // A rejection that the script has just left behind is reported first, since the process may end with this run.
   await nextTurn();
-  parentPort.postMessage(
-    message,
-    message.result?.attachments.map(({ buffer }) => buffer),
-  );
+  const { json, attachments } = message.result ?? {};
+  if (attachments?.length === 0) parentPort.postMessage(json);
+  else
+    parentPort.postMessage(
+      message,
+      attachments?.map(({ buffer }) => buffer),
+    );
+  return true;
+}
+
+/** Each job after the first must be claimed by its number, since the main thread may have taken it back. */
+async function performAll({ jobs, number }) {
+  let next = number;
+  for (const { input, ...job } of jobs) {
+    if (!(await owners.run(job, perform, job, input))) return;
+    const claim = next;
+    next = (next + 1) | 0;
+    const isLast = ((next - number) | 0) === jobs.length;
+    if (isLast || Atomics.compareExchange(nextClaim, 0, claim, next) !== claim) return;
+  }
 }
 
 const { exit } = process;
@@ -153,4 +173,5 @@ if ("Deno" in globalThis) {
   globalThis.console = new (require("node:console").Console)(process.stdout, process.stderr);
 }
 process.on("uncaughtException", reportStray).on("unhandledRejection", reportStray);
-parentPort.on("message", ({ input, ...job }) => owners.run(job, perform, job, input));
+parentPort.on("message", performAll);
+parentPort.postMessage({ type: "ready" });

@@ -1,23 +1,31 @@
-// The worker threads in which `js` scripts run. templates/js-worker.cjs is what each of them runs.
+// A worker thread in which `js` scripts run. templates/js-worker.cjs is what it runs.
 import type { Worker } from "node:worker_threads";
 import { RunError } from "../../engine/errors.ts";
 import type { AgentHost } from "../../engine/host.ts";
-import type { Value } from "../../language/values/values.ts";
 import { readAsset } from "../../platform/bundle/packs.ts";
 import { messageOf } from "../../platform/errors.ts";
 import type { Logger } from "../../platform/log/log.ts";
-import { Pool } from "../../platform/sharing/pool.ts";
-import { fromParcel, type Parcel, sizeOf, toParcel } from "./js-values.ts";
+import { type Parcel, sizeOf } from "./js-values.ts";
 
-interface Job {
+export interface Job {
   actionId: string;
   script?: string;
   /** A file's URL. */
   file?: string;
-  input: Value;
+  input: Parcel;
+}
+
+export interface Task {
+  job: Job;
+  queuedAt: number;
+  resolve(result: Parcel): void;
+  reject(error: unknown): void;
 }
 
 type Message =
+  /** The JSON of a result that holds no bytes. Text costs less to pass between threads than an object. */
+  | string
+  | { type: "ready" }
   | { type: "result"; result: Parcel }
   | { type: "failure"; error: string; isStillRunning: boolean }
   | { type: "printed"; text: string }
@@ -25,62 +33,68 @@ type Message =
 
 const LARGEST_RESULT = 64 * 1024 * 1024;
 
-export function threadsOf(host: AgentHost): Pool<Thread> {
-  const open = (): Pool<Thread> =>
-    new Pool({
-      create: () => new Thread(host),
-      destroy: (thread) => thread.end(),
-      isSound: ({ isAlive }) => isAlive,
-      // The action waits for its turn before it asks for a thread.
-      most: Number.POSITIVE_INFINITY,
-      mostIdle: 4,
-    });
-  return host.shared(`js ${host.plan.name}`, open, (pool) => pool.close());
-}
+const sharedCounter = (): Int32Array => new Int32Array(new SharedArrayBuffer(4));
 
-/** Runs one job at a time. */
-class Thread {
+/**
+ * Runs one job at a time. Waking a thread costs more than a short script does, so it is sent several jobs at once.
+ * It claims each after the first just before it runs it, and until then the job can be taken back.
+ */
+export class Thread {
   isAlive = true;
+  /** When it had started and could take a job, as `performance.now()` tells time. */
+  readyAt = Number.POSITIVE_INFINITY;
+  /** When its last job ended. */
+  usedAt = 0;
+  /** How many jobs it has finished since the pool last set this to 0. */
+  finished = 0;
+  /** Those that it was sent and has not answered, in order. */
+  readonly tasks: Task[] = [];
   readonly #worker: Worker;
   readonly #log: Logger;
+  readonly #onFree: (unstarted: Task[]) => void;
   /** How many printed texts the log has yet to take. The thread waits while there are too many. */
-  readonly #unread = new Int32Array(new SharedArrayBuffer(4));
-  #current: { succeed(result: Parcel): void; fail(why: string): void } | undefined;
+  readonly #unread = sharedCounter();
+  /** Jobs that need a claim are numbered. This is the next number to claim, and only one side can move it past a job. */
+  readonly #nextClaim = sharedCounter();
+  #nextNumber = 0;
 
-  constructor({ environment, log }: AgentHost) {
+  /** `onFree` is called when it has no more tasks, or has ended. It gets those that must run elsewhere. */
+  constructor({ environment, log }: AgentHost, onFree: (unstarted: Task[]) => void) {
     const { Worker } = process.getBuiltinModule("node:worker_threads");
     const source = readAsset("templates/js-worker.cjs").toString();
+    const workerData = { unread: this.#unread, nextClaim: this.#nextClaim };
+    let crash: string | undefined;
     this.#log = log;
-    this.#worker = new Worker(source, {
-      eval: true,
-      env: environment,
-      execArgv: [],
-      workerData: this.#unread,
-    })
+    this.#onFree = onFree;
+    this.#worker = new Worker(source, { eval: true, env: environment, execArgv: [], workerData })
       .on("message", (message: Message) => this.#receive(message))
-      .on("error", (error) => this.#die(messageOf(error)))
-      .on("exit", (code) => this.#die(`the script exited with status ${code}`));
+      .on("error", (error) => (crash = messageOf(error)))
+      // Only by now have all its results arrived.
+      .on("exit", (code) => this.#die(crash ?? `the script exited with status ${code}`));
   }
 
-  async perform(job: Job, signal: AbortSignal): Promise<Value> {
-    const input = toParcel(job.input);
-    const { promise, resolve, reject } = Promise.withResolvers<Parcel>();
-    // A thread cannot end in the middle of a call such as execSync, and the run must not wait for that.
-    const abort = (): void => reject(signal.reason);
-    signal.addEventListener("abort", abort);
-    this.#current = { succeed: resolve, fail: (why) => reject(new RunError(`js failed: ${why}`)) };
-    try {
-      this.#worker.postMessage(
-        { ...job, input },
-        input.attachments.map(({ buffer }) => buffer),
-      );
-      const result = await promise;
-      if (sizeOf(result) <= LARGEST_RESULT) return fromParcel(result);
-      throw new RunError("js failed: its result is over the limit of 64 MiB");
-    } finally {
-      signal.removeEventListener("abort", abort);
-      this.#current = undefined;
-    }
+  /** Only the first task may have attachments, since they are moved and so could not be taken back. */
+  perform(tasks: Task[]): void {
+    const jobs = tasks.map(({ job }) => job);
+    this.tasks.push(...tasks);
+    const attachments = jobs[0]?.input.attachments.map(({ buffer }) => buffer);
+    this.#worker.postMessage({ jobs, number: this.#nextNumber }, attachments);
+    this.#nextNumber = (this.#nextNumber + jobs.length - 1) | 0;
+  }
+
+  /** Removes and gives the tasks that it has not begun. */
+  takeBack(): Task[] {
+    const count = (this.#nextNumber - Atomics.exchange(this.#nextClaim, 0, this.#nextNumber)) | 0;
+    return this.tasks.splice(this.tasks.length - count);
+  }
+
+  /** Ends the thread if the task may be running. Call `takeBack` first, so that no other task begins meanwhile. */
+  stop(task: Task): void {
+    // An earlier task is over, and its result is on its way.
+    if (this.tasks.at(-1) !== task) return;
+    this.tasks.pop();
+    this.end();
+    this.#onFree([]);
   }
 
   end(): void {
@@ -89,13 +103,20 @@ class Thread {
   }
 
   #receive(message: Message): void {
+    if (typeof message === "string") {
+      this.#succeed({ json: message, mark: "", attachments: [] });
+      return;
+    }
     switch (message.type) {
+      case "ready":
+        this.readyAt = performance.now();
+        break;
       case "result":
-        this.#current?.succeed(message.result);
+        this.#succeed(message.result);
         break;
       case "failure":
         if (message.isStillRunning) this.end();
-        this.#current?.fail(message.error);
+        this.#fail(message.error);
         break;
       case "printed":
         // Standard output is for the workflow's result, and the log masks secrets.
@@ -110,9 +131,29 @@ class Thread {
     }
   }
 
+  #succeed(result: Parcel): void {
+    if (sizeOf(result) <= LARGEST_RESULT) this.#finish()?.resolve(result);
+    else this.#fail("its result is over the limit of 64 MiB");
+  }
+
+  #fail(why: string): void {
+    this.#finish()?.reject(new RunError(`js failed: ${why}`));
+  }
+
+  /** Gives the task that an outcome belongs to. */
+  #finish(): Task | undefined {
+    const task = this.tasks.shift();
+    this.usedAt = performance.now();
+    this.finished++;
+    if (!this.isAlive || this.tasks.length === 0) this.#onFree(this.takeBack());
+    return task;
+  }
+
   #die(why: string): void {
-    if (this.#current) this.#current.fail(why);
-    else if (this.isAlive) this.#log.warn(`A js thread ended between two runs: ${why}`);
+    if (this.isAlive && this.tasks.length === 0) this.#log.warn(`A js thread ended between two runs: ${why}`);
     this.isAlive = false;
+    const unstarted = this.takeBack();
+    for (const { reject } of this.tasks.splice(0)) reject(new RunError(`js failed: ${why}`));
+    this.#onFree(unstarted);
   }
 }

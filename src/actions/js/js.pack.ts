@@ -3,12 +3,13 @@ import { defineAction } from "../../engine/action.ts";
 import { input, literal, map } from "../../language/fields.ts";
 import { path } from "../../language/splice/path-splice.ts";
 import { forResponse } from "../../language/values/result-view.ts";
-import type { JsonMap } from "../../language/values/values.ts";
+import type { JsonMap, Value } from "../../language/values/values.ts";
 import type { BlockProblem } from "../../plan/action-definition.ts";
 import { inTurn } from "../../platform/sharing/at-once.ts";
 import { checkScriptGiven, findScript, scriptFileName } from "../exec/script-file.ts";
 import { turnOf } from "../turns.ts";
-import { threadsOf } from "./js-thread.ts";
+import { threadsOf } from "./js-pool.ts";
+import { fromParcel, toParcel } from "./js-values.ts";
 
 const SCRIPT_FILE = /^[\w./-]+\.(?:m?js|ts)$/;
 
@@ -27,12 +28,12 @@ export const action = defineAction({
     const name = scriptFileName(script, scriptFile, SCRIPT_FILE);
     const source = name ? { file: pathToFileURL(findScript(name, context)).href } : { script };
     const { actionId } = context.scope;
-    const job = { ...source, actionId, input: forResponse(given) };
-    return inTurn("js", turnOf(context), () =>
-      context.withDeadline((signal) =>
-        threadsOf(context.host).use(signal, (thread) => thread.perform(job, signal)),
-      ),
-    );
+    // The input is copied only in its turn, so that those who wait hold no second copy.
+    const perform = (signal: AbortSignal): Promise<Value> =>
+      threadsOf(context.host)
+        .perform({ ...source, actionId, input: toParcel(forResponse(given)) }, signal)
+        .then(fromParcel);
+    return inTurn("js", turnOf(context), () => context.withDeadline(perform));
   },
 });
 
