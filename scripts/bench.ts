@@ -6,6 +6,7 @@ import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { BACKGROUND_RUNS } from "./bench/background-runs.ts";
 import { BESIDE_PEERS } from "./bench/beside-peers.ts";
+import { CALLS } from "./bench/calls.ts";
 import { cold } from "./bench/cold.ts";
 import { recall } from "./bench/recall.ts";
 import { lineOf, type Row, TABLE_HEAD } from "./bench/rows.ts";
@@ -18,6 +19,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   ...BESIDE_PEERS,
   ...SQLITE,
   ...STREAMS,
+  ...CALLS,
   ...BACKGROUND_RUNS,
   cold,
   vectors,
