@@ -1,7 +1,7 @@
 // Measures what kdeps adds between a model and its callers: the delay of the first token, and many calls at once.
 import { Agent, type IncomingHttpHeaders, request } from "node:http";
 import { median, megabytes, type Program, report, rounds, type Server } from "./harness.ts";
-import { using } from "./measure.ts";
+import { using, writtenAlike } from "./measure.ts";
 import { treeCpuSeconds } from "./process-tree.ts";
 import { peer, prepackage, project } from "./subjects.ts";
 
@@ -88,16 +88,18 @@ async function bursts(
   call: Call,
   isWhole: (text: string) => boolean,
 ): Promise<{ ms: number; cpuMs: number; peak: number }[]> {
-  const results = await rounds(count, programs, (program) =>
-    serving(program, async ({ url, pid }) => {
-      await ask(url, call);
-      const [began, cpuBefore] = [performance.now(), treeCpuSeconds(pid)];
-      const answers = await Promise.all(Array.from({ length: CALLERS }, () => ask(url, call)));
-      const [ms, cpuMs] = [performance.now() - began, (treeCpuSeconds(pid) - cpuBefore) * 1000];
-      const broken = answers.find(({ text }) => !isWhole(text));
-      if (broken) throw new Error(`An answer is not whole:\n${broken.text}`);
-      return { ms, cpuMs, peak: megabytes(pid, "VmHWM") };
-    }),
+  const results = await writtenAlike(programs, (copies) =>
+    rounds(count, copies, (program) =>
+      serving(program, async ({ url, pid }) => {
+        await ask(url, call);
+        const [began, cpuBefore] = [performance.now(), treeCpuSeconds(pid)];
+        const answers = await Promise.all(Array.from({ length: CALLERS }, () => ask(url, call)));
+        const [ms, cpuMs] = [performance.now() - began, (treeCpuSeconds(pid) - cpuBefore) * 1000];
+        const broken = answers.find(({ text }) => !isWhole(text));
+        if (broken) throw new Error(`An answer is not whole:\n${broken.text}`);
+        return { ms, cpuMs, peak: megabytes(pid, "VmHWM") };
+      }),
+    ),
   );
   return results.map((all) => ({
     ms: median(all.map(({ ms }) => ms)),
