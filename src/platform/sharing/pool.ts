@@ -28,7 +28,8 @@ export class Pool<T> {
   readonly #options: PoolOptions<T>;
   /** The one that has been idle longest comes first. */
   readonly #idle: { member: T; since: number }[] = [];
-  readonly #waiting = new Set<() => void>();
+  /** Not a Set, whose discarded tables keep finished requests alive until a full garbage collection. */
+  readonly #waiting: (() => void)[] = [];
   #lent = 0;
   #isClosed = false;
   #idleTimer: NodeJS.Timeout | undefined;
@@ -90,7 +91,7 @@ export class Pool<T> {
   }
 
   #giveBack(member: T): void {
-    const room = (this.#isClosed ? 0 : this.#options.mostIdle) + this.#waiting.size;
+    const room = (this.#isClosed ? 0 : this.#options.mostIdle) + this.#waiting.length;
     if (this.#idle.length >= room) this.#options.destroy(member);
     else this.#idle.push({ member, since: Date.now() });
     if (!this.#idleTimer) this.#dropExpired();
@@ -131,7 +132,7 @@ export class Pool<T> {
     }
     return new Promise((resolve, reject) => {
       const leave = (): void => {
-        this.#waiting.delete(admit);
+        this.#waiting.splice(this.#waiting.indexOf(admit), 1);
         reject(signal.reason);
       };
       const admit = (): void => {
@@ -139,13 +140,13 @@ export class Pool<T> {
         resolve();
       };
       signal.addEventListener("abort", leave, { once: true });
-      this.#waiting.add(admit);
+      this.#waiting.push(admit);
     });
   }
 
   #passTurn(): void {
-    const [next] = this.#waiting;
-    if (!next) this.#lent--;
-    else if (this.#waiting.delete(next)) next();
+    const next = this.#waiting.shift();
+    if (next) next();
+    else this.#lent--;
   }
 }
