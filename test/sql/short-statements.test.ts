@@ -59,6 +59,7 @@ test("only a statement with no loop and no costly function is proved short", (t)
     "CREATE INDEX by_city ON users (city)",
     "DROP TABLE late",
   ];
+  other.exec("PRAGMA foreign_keys = OFF");
   assert.deepEqual(short.filter(isShort), short);
   other.exec("PRAGMA foreign_keys = ON");
   assert.deepEqual(long.filter(isShort), []);
