@@ -2,6 +2,7 @@
 import type { Quota } from "../doors/door.ts";
 import type { ListenerSettings } from "../plan/plan.ts";
 import { pack } from "../platform/bundle/packs.ts";
+import { uptimeMs } from "../platform/clock.ts";
 import type { Logger } from "../platform/log/log.ts";
 
 const networks = pack("net/networks");
@@ -26,7 +27,7 @@ export class CountingQuota implements Quota {
   }
 
   allows(address: string): boolean {
-    return this.#rate?.take(networks().subscriberOf(address), performance.now()) ?? true;
+    return this.#rate?.take(networks().subscriberOf(address), uptimeMs()) ?? true;
   }
 
   hold(): () => void {

@@ -1,5 +1,7 @@
 // The process's environment, standard streams and log as one object, which is passed down so that tests can supply
 // their own.
+
+import { uptimeMs } from "./clock.ts";
 import { codeOf, reasonOf } from "./errors.ts";
 import { createLogger, type Logger } from "./log/log.ts";
 import { Secrets } from "./log/secrets.ts";
@@ -36,7 +38,7 @@ const LOG_PATIENCE_MS = 3000;
 const LAST_LINES_MS = 100;
 
 function logDeadline(signalledAt: number): Promise<void> {
-  const left = Math.max(signalledAt + LOG_PATIENCE_MS - performance.now(), LAST_LINES_MS);
+  const left = Math.max(signalledAt + LOG_PATIENCE_MS - uptimeMs(), LAST_LINES_MS);
   return new Promise((resolve) => setTimeout(resolve, left));
 }
 

@@ -2,6 +2,7 @@
 import type { CallerStream } from "../../engine/caller-stream.pack.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import type { Io } from "../../platform/io.ts";
+import { printsToTerminal } from "../../platform/processes/terminal.ts";
 
 const streams = pack("engine/caller-stream");
 
@@ -18,7 +19,7 @@ export function liveOutput(io: Io): LiveOutput {
   let stream: CallerStream | undefined;
   return {
     stream() {
-      if (process.stdout.isTTY) stream ??= new (streams().CallerStream)((text) => io.stdout(text));
+      if (printsToTerminal()) stream ??= new (streams().CallerStream)((text) => io.stdout(text));
       return stream;
     },
     end() {

@@ -2,6 +2,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { Cancellation } from "../../engine/cancellation.ts";
 import type { ValueMap } from "../../language/values/values.ts";
+import { uptimeMs } from "../../platform/clock.ts";
 import { randomUuid } from "../../platform/uuid.ts";
 import { errorEnvelope } from "./envelope.ts";
 import type { HeaderList, Refusal } from "./refusal.ts";
@@ -45,7 +46,7 @@ export type PublicError = ValueMap & { code: string; message: string };
 export class Exchange {
   readonly request: IncomingMessage;
   readonly response: ServerResponse;
-  readonly startedAt: number = performance.now();
+  readonly startedAt: number = uptimeMs();
   readonly id: string;
   readonly method: string;
   readonly target: RequestTarget;

@@ -1,6 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import type { AgentHost } from "../../engine/host.ts";
+import { uptimeMs } from "../../platform/clock.ts";
 import { codeOf } from "../../platform/errors.ts";
 import type { Logger } from "../../platform/log/log.ts";
 import type { Entrance, Supervisor } from "../door.ts";
@@ -125,7 +126,7 @@ export class Traffic implements ListenerState, Entrance {
     open.splice(at, 1);
     exchange.markOver();
     const { id, method, target, status = exchange.response.statusCode, startedAt } = exchange;
-    const elapsed = performance.now() - startedAt;
+    const elapsed = uptimeMs() - startedAt;
     const ms = Math.round(elapsed * 10) / 10;
     this.#log.request({ id, method, path: target.rawPath, status, ms, trace_id: exchange.traceId });
     this.#count ??= this.#watch.counterFor?.(this.#supervisor.agent.host, this.#port);

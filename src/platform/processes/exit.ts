@@ -1,4 +1,6 @@
 // Ending this process, and the clean-up that must happen when it ends.
+
+import { uptimeMs } from "../clock.ts";
 import { releaseClosedTerminal } from "./terminal.ts";
 
 // A process younger than this is far from its heap's limit, and a garbage collection would add a tenth to its run time.
@@ -9,7 +11,7 @@ const YOUNG_MS = 400;
  * (nodejs/node#54918), so one is done first, which leaves the compiler room to finish.
  */
 export function exit(): never {
-  if (!("Deno" in globalThis) && performance.now() > YOUNG_MS) {
+  if (!("Deno" in globalThis) && uptimeMs() > YOUNG_MS) {
     process.getBuiltinModule("node:v8").setFlagsFromString("--expose-gc");
     process.getBuiltinModule("node:vm").runInNewContext("gc()");
   }
@@ -19,11 +21,11 @@ export function exit(): never {
 
 const stopSignal = Promise.withResolvers<number>();
 
-/** Resolves with the `performance.now()` at which a signal first asked the process to stop. */
+/** Resolves with the `uptimeMs()` at which a signal first asked the process to stop. */
 export const stopRequested = stopSignal.promise;
 
 export function noteStopRequest(): void {
-  stopSignal.resolve(performance.now());
+  stopSignal.resolve(uptimeMs());
 }
 
 const exitTasks = new Set<() => void>();

@@ -8,7 +8,7 @@ import { codeOf } from "../errors.ts";
  */
 export function isUnderNohup(): boolean {
   try {
-    if (deviceOf(0) === "null") readSync(0, Buffer.alloc(1));
+    if (kindOf(0) === "null") readSync(0, Buffer.alloc(1));
     return false;
   } catch (error) {
     return codeOf(error) === "EBADF";
@@ -19,17 +19,28 @@ export function isUnderNohup(): boolean {
 export function releaseClosedTerminal(): void {
   if (process.platform === "win32" || "Deno" in globalThis) return;
   for (const fd of [0, 1, 2]) {
-    if (deviceOf(fd) === "other" && !process.getBuiltinModule("node:tty").isatty(fd)) closeSync(fd);
+    if (kindOf(fd) === "device" && !process.getBuiltinModule("node:tty").isatty(fd)) closeSync(fd);
   }
 }
 
-/** Undefined for a file, a pipe or a descriptor that is closed. */
-function deviceOf(fd: number): "null" | "other" | undefined {
+/** Unlike `process.stdout.isTTY`, this does not open Node's stream for a pipe or a file, which is slow to load. */
+export function printsToTerminal(): boolean {
+  const kind = kindOf(1);
+  return (kind === "device" || kind === "unknown") && process.stdout.isTTY === true;
+}
+
+/** A socket counts as a pipe, and a terminal as a device. */
+export type DescriptorKind = "file" | "pipe" | "null" | "device" | "unknown";
+
+export function kindOf(fd: number): DescriptorKind {
   try {
     const stats = fstatSync(fd);
-    if (!stats.isCharacterDevice()) return undefined;
-    return stats.rdev === statSync("/dev/null", { throwIfNoEntry: false })?.rdev ? "null" : "other";
+    if (stats.isFile()) return "file";
+    if (stats.isFIFO() || stats.isSocket()) return "pipe";
+    if (!stats.isCharacterDevice() || process.platform === "win32") return "unknown";
+    return stats.rdev === statSync("/dev/null", { throwIfNoEntry: false })?.rdev ? "null" : "device";
   } catch {
-    return undefined;
+    // It is closed, or it is a console on Windows, which may not answer.
+    return "unknown";
   }
 }
