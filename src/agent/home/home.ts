@@ -40,7 +40,7 @@ export function openHome(options: HomeOptions): Directories {
   let isClosed = false;
   /** From the moment that `path` exists, the agent may have data open, so no restore may replace it. */
   const useIfThere = (path: string): void => {
-    if (!endUse && !isClosed && lasting && existsSync(join(lasting, path))) endUse = homes().useHome(lasting);
+    if (!endUse && !isClosed && lasting && existsIn(lasting, path)) endUse = homes().useHome(lasting);
   };
   useIfThere(USE_LOCK);
 
@@ -50,10 +50,11 @@ export function openHome(options: HomeOptions): Directories {
     useIfThere("");
     return home;
   };
+  const currentTop = (): string | undefined => (ephemeral ? home?.temporaryPath() : lasting);
   const find = (path: string): string | undefined => {
     // The home itself may be an empty folder, in which an agent that needs no files writes nothing.
     if (path !== "") useIfThere(path);
-    const top = ephemeral ? home?.temporaryPath() : lasting;
+    const top = currentTop();
     return top && join(top, path);
   };
   let mayWait = false;
@@ -63,8 +64,9 @@ export function openHome(options: HomeOptions): Directories {
       if (!mayWait && Date.now() >= nextLook) {
         nextLook = Date.now() + RECHECK_MS;
         // A home that was ever unpacked to may be locked, or hold another version.
-        const lock = find(HOME_LOCK);
-        mayWait = isLarge(options.archive) || (lock !== undefined && existsSync(lock));
+        useIfThere(HOME_LOCK);
+        const top = currentTop();
+        mayWait = isLarge(options.archive) || (top !== undefined && existsIn(top, HOME_LOCK));
       }
       try {
         return mayWait ? opened().ready(plan) : undefined;
@@ -89,6 +91,11 @@ export function openHome(options: HomeOptions): Directories {
       endUse = undefined;
     },
   };
+}
+
+/** `join` would tidy the path letter by letter, and a few such calls wake the optimising compiler during a start. */
+function existsIn(folder: string, path: string): boolean {
+  return existsSync(`${folder}/${path}`);
 }
 
 function findDefaultHome(options: HomeOptions): string | undefined {

@@ -88,10 +88,11 @@ export function tokenize(source: string, base: number): Token[] {
   for (take(SKIPPED); at < source.length; take(SKIPPED)) {
     const start = at;
     const first = source.charAt(at);
+    // Looking at the first character spares a start from compiling the patterns that its expressions never need.
     if ("'\"`".includes(first)) add("literal", start, readString(first));
-    else if (take(NUMBER)) add("literal", start, numberFrom(start));
+    else if ("0123456789.".includes(first) && take(NUMBER)) add("literal", start, numberFrom(start));
     else if (take(WORD)) add("word", start);
-    else if (take(POINTER)) add("pointer", start);
+    else if (first === "#" && take(POINTER)) add("pointer", start);
     else if (take(SYMBOL)) add("symbol", start);
     else {
       const hint = "‘’“”".includes(first) ? "Use straight quotes." : undefined;

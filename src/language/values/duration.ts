@@ -15,7 +15,7 @@ const UNITS: Record<string, bigint> = {
   h: HOUR,
 };
 
-const PAIR = /(?=\.?\d)(\d{0,20})(?:\.(\d{0,20}))?(ns|[uµμm]s|[smh])/y;
+const PAIR = /(?=\.?\d)(\d{0,20})(?:\.(\d{0,20}))?(ns|[u\u00b5\u03bcm]s|[smh])/y;
 
 /** A length of time. */
 export class Duration {

@@ -1,21 +1,25 @@
 // CRC-32 and SHA-256. Every start loads this module, so node:zlib and node:crypto are loaded only when needed.
 import type { Hash } from "node:crypto";
+import { sea } from "../bundle/runtime.ts";
 
-// Up to this many bytes, a loop of our own finishes before node:zlib would have loaded.
-const LONGEST_BY_HAND = 4096;
-const shift = (crc: number): number => (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0);
-const NIBBLES = Array.from({ length: 16 }, (_, nibble) => shift(shift(shift(shift(nibble)))));
+type Zlib = Pick<typeof import("node:zlib"), "crc32">;
+let zlib: Zlib | undefined;
+
+/**
+ * `node:zlib` loads all of `node:stream`, and a loop of our own would wake the optimising compiler. Either takes a
+ * few milliseconds of a start. The executable's Node is pinned, so there the function comes straight from its binding.
+ */
+function loadZlib(): Zlib {
+  const bound = sea && (process as { binding?(name: string): Partial<Zlib> }).binding?.("zlib");
+  return bound?.crc32 ? (bound as Zlib) : process.getBuiltinModule("node:zlib");
+}
 
 /** The CRC-32 of `bytes`, continuing from that of what came before them. */
 export function crc32(bytes: Uint8Array, previous = 0): number {
-  if (bytes.length > LONGEST_BY_HAND) return process.getBuiltinModule("node:zlib").crc32(bytes, previous);
-  let crc = ~previous;
-  for (let at = 0; at < bytes.length; at++) {
-    crc ^= bytes[at] as number;
-    crc = (crc >>> 4) ^ (NIBBLES[crc & 15] as number);
-    crc = (crc >>> 4) ^ (NIBBLES[crc & 15] as number);
-  }
-  return ~crc >>> 0;
+  // Given an empty buffer that has no memory, zlib would start again from 0.
+  if (bytes.length === 0) return previous;
+  zlib ??= loadZlib();
+  return zlib.crc32(bytes, previous);
 }
 
 export function crc32Of(chunks: Iterable<Uint8Array>): number {

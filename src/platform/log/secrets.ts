@@ -116,7 +116,7 @@ function findStartsAtCuts(text: string, secret: string, found: Range[]): void {
   const first = secret.slice(0, SHORTEST_SECRET);
   for (let start = text.indexOf(first), end = 0; start >= 0; start = text.indexOf(first, end)) {
     for (end = start; end < text.length && text[end] === secret[end - start]; ) end++;
-    const cut = end - start < SHORTEST_PIECE ? /^(?:…|\.\.\.)/ : /^(?:…|\.\.\.|["\r\n]|$)/;
+    const cut = end - start < SHORTEST_PIECE ? /^(?:\u2026|\.\.\.)/ : /^(?:\u2026|\.\.\.|["\r\n]|$)/;
     if (cut.test(text.slice(end, end + 3))) found.push([start, end]);
   }
 }
@@ -129,7 +129,7 @@ function findEndsAtCuts(text: string, secret: string, found: Range[]): void {
     const end = at + last.length;
     let start = at;
     while (start > searched && text[start - 1] === secret[secret.length - 1 - (end - start)]) start--;
-    const cut = end - start < SHORTEST_PIECE ? /(?:…|\.\.\.)$/ : /(?:…|\.\.\.|["\n]|^)$/;
+    const cut = end - start < SHORTEST_PIECE ? /(?:\u2026|\.\.\.)$/ : /(?:\u2026|\.\.\.|["\n]|^)$/;
     if (cut.test(text.slice(Math.max(0, start - 3), start))) found.push([start, end]);
     searched = end;
   }
