@@ -51,7 +51,7 @@ async function buildProgram(info: BuildInfo): Promise<void> {
     JSON.stringify(pins(sha256Of(written.map((name) => readFileSync(join(DIST, name)))).slice(0, 12))),
   );
   write("kdeps.cjs", `#!/usr/bin/env node\n${main}(require, __filename, __dirname);\n`);
-  writeCodeCaches();
+  await writeCodeCaches();
 
   const assets = assetsIn(DIST, cachedCompression);
   checkRuntimePatches(assets);

@@ -72,15 +72,18 @@ export async function bundle(info: BuildInfo): Promise<Bundles> {
 
   const main = await build({
     ...options,
-    stdin: { contents: entryPoint([...shared].sort()), resolveDir: ROOT },
+    stdin: { contents: entryPoint(await exportsOf([...shared].sort())), resolveDir: ROOT },
     banner: { js: "(function(require,__filename,__dirname,KDEPS_THREAD_PACK){" },
     footer: { js: "})" },
   });
+  const source = main.outputFiles.map((file) => file.text).join("");
+  // esbuild escapes strings, but not regular expressions. One such character doubles the source's size in memory, and
+  // adds half a millisecond of decoding to every start.
+  const wide = /.{0,40}\P{ASCII}/u.exec(source);
+  if (wide)
+    throw new Error(`The main bundle must be ASCII. Write the last character of this as \\uXXXX: ${wide[0]}`);
   return {
-    main: main.outputFiles
-      .map((file) => file.text)
-      .join("")
-      .trimEnd(),
+    main: source.trimEnd(),
     inputs: Object.keys(packs.metafile.inputs),
     packs: new Map(packs.outputFiles.map((file) => [fromRoot(file.path), shortened(file.text)])),
   };
@@ -223,12 +226,35 @@ function linkToMainAndPacks(mainModules: Set<string>, shared: Set<string>): Plug
   };
 }
 
-function entryPoint(shared: string[]): string {
+/** The names that each file exports. */
+async function exportsOf(files: string[]): Promise<[file: string, names: string[]][]> {
+  // Packs are given an export's value, so they would not see it change, and `export *` does not show its names.
+  const unfit = files.find((file) => /^export (?:let |var |\* from )/m.test(readSource(file)));
+  if (unfit)
+    throw new Error(`Packs import ${unfit}, so it may export only named constants, functions and classes`);
+  const { metafile } = await build({
+    absWorkingDir: ROOT,
+    entryPoints: files,
+    format: "esm",
+    outdir: ROOT,
+    write: false,
+    metafile: true,
+  });
+  const names = new Map(Object.values(metafile.outputs).map((output) => [output.entryPoint, output.exports]));
+  return files.map((file) => [file, names.get(file) ?? []]);
+}
+
+/** A module's exports are gathered when a pack asks. Sharing it whole would define a getter for each at every start. */
+function entryPoint(shared: [file: string, names: string[]][]): string {
+  const gatherers = shared.map(
+    ([file, names], index) =>
+      `"${file}": () => ({ ${names.map((name) => `${name}: module${index}.${name}`)} })`,
+  );
   return [
     'import { loadPack, shareWithPacks } from "./src/platform/bundle/bundle-built.ts";',
     'import { main } from "./src/main.ts";',
-    ...shared.map((file, index) => `import * as module${index} from "./${file}";`),
-    `shareWithPacks({ ${shared.map((file, index) => `"${file}": module${index}`).join(", ")} });`,
+    ...shared.map(([file], index) => `import * as module${index} from "./${file}";`),
+    `shareWithPacks({ ${gatherers.join(", ")} });`,
     "if (KDEPS_THREAD_PACK) loadPack(KDEPS_THREAD_PACK).serve(); else main();",
   ].join("\n");
 }

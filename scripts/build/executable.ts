@@ -4,6 +4,7 @@ import { execFileSync } from "node:child_process";
 import { chmodSync, copyFileSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import config from "../../sea-config.json" with { type: "json" };
+import { shelved } from "../../src/platform/bundle/asset-shelf.ts";
 import { withFolder } from "../../src/platform/files/user-directories.ts";
 import type { Assets } from "../../src/ship/executable/assets.ts";
 import { signIfMachO } from "../../src/ship/executable/signatures.ts";
@@ -12,9 +13,10 @@ import { editFile, inject, strip } from "./inject.ts";
 /** Has Node make the blob that sea-config.json describes, in the scratch folder `work`. */
 export function blobByNode(work: string, assets: Assets): Buffer {
   rmSync(work, { recursive: true, force: true });
-  for (const [name, content] of assets) writeFileSync(withFolder(join(work, name)), content);
+  const given = shelved(assets);
+  for (const [name, content] of given) writeFileSync(withFolder(join(work, name)), content);
   // Relative names keep the builder's folder out of the executable.
-  const settings = { ...config, assets: Object.fromEntries([...assets.keys()].map((name) => [name, name])) };
+  const settings = { ...config, assets: Object.fromEntries([...given.keys()].map((name) => [name, name])) };
   writeFileSync(join(work, "sea-config.json"), JSON.stringify(settings));
   const output = withFolder(join(work, config.output));
   execFileSync(process.execPath, ["--experimental-sea-config", "sea-config.json"], {

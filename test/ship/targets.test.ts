@@ -3,6 +3,7 @@ import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync } from "
 import { join } from "node:path";
 import { test } from "node:test";
 import { blobByNode } from "../../scripts/build/executable.ts";
+import { shelved } from "../../src/platform/bundle/asset-shelf.ts";
 import { assetsIn } from "../../src/ship/executable/assets.ts";
 import { seaBlob } from "../../src/ship/executable/sea-blob.ts";
 import { certificate, send, standIn } from "../support/http.ts";
@@ -158,7 +159,7 @@ test("our own writer of the program's blob gives what Node's does", (t) => {
   assert.equal(ours.length, nodes.length);
   // Node writes assets in the order of its hash table.
   const pieces = (blob) => {
-    const starts = [...assets.keys()]
+    const starts = [...shelved(assets).keys()]
       .map((name) =>
         blob.lastIndexOf(
           Buffer.concat([Buffer.from(new BigUint64Array([BigInt(name.length)]).buffer), Buffer.from(name)]),

@@ -4,6 +4,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Script } from "node:vm";
 import { listFiles } from "../files/list-files.ts";
+import { storedAsset, storedNames } from "./asset-shelf.ts";
 import type { BuildInfo } from "./runtime.ts";
 import { COMPRESSED, sea } from "./runtime.ts";
 
@@ -21,35 +22,35 @@ export const entryScript: string = __filename;
 
 const packs = new Map<string, { exports: object }>();
 export const loadedPacks = (): string[] => [...packs.keys()];
-let mainModules: Record<string, object> = {};
+let mainModules: Record<string, () => object> = {};
 
-/** Lets packs use the main bundle's modules, so that a class or a cache exists once. */
-export function shareWithPacks(modules: Record<string, object>): void {
+/** Lets packs use the main bundle's modules, so that a class or a cache exists once. Each function gives a module's exports. */
+export function shareWithPacks(modules: Record<string, () => object>): void {
   mainModules = modules;
 }
 
-let stored: Set<string> | undefined;
-
 export function readAsset(name: string): Buffer {
   if (!sea) return readFileSync(join(__dirname, name));
-  if (!isStored(name + COMPRESSED)) return Buffer.from(sea.getRawAsset(name));
-  return process
-    .getBuiltinModule("node:zlib")
-    .zstdDecompressSync(sea.getRawAsset(name + COMPRESSED), { chunkSize: 1 << 20 });
+  const content = findAsset(name);
+  if (!content) throw new Error(`This executable has no asset "${name}"`);
+  return content;
+}
+
+function findAsset(name: string): Buffer | undefined {
+  const plain = storedAsset(name);
+  if (plain) return plain;
+  const compressed = storedAsset(name + COMPRESSED);
+  return (
+    compressed && process.getBuiltinModule("node:zlib").zstdDecompressSync(compressed, { chunkSize: 1 << 20 })
+  );
 }
 
 /** `prefix` is a folder, with its slash. */
 export function assetNames(prefix: string): string[] {
   if (!sea) return listFiles(__dirname, prefix);
-  return sea
-    .getAssetKeys()
+  return storedNames()
     .flatMap((name) => (name.startsWith(prefix) ? name.replace(/\.zst$/, "") : []))
     .sort();
-}
-
-function isStored(name: string): boolean {
-  stored ??= new Set(sea?.getAssetKeys());
-  return stored.has(name);
 }
 
 export function loadPack(name: string): unknown {
@@ -58,7 +59,8 @@ export function loadPack(name: string): unknown {
   const file = `packs/${name}.js`;
   const factory: Factory = new Script(readAsset(file).toString(), {
     filename: `kdeps:${name}`,
-    cachedData: codeCache(`${file}.cache`),
+    // A code cache suits only the Node that made it, so only an executable for the build's own target has any.
+    cachedData: findAsset(`${file}.cache`),
   }).runInThisContext();
   const module = { exports: {} };
   packs.set(name, module);
@@ -71,14 +73,8 @@ export function loadPack(name: string): unknown {
   return module.exports;
 }
 
-// A V8 code cache works only with the Node that made it, so there is none outside the executable or in one made for
-// another target.
-function codeCache(name: string): Buffer | undefined {
-  return isStored(name) || isStored(name + COMPRESSED) ? readAsset(name) : undefined;
-}
-
 function requireFromPack(id: string): unknown {
-  if (id.startsWith("main:")) return mainModules[id.slice("main:".length)];
+  if (id.startsWith("main:")) return mainModules[id.slice("main:".length)]?.();
   if (id.startsWith("pack:")) return loadPack(id.slice("pack:".length));
   return require(id);
 }

@@ -1,6 +1,7 @@
 // The operating systems and processors that kdeps can make executables for.
 import { UserError } from "../errors.ts";
-import { SQLITE_ADDONS, sea } from "./runtime.ts";
+import { storedNames } from "./asset-shelf.ts";
+import { SQLITE_ADDONS } from "./runtime.ts";
 
 export interface Target {
   name: string;
@@ -36,7 +37,7 @@ export const isMusl = ({ name }: Target): boolean => name.endsWith("-musl");
 export const TARGETS: readonly Target[] = ALL_TARGETS.filter((target) => !isMusl(target));
 
 // Node does not say which C library it was built for, but an executable carries SQLite's addon for its own target alone.
-const runsOnMusl = sea?.getAssetKeys().some((name) => name.startsWith(`${SQLITE_ADDONS}linuxmusl-`));
+const runsOnMusl = storedNames().some((name) => name.startsWith(`${SQLITE_ADDONS}linuxmusl-`));
 
 export const HOST_PLATFORM = `${runsOnMusl ? "linuxmusl" : process.platform}-${process.arch}`;
 

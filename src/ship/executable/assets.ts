@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { PAYLOAD_MARK } from "../../archive/payload/payload-format.ts";
+import { storedAsset, storedNames } from "../../platform/bundle/asset-shelf.ts";
 import { programFolder } from "../../platform/bundle/packs.ts";
 import { COMPRESSED, sea } from "../../platform/bundle/runtime.ts";
 import { listFiles } from "../../platform/files/list-files.ts";
@@ -9,8 +10,7 @@ import { listFiles } from "../../platform/files/list-files.ts";
 /** By name, in the form in which they are stored. */
 export type Assets = Map<string, Buffer>;
 
-/** The script that the executable starts with, which runs the asset `packs/main.js`. */
-export const STARTER = "templates/sea-main.cjs";
+export { STARTER } from "../../platform/bundle/asset-shelf.ts";
 export const ASSET_FOLDERS = ["packs", "templates", "files"];
 
 const SMALL = 24 * 1024;
@@ -41,6 +41,5 @@ export function assetsIn(folder: string, shrink = compress): Assets {
 /** Those of the program that is running. */
 export function ownAssets(): Assets {
   if (!sea) return assetsIn(programFolder);
-  const { getAssetKeys, getRawAsset } = sea;
-  return new Map(getAssetKeys().map((name) => [name, Buffer.from(getRawAsset(name))]));
+  return new Map(storedNames().map((name) => [name, storedAsset(name) as Buffer]));
 }

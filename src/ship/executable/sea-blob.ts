@@ -1,6 +1,7 @@
 // Writes the blob that makes Node a single executable, as `node --experimental-sea-config` does, but without having to
 // run the target's Node. The format is Node 24's own, and a test compares the two.
 import config from "../../../sea-config.json" with { type: "json" };
+import { shelved } from "../../platform/bundle/asset-shelf.ts";
 import { type Assets, STARTER } from "./assets.ts";
 
 const MAGIC = 0x143da20;
@@ -12,7 +13,7 @@ export function seaBlob(assets: Assets): Buffer {
   head.writeUInt32LE(MAGIC);
   head.writeUInt32LE(FLAGS.noWarning | FLAGS.hasAssets | FLAGS.hasExecArgv, 4);
   head.writeUInt8(NO_EXEC_ARGV_EXTENSION, 8);
-  const named = [...assets].sort(([a], [b]) => (a < b ? -1 : 1));
+  const named = [...shelved(assets)].sort(([a], [b]) => (a < b ? -1 : 1));
   return Buffer.concat([
     head,
     ...[STARTER, assets.get(STARTER) as Buffer].flatMap(sized),

@@ -1,5 +1,4 @@
-# What the build runs to find the code that nearly every agent needs at its start.
-name: warm-up
+name: front
 targetActionId: reply
 
 settings:
@@ -9,17 +8,29 @@ settings:
         methods: [GET, POST]
       - path: /things
 
+entries:
+  - name: greet
+    target: greeting
+    inputs:
+      - { name: name, required: true, positional: true }
+
 resources:
+  - actionId: greeting
+    apiResponse:
+      response: "Hello, {{ inputs.name }}!"
   - actionId: first
     validations:
       required: [id]
     expr:
       - set('count', len(get('id')) + 1)
+    agent:
+      name: back
+      params: { id: "{{ get('id') }}" }
   - actionId: reply
     requires: [first]
     apiResponse:
       response:
-        text: "{{ default(get('q'), 'none') }} and {{ output('first').status }}"
+        text: "{{ default(get('q'), 'none') }} and {{ output('first') }}"
 
 tests:
   - name: get

@@ -1,0 +1,7 @@
+name: back
+targetActionId: reply
+
+resources:
+  - actionId: reply
+    apiResponse:
+      response: "{{ get('id') }} from {{ info('name') }}"
