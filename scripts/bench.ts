@@ -8,6 +8,7 @@ import { BACKGROUND_RUNS } from "./bench/background-runs.ts";
 import { BESIDE_PEERS } from "./bench/beside-peers.ts";
 import { CALLS } from "./bench/calls.ts";
 import { cold } from "./bench/cold.ts";
+import { COMMANDS_AND_METRICS } from "./bench/commands-and-metrics.ts";
 import { recall } from "./bench/recall.ts";
 import { lineOf, type Row, TABLE_HEAD } from "./bench/rows.ts";
 import { SQLITE } from "./bench/sqlite.ts";
@@ -20,6 +21,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   ...SQLITE,
   ...STREAMS,
   ...CALLS,
+  ...COMMANDS_AND_METRICS,
   ...BACKGROUND_RUNS,
   cold,
   vectors,
