@@ -7,14 +7,12 @@ import { Script } from "node:vm";
 import { actions } from "../../src/actions/index.ts";
 import { openArchive } from "../../src/archive/archive.pack.ts";
 import { archiveFile } from "../../src/archive/payload/payload.ts";
-import { PAYLOAD_MARK } from "../../src/archive/payload/payload-format.ts";
 import { directoryTree } from "../../src/manifest/directory-tree.ts";
 import { loadProject } from "../../src/manifest/load/load-project.ts";
 import type { FileTree } from "../../src/plan/file-tree.ts";
 import { shelved } from "../../src/platform/bundle/asset-shelf.ts";
 import { listFiles } from "../../src/platform/files/list-files.ts";
 import { withFolder } from "../../src/platform/files/user-directories.ts";
-import { unmarked } from "../../src/ship/executable/assets.ts";
 import { planSections, writeLonePayload } from "../../src/ship/executable/writer.ts";
 import { DIST } from "./paths.ts";
 
@@ -47,7 +45,7 @@ async function writePayload(project: string): Promise<void> {
 /** They are left uncompressed, which is quicker, and is how the small packs of a start are stored anyway. */
 function writeAssets(): void {
   const packs = listFiles(DIST, "packs").map((name) => [name, readFileSync(join(DIST, name))] as const);
-  for (const [name, content] of shelved(new Map([...packs, [PAYLOAD_MARK, unmarked()]])))
+  for (const [name, content] of shelved(new Map(packs)))
     writeFileSync(withFolder(join(WORK, "assets", name)), content);
 }
 

@@ -72,6 +72,14 @@ test("a packaged agent with entries and no server", async (t) => {
     assert.match(stderr, /noisy ended/);
   });
 
+  await t.test(
+    "prints a result whole, whether or not it is short enough to be written directly",
+    async () => {
+      for (const text of ["é".repeat(2047), "é".repeat(2048), "x".repeat(30_000)])
+        assert.equal((await run(["echo", text])).stdout, `${text}\n`);
+    },
+  );
+
   await t.test("loads no flag parser for a plain call", async () => {
     const { stderr } = await run(["echo", "hi"], { env: { KDEPS_DEBUG: "true" } });
     assert.match(stderr, /Packs loaded: .*entry-command/);

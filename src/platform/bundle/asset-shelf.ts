@@ -1,14 +1,13 @@
 // How assets lie in the executable. Node reads the head of every asset at each start, which with hundreds of them
 // brings 4 MB of the file into memory. So Node is given only what every start reads, and one asset, the shelf, with
 // all the others: the size of its index, the index as JSON, and then their contents.
-import { PAYLOAD_MARK } from "../../archive/payload/payload-format.ts";
 import { sea } from "./runtime.ts";
 
 /** The script that the executable starts with, which runs the asset `packs/main.js`. */
 export const STARTER = "templates/sea-main.cjs";
 
 const SHELF = "shelf";
-const LOOSE = [STARTER, PAYLOAD_MARK, "packs/main.js", "packs/main.js.cache"];
+const LOOSE = [STARTER, "packs/main.js", "packs/main.js.cache"];
 const INDEX_START = 4;
 
 /** Offsets count from the end of the index. */
