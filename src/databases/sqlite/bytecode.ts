@@ -16,7 +16,7 @@ type Instruction = [
 const MOST_INSTRUCTIONS = 1000;
 // Only what is listed passes. Loops, sorters, subroutines, triggers, virtual tables and count(*) are left out.
 const PLAIN = new Set(
-  `Init Halt HaltIfNull Noop Explain Transaction TableLock OpenRead OpenWrite Close ResultRow
+  `Init Once Halt HaltIfNull Noop Explain Transaction TableLock OpenRead OpenWrite Close ResultRow
   Variable Integer Int64 Real String String8 Blob Null SoftNull Copy SCopy IntCopy Move
   Add AddImm Subtract Multiply Divide Remainder Concat BitAnd BitOr BitNot And Or Not MemMax
   Eq Ne Lt Le Gt Ge If IfNot IsNull NotNull IsTrue ZeroOrNull DecrJumpZero FkIfZero
