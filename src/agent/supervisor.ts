@@ -16,7 +16,9 @@ export class AgentSupervisor implements Supervisor {
   readonly tickets: TestTickets = new TestTickets();
   isStopping = false;
   background: AgentRuns | undefined;
-  readonly #runs = new Set<Run>();
+  /** An ended run leaves a gap for the next. A `Set` would hash each run, and keep resizing as they come and go. */
+  readonly #runs: (Run | undefined)[] = [];
+  readonly #gaps: number[] = [];
   readonly #entrances: Entrance[] = [];
   readonly #whenIdle: (() => void)[] = [];
   /** Runs, and whatever else the doors have in hand. A cancelled run can outlast its request. */
@@ -31,11 +33,13 @@ export class AgentSupervisor implements Supervisor {
     // A door asks the quota first, but others may have started while a request's body was arriving.
     if (this.quota.isFull) return "at capacity";
     const run = this.agent.start(this.tickets.redeem(start));
-    this.#runs.add(run);
+    const place = this.#gaps.pop() ?? this.#runs.length;
+    this.#runs[place] = run;
     this.quota.running++;
     this.beginWork();
     void run.result.then(() => {
-      this.#runs.delete(run);
+      this.#runs[place] = undefined;
+      this.#gaps.push(place);
       this.quota.running--;
       this.endWork();
     });
@@ -64,7 +68,7 @@ export class AgentSupervisor implements Supervisor {
     if (!this.isStopping) for (const entrance of this.#entrances) entrance.stopAccepting();
     this.isStopping = true;
     await this.#untilIdle(graceMs);
-    for (const run of this.#runs) run.cancel("the server is stopping");
+    for (const run of this.#runs) run?.cancel("the server is stopping");
     for (const entrance of this.#entrances) entrance.turnAway();
     await this.#untilIdle(WIND_DOWN_MS);
     for (const entrance of this.#entrances) await entrance.close();

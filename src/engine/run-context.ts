@@ -54,10 +54,13 @@ export interface Agent {
   ): Promise<Value>;
 }
 
+/** A resource that waits for nothing ends, or throws, at once: promises would cost more than its work does. */
+export type Execution = Value | undefined | Promise<Value | undefined>;
+
 export interface Runnable {
   readonly plan: ResourcePlan;
   /** Gives the result, or only the `response` of an `apiResponse`; undefined if the resource was skipped. */
-  execute(run: RunContext, caller: Caller): Promise<Value | undefined>;
+  execute(run: RunContext, caller: Caller): Execution;
 }
 
 /** What a resource inherits from whatever made it run: the workflow, a component call or a model's tool call. */

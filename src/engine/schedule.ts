@@ -1,19 +1,39 @@
 // The two ways to get through a list of resources whose dependencies come first.
 
 import type { Value } from "../language/values/values.ts";
-import type { Caller, RunContext, Runnable } from "./run-context.ts";
+import type { Caller, Execution, RunContext, Runnable } from "./run-context.ts";
 
-/** Runs resources. Gives the result of `target`, which comes last, or without one the last that is not nil. */
-export async function runResources(
+/**
+ * Runs resources. Gives the result of `target`, which comes last, or without one the last that is not nil. If no
+ * resource waits, it makes no promise, and throws at once.
+ */
+export function runResources(
   resources: readonly Runnable[],
   run: RunContext,
   caller: Caller,
   target?: string,
-): Promise<Value> {
-  let results: (Value | undefined)[] = [];
+): Value | Promise<Value> {
   if (run.host.settings.parallel && resources.length > 1)
-    results = await runInParallel(resources, run, caller);
-  else for (const resource of resources) results.push(await resource.execute(run, caller));
+    return runInParallel(resources, run, caller).then((results) => resultOf(results, target));
+  const results: (Value | undefined)[] = [];
+  const executeNext = (): Execution => (resources[results.length] as Runnable).execute(run, caller);
+  const finishAfter = async (waiting: Execution): Promise<Value> => {
+    results.push(await waiting);
+    while (results.length < resources.length) {
+      const execution = executeNext();
+      results.push(execution instanceof Promise ? await execution : execution);
+    }
+    return resultOf(results, target);
+  };
+  while (results.length < resources.length) {
+    const execution = executeNext();
+    if (execution instanceof Promise) return finishAfter(execution);
+    results.push(execution);
+  }
+  return resultOf(results, target);
+}
+
+function resultOf(results: (Value | undefined)[], target: string | undefined): Value {
   return (
     (target === undefined ? results.findLast((result) => (result ?? null) !== null) : results.at(-1)) ?? null
   );

@@ -222,7 +222,8 @@ export class WorkflowAgent implements Agent {
       stores = opening instanceof Promise ? await opening : opening;
       start.onSession?.(stores.session);
       run = new RunContext(this, start, stores, lineage);
-      await this.#runTarget(run, caller);
+      const running = this.#runTarget(run, caller);
+      if (running instanceof Promise) await running;
       reply = conclude(run);
       if (lineage.journal) await lineage.journal.checkpoint();
       if (stores.commit) await stores.commit();

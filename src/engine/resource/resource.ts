@@ -1,11 +1,13 @@
 // Runs one resource: its validations, and then its steps, wrapped in any `items`, `loop` and `onError`.
 import type { Value } from "../../language/values/values.ts";
 import type { ResourcePlan } from "../../plan/plan.ts";
+import { uptimeMs } from "../../platform/clock.ts";
 import { isSuspension, RunError, toRunError } from "../errors.ts";
 import { resourceSubject, type Subjects } from "../events.ts";
 import { failureClassOf } from "../failure-class.ts";
 import { describeFailure } from "../reply.ts";
-import type { Agent, Caller, RunContext, Runnable } from "../run-context.ts";
+import type { Agent, Caller, Execution, RunContext, Runnable } from "../run-context.ts";
+import type { Step } from "../step.ts";
 import { withItems } from "./items.ts";
 import { withLoop } from "./loop.ts";
 import { withOnError } from "./on-error.ts";
@@ -30,52 +32,64 @@ export class Resource implements Runnable {
     this.#subject = resourceSubject(plan);
   }
 
-  execute(run: RunContext, caller: Caller): Promise<Value | undefined> {
+  execute(run: RunContext, caller: Caller): Execution {
     const { spans } = run.lineage;
     if (!spans) return this.#execute(run, caller);
     const step = caller.step.child("resource", this.plan.actionId);
-    return spans.resource(step, this.plan, () => this.#execute(run, caller));
+    return spans.resource(step, this.plan, async () => this.#execute(run, caller));
   }
 
-  async #execute(run: RunContext, caller: Caller): Promise<Value | undefined> {
-    const { actionId, source, component } = this.plan;
+  #execute(run: RunContext, caller: Caller): Execution {
+    const { actionId, component } = this.plan;
     // One that is merged in from a component runs with that component's defaults and variables.
     const merged = component === undefined ? undefined : run.agent.component(component).call({}, false);
     const scope = new ResourceScope(run, actionId, merged ? { ...caller, component: merged } : caller);
     const { step } = scope;
     const { isHeard } = run.lineage.events;
-    const startedAt = isHeard ? performance.now() : 0;
+    const startedAt = isHeard ? uptimeMs() : 0;
+    const fail = (thrown: unknown): never => {
+      throw this.#reportFailure(thrown, run, step, uptimeMs() - startedAt);
+    };
+    const end = (value: Value): Value => {
+      try {
+        const result = keepResult(value, scope, caller);
+        if (isHeard)
+          run.emit(step, { type: "resource.ended", ...this.#subject, durationMs: uptimeMs() - startedAt });
+        return result;
+      } catch (thrown) {
+        return fail(thrown);
+      }
+    };
     caller.cancellation.throwIfCancelled();
+    let working: Value | Promise<Value>;
     try {
       this.#phases ??= compilePhases(this.plan, run.agent);
       const isSkipped = this.#phases.admits?.(scope) === false;
       if (isHeard)
         run.emit(step, { type: isSkipped ? "resource.skipped" : "resource.started", ...this.#subject });
       if (isSkipped) return undefined;
-      const working = this.#phases.work(scope);
-      const result = keepResult(working instanceof Promise ? await working : working, scope, caller);
-      if (isHeard)
-        run.emit(step, {
-          type: "resource.ended",
-          ...this.#subject,
-          durationMs: performance.now() - startedAt,
-        });
-      return result;
+      working = this.#phases.work(scope);
     } catch (thrown) {
-      const error = toRunError(thrown);
-      error.resourceId ??= actionId;
-      error.source ??= source;
-      const facts = { ...this.#subject, durationMs: performance.now() - startedAt };
-      if (isSuspension(error)) run.emit(step, { type: "resource.suspended", ...facts });
-      else
-        run.emit(step, {
-          type: "resource.failed",
-          ...facts,
-          error: error.message,
-          failureClass: failureClassOf(error),
-        });
-      throw error;
+      return fail(thrown);
     }
+    return working instanceof Promise ? working.then(end, fail) : end(working);
+  }
+
+  /** Gives the error, which then names this resource unless it names one within it. */
+  #reportFailure(thrown: unknown, run: RunContext, step: Step, durationMs: number): RunError {
+    const error = toRunError(thrown);
+    error.resourceId ??= this.plan.actionId;
+    error.source ??= this.plan.source;
+    const facts = { ...this.#subject, durationMs };
+    if (isSuspension(error)) run.emit(step, { type: "resource.suspended", ...facts });
+    else
+      run.emit(step, {
+        type: "resource.failed",
+        ...facts,
+        error: error.message,
+        failureClass: failureClassOf(error),
+      });
+    return error;
   }
 }
 

@@ -27,7 +27,7 @@ export function compileSteps(plan: ResourcePlan, agent: Agent): Work {
     return scope.response.stored;
   }
 
-  // The engine's one fast path: a resource with no action makes no promise. With plain async here too, greetings
+  // A resource with no action makes no promise. With plain async here too, greetings
   // fell to about 0.75 times the rate of node:http.
   if ([...before, action, ...after].every((step) => typeof step !== "object" || !("key" in step))) {
     return (scope) => {

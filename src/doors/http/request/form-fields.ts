@@ -21,7 +21,11 @@ export function parseFields<T extends Value>(
   const read = (part: string): T | string =>
     NEEDS_DECODING.test(part) ? decode(unescapePart(part), guess) : part;
   const fields: Field<T | string>[] = [];
-  for (const pair of encoded.split("&")) {
+  // `split` calls into the runtime, which takes longer than the rest of this function does for a short query.
+  for (let start = 0, end = 0; start < encoded.length; start = end + 1) {
+    end = encoded.indexOf("&", start);
+    if (end < 0) end = encoded.length;
+    const pair = encoded.slice(start, end);
     const mark = pair.indexOf("=");
     if (mark >= 0) fields.push([String(read(pair.slice(0, mark))), read(pair.slice(mark + 1))]);
     else if (pair !== "") fields.push([String(read(pair)), ""]);
