@@ -20,14 +20,36 @@ export interface ResultView {
   textInResponse?: boolean;
 }
 
-const views = new WeakMap<object, ResultView>();
+/** A constructor that returns an object makes it the `this` of its subclass, whose fields are then added to it. */
+class Existing {
+  constructor(object: object) {
+    // biome-ignore lint/correctness/noConstructorReturn: that is its purpose
+    return object;
+  }
+}
+
+/**
+ * Keeps a view in a private field of its result. In a WeakMap, each view outlives the young generation's collections
+ * with all that it holds, which made a busy agent's heap grow by 40 MB.
+ */
+class Views extends Existing {
+  #view: ResultView | undefined;
+
+  static get(result: object): ResultView | undefined {
+    return #view in result ? result.#view : undefined;
+  }
+
+  static set(result: object, view: ResultView): void {
+    (#view in result ? result : new Views(result)).#view = view;
+  }
+}
 
 /** Gives back the same result, with the view attached. A copy of the result has no view. */
 export function withView<Result extends ValueMap | readonly Value[]>(
   result: Result,
   view: ResultView,
 ): Result {
-  views.set(result, view);
+  Views.set(result, view);
   return result;
 }
 
@@ -43,16 +65,16 @@ export function viewBytes(value: Value): Bytes | undefined {
 }
 
 export function viewOf(value: Value): ResultView | undefined {
-  return typeof value === "object" && value !== null ? views.get(value) : undefined;
+  return typeof value === "object" && value !== null ? Views.get(value) : undefined;
 }
 
 /** What a result falls through to, if anything. */
 export function viewContent(value: Value): Value | undefined {
   if (typeof value !== "object" || value === null) return undefined;
-  const view = views.get(value);
+  const view = Views.get(value);
   if (!view?.fallThrough) return undefined;
   const content = view.fallThrough();
-  views.set(value, { ...view, fallThrough: () => content });
+  Views.set(value, { ...view, fallThrough: () => content });
   return content;
 }
 
@@ -80,13 +102,13 @@ export function viewFromSnapshot({ text, content, ...facts }: ValueMap): ResultV
 }
 
 export function viewMember(map: ValueMap, key: string): Value | undefined {
-  const members = views.get(map)?.members;
+  const members = Views.get(map)?.members;
   return members && getKey(members, key);
 }
 
 /** What a key reads as that a map lacks, if its view says. */
 export function viewMissing(map: ValueMap, key: string): Value | undefined {
-  const { headerLists, missing } = views.get(map) ?? {};
+  const { headerLists, missing } = Views.get(map) ?? {};
   const list = headerLists && (getKey(headerLists, key.toLowerCase()) as string[] | undefined);
   return list?.[0] ?? missing;
 }
@@ -98,7 +120,7 @@ export function forResponse(value: Value): Value {
 
 function replaceResults(value: Value, depth: number): Value {
   if (typeof value !== "object" || value === null) return value;
-  const view = views.get(value);
+  const view = Views.get(value);
   if (view?.textInResponse && view.text) return view.text();
   checkValueDepth(depth);
   if (isArray(value)) {

@@ -6,7 +6,7 @@ import { sea } from "./runtime.ts";
 /** The script that the executable starts with, which runs the asset `packs/main.js`. */
 export const STARTER = "templates/sea-main.cjs";
 
-const SHELF = "shelf";
+export const SHELF = "shelf";
 const LOOSE = [STARTER, "packs/main.js", "packs/main.js.cache"];
 const INDEX_START = 4;
 
@@ -35,13 +35,15 @@ export function shelved(assets: ReadonlyMap<string, Buffer>): Map<string, Buffer
   return given.set(SHELF, Buffer.concat([size, text, ...contents]));
 }
 
-let opened: { index: Index; contents: Buffer } | undefined;
+export function readShelf(shelf: Buffer): { index: Index; contents: Buffer } {
+  const end = INDEX_START + shelf.readUInt32LE();
+  return { index: JSON.parse(shelf.toString("utf8", INDEX_START, end)), contents: shelf.subarray(end) };
+}
+
+let opened: ReturnType<typeof readShelf> | undefined;
 
 function openShelf(executable: NonNullable<typeof sea>): NonNullable<typeof opened> {
-  if (opened) return opened;
-  const shelf = Buffer.from(executable.getRawAsset(SHELF));
-  const end = INDEX_START + shelf.readUInt32LE();
-  opened = { index: JSON.parse(shelf.toString("utf8", INDEX_START, end)), contents: shelf.subarray(end) };
+  opened ??= readShelf(Buffer.from(executable.getRawAsset(SHELF)));
   return opened;
 }
 

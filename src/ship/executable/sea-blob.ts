@@ -30,7 +30,7 @@ function size(count: number): Buffer {
   return bytes;
 }
 
-function sized(content: string | Buffer): Buffer[] {
+export function sized(content: string | Buffer): Buffer[] {
   const bytes = typeof content === "string" ? Buffer.from(content) : content;
   return [size(bytes.length), bytes];
 }

@@ -3,9 +3,11 @@
 import { closeSync } from "node:fs";
 import { openFile } from "../../archive/payload/payload.ts";
 import type { Plan } from "../../plan/plan.ts";
+import { readShelf, SHELF } from "../../platform/bundle/asset-shelf.ts";
 import { CMAPS, FONTS, PLAYWRIGHT } from "../../platform/bundle/packaged-files.ts";
 import { COMPRESSED } from "../../platform/bundle/runtime.ts";
 import { readRange } from "../../platform/files/file-range.ts";
+import { sized } from "../executable/sea-blob.ts";
 import type { RootEntry } from "./entries.ts";
 
 const OPTIONAL_ASSETS = [
@@ -21,7 +23,6 @@ const USES_THEM = /"key":"(?:browser|scraper|loader|searchLocal|builtin)"/;
 /** In an ELF file the assets are last. */
 const SEARCHED_BYTES = 32 * 1024 * 1024;
 const SIZE_BYTES = 8;
-const LONGEST_NAME = 255;
 
 type Range = readonly [start: number, end: number];
 
@@ -43,22 +44,21 @@ export function leanFor(plan: Plan, runtime: string, entry: RootEntry): RootEntr
   return { ...entry, content };
 }
 
-/** An asset is its name and then its content, each after its size (ship/executable/sea-blob.ts). */
 function optionalRanges(runtime: string, size: number): Range[] {
   const offset = Math.max(0, size - SEARCHED_BYTES);
   const { fd } = openFile(runtime);
   const tail = readRange({ fd, offset, size: size - offset });
   closeSync(fd);
-  const sizeBefore = (at: number): number => Number(tail.readBigUInt64LE(at - SIZE_BYTES));
-  const ranges: Range[] = [];
-  for (const prefix of OPTIONAL_ASSETS) {
-    for (let at = tail.indexOf(prefix, SIZE_BYTES); at >= 0; at = tail.indexOf(prefix, at + 1)) {
-      const nameEnd = at + sizeBefore(at);
-      // The prefix also stands in the program's text. An asset that is stored plainly would fail in silence as zeros.
-      if (nameEnd - at > LONGEST_NAME || !tail.toString("latin1", at, nameEnd).endsWith(COMPRESSED)) continue;
-      const start = nameEnd + SIZE_BYTES;
-      ranges.push([offset + start, offset + start + sizeBefore(start)]);
-    }
-  }
-  return ranges;
+  // In the blob, an asset is its name and then its content, each after its size.
+  const name = Buffer.concat(sized(SHELF));
+  const found = tail.lastIndexOf(name);
+  if (found < 0) return [];
+  const { index, contents } = readShelf(tail.subarray(found + name.length + SIZE_BYTES));
+  const base = offset + contents.byteOffset - tail.byteOffset;
+  // An asset that is stored plainly would fail in silence as zeros.
+  const isOptional = (asset: string): boolean =>
+    asset.endsWith(COMPRESSED) && OPTIONAL_ASSETS.some((prefix) => asset.startsWith(prefix));
+  return Object.entries(index)
+    .filter(([asset]) => isOptional(asset))
+    .map(([, [at, length]]) => [base + at, base + at + length]);
 }
