@@ -3,7 +3,7 @@
 import type { Scope } from "./scope.ts";
 import type { Bytes, Json, JsonMap, Value } from "./values/values.ts";
 
-/** How a YAML string is read. docs/expressions.md has the table. */
+/** How a YAML string is read. docs/reference/expressions.md has the table. */
 export type StringKind = "statement" | "condition" | "value" | "input" | "text";
 
 export type Shape =

@@ -35,7 +35,7 @@ test("the citations of the docs-qa template", async (t) => {
 });
 
 test("the manual's upload example gives the text, or a 422 with the reason", async (t) => {
-  const [, example] = /```yaml\n(name: read-upload.*?)```/s.exec(read("docs/documents.md"));
+  const [, example] = /```yaml\n(name: read-upload.*?)```/s.exec(read("docs/reference/documents.md"));
   const project = folder(t, { ...standard("scraper"), "workflow.yaml": example });
   const { url } = await serve(t, project);
   const upload = async (bytes) => {

@@ -1,4 +1,4 @@
-// From a YAML string to the function that evaluates it. docs/expressions.md says how each kind is read.
+// From a YAML string to the function that evaluates it. docs/reference/expressions.md says how each kind is read.
 
 import { isFileName } from "../context/files.ts";
 import { atKey, ExpressionError, UnknownNameError } from "../errors.ts";

@@ -1,4 +1,4 @@
-// Sets up OpenTelemetry's SDK from the `OTEL_*` variables. docs/traces.md lists them.
+// Sets up OpenTelemetry's SDK from the `OTEL_*` variables. docs/reference/traces.md lists them.
 
 import { defaultResource, type Resource, resourceFromAttributes } from "@opentelemetry/resources";
 import {
