@@ -31,16 +31,16 @@ export interface Scope {
 
 /** A background run that is resumed starts from its beginning. This keeps it from seeing or doing anything differently. */
 export interface Replay {
-  /** What `read` gave when the run first came here. `what` names the thing that is read. */
+  /** Calls `read` and records its result. After a resume, it returns the recorded result instead. `what` names the thing that is read. */
   recall<T extends Value | undefined>(what: string, read: () => T): T;
-  /** Calls `write`, unless the run has been here before and what it wrote then is safe. */
+  /** Calls `write`, unless the run made this write before it was resumed and the value is safely stored. */
   writeOnce(what: string, write: () => void): void;
 }
 
 /** What the resources of one run share. Two runs share nothing but `memory` and a session. */
 export interface RunState {
   readonly request: RequestData | undefined;
-  /** Who is calling. An agent that another one calls has that one's user. */
+  /** Who is calling. When one agent calls another, the user is passed on. */
   readonly user?: User;
   /** The checked inputs of the run's entry, with nil for one that was left out. Undefined in a run of no entry. */
   readonly inputs: ValueMap | undefined;

@@ -8,7 +8,7 @@ export interface BlockProblem {
   hint?: string;
   /** The key within the block; the block itself when absent. */
   path?: readonly (string | number)[];
-  /** What is unsupported is an error only if the target can reach it. */
+  /** `unsupported` counts as an error only in a resource that a target requires. */
   severity?: "error" | "warning" | "unsupported";
 }
 

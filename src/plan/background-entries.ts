@@ -1,7 +1,7 @@
 // Which entries have runs that are stored.
 import type { Entry, WorkflowPlan } from "./plan.ts";
 
-/** A schedule's runs are stored even without `background`, and so are those that the command line starts of it. */
+/** An entry with a schedule has stored runs even without `background`, also when the command line starts it. */
 export function hasStoredRuns({ background, schedule }: Pick<Entry, "background" | "schedule">): boolean {
   return background === true || schedule !== undefined;
 }

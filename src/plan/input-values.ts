@@ -1,4 +1,4 @@
-// Converts a value to the type of an entry's input. The loader does so with defaults, and a door with what a caller gave.
+// Converts a value to the type of an entry's input. It is used for declared defaults and for callers' values.
 import { BASE64 } from "../language/values/bytes.ts";
 import { toBoolean, toNumber } from "../language/values/convert.ts";
 import { tryParseJson } from "../language/values/json.ts";

@@ -5,7 +5,7 @@ import { UserError } from "../platform/errors.ts";
 import type { LetsEncryptSettings } from "./plan.ts";
 
 export interface ChallengeAddress {
-  /** Undefined stands for every address. */
+  /** Undefined means that it listens on every address. */
   host: string | undefined;
   port: number;
   text: string;
@@ -30,7 +30,7 @@ export const NO_DOMAIN = {
   hint: "Set domain, or list several in domains.",
 };
 
-/** Each reads one value that is not empty, or throws a `UserError`. */
+/** A parser for each key. It takes a value that is not empty, and throws a `UserError` if that is invalid. */
 export const LETS_ENCRYPT_READERS = {
   domain(text: string): string {
     // The conversion would drop a path or a query, and not refuse it.

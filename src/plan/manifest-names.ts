@@ -12,7 +12,7 @@ export function manifestNames(kind: ManifestKind): string[] {
   return SUFFIXES.map((suffix) => kind + suffix);
 }
 
-/** The manifest of a directory of the tree (`""` for its root): that of the first kind that has one. */
+/** The manifest of a directory of the tree (`""` for its root): the first one found, trying the kinds in order. */
 export function findManifest(
   tree: Pick<FileTree, "kind">,
   directory: string,

@@ -22,7 +22,7 @@ export interface Plan {
   templates: Location[];
   /** True when Jinja read the environment, so that this plan holds only for this process. */
   dependsOnEnvironment: boolean;
-  /** The variables that it read by name. */
+  /** The names of the environment variables that Jinja read. */
   loadVariables: string[];
 }
 
@@ -56,7 +56,7 @@ export interface WorkflowPlan {
   resources: ResourcePlan[];
   /** Each component that the workflow can call, by name, as an index into `Plan.components`. */
   components: Record<string, number>;
-  /** The indexes of those that it is seen to call, or to offer to a model. */
+  /** The indexes of the components that the workflow's YAML calls, or offers to a model as tools. */
   uses: number[];
   settings: Settings;
   /** Settings that hold a `{{ }}`. They are absent from `settings` (null in a list) until start-up evaluates them. */
@@ -82,7 +82,7 @@ export interface Entry {
   tool?: boolean;
   /** It is offered as a model to OpenAI's clients. */
   model?: boolean;
-  /** A door stores its run and answers at once. */
+  /** Its runs are stored and done in the background, so the caller gets a run's id at once. */
   background?: boolean;
   /** A cron line, at whose times a background run starts. */
   schedule?: string;
@@ -144,7 +144,7 @@ export interface ResourcePlan {
   requires?: string[];
   /** For a resource merged in from a component: that component's index in `Plan.components`. */
   component?: number;
-  /** The place of its first error. It loaded only because no target reaches it, and it fails if it is started. */
+  /** Where the resource's first error is. The project loads if no target requires it, but running it fails. */
   fault?: Source;
   validations?: Validations;
   onError?: OnError;
@@ -232,7 +232,7 @@ export interface Loop {
   collect?: boolean;
 }
 
-/** Durations are milliseconds. A key that was not written is absent: whoever uses a setting has its default. */
+/** Durations are milliseconds. A key that was not written is absent: the code that reads a setting applies its default. */
 export interface Settings {
   apiServer?: ApiServerSettings;
   webServer?: WebServerSettings;
@@ -255,7 +255,7 @@ export interface Settings {
 
 export interface BotSettings {
   executionType?: "polling" | "stateless";
-  /** For each platform that has no list of its own. */
+  /** The users whom the bot answers on each platform that has no list of its own. */
   allowedUsers?: string[];
   maxConcurrent?: number;
   telegram?: BotBlock;
@@ -381,10 +381,10 @@ export interface SelfTest {
   name: string;
   source: Source;
   timeout?: number;
-  /** They may be checks that were meant, so the test fails. */
+  /** Keys that a test cannot have. One may be a misspelled check, so the test fails. */
   unknownKeys?: string[];
   entry?: string;
-  /** The entry's, or else the parameters of the workflow's own target. */
+  /** The entry's inputs or, in a test with no entry, the parameters of the workflow's target. */
   inputs?: JsonMap;
   /** The input of a workflow with the file source. */
   file?: string;

@@ -12,7 +12,7 @@ export interface Segment {
   /** `one` matches any one segment, and `rest` all that remain. */
   kind: "literal" | "one" | "rest";
   text: string;
-  /** That of a `:name`. */
+  /** The parameter's name, if the segment is written as `:name`. */
   name?: string;
 }
 

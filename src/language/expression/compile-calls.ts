@@ -16,7 +16,7 @@ import type { Compiled, Frame } from "./frame.ts";
 import type { Link, Span, Syntax, SyntaxOf } from "./syntax.ts";
 
 type Call = Span & { name: string; args: Syntax[] };
-/** Takes the value before it: that of a chain so far, or a call's first argument. */
+/** One step of a chain. It takes the chain's value so far, or a call's first argument. */
 type Step = (value: Value, frame: Frame) => Value;
 
 export function compileCall(call: Call, compiler: Compiler): Compiled {
@@ -186,7 +186,7 @@ function naming(name: string, error: unknown): unknown {
   return error instanceof ArgumentError ? new ExpressionError(`${name}(): ${error.message}`) : error;
 }
 
-/** `given` counts a method's receiver. */
+/** `given` is the number of arguments, which for `x.f()` includes `x`. */
 function checkCount(call: Call, { least, most }: Pick<Builtin, "least" | "most">, given: number): void {
   const count = call.args.length;
   const [low, high] = [least - given, most - given];

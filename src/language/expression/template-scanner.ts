@@ -11,7 +11,7 @@ export interface Mark {
   end: number;
 }
 
-// Docker's and Go's `{{.Name}}` is not ours.
+// `{{.Name}}` is a template of Docker's or Go's, so it is left as text.
 const OPENING = /\{\{(?!\s*\.[A-Za-z])|\{%-?\s*(if|elif|else|endif|for|endfor)\b/g;
 const ESCAPES_QUOTES = /[^'"`}]*\\"/y;
 

@@ -50,7 +50,7 @@ export function readCsv(
   });
 }
 
-/** The one that the header holds most often outside quotes. */
+/** Picks the separator that occurs most often in the header, outside quotes. */
 function guessSeparator(text: string): string {
   const header = /\S[^\r\n]*/.exec(text.slice(0, 1 << 16).replace(/"[^"]*"/g, "x"))?.[0] ?? "";
   const count = (separator: string): number => header.split(separator).length;
@@ -82,7 +82,7 @@ function linesOf(text: string, delimiter: string, allowsStrayQuotes = false): Li
       `a quote in row ${records + 1}, counting the header, is not closed. Within quotes, write " twice`,
     );
   }
-  // Allowing those also lets a quote that was never closed swallow the rows up to the next one.
+  // With stray quotes allowed, an unclosed quote would silently join all rows up to the next quote into one cell.
   const swallowing =
     allowsStrayQuotes && lines.find(({ record }) => record.some((cell) => /^".*[\r\n]/.test(cell)));
   if (swallowing) throw new ArgumentError(`a quote before line ${swallowing.info.lines} is not closed`);
@@ -94,7 +94,7 @@ function columnsOf({ record, info }: Line): string[] {
   const columns = names.slice(0, names.findLastIndex((name) => name !== "") + 1);
   const seen = new Set<string>();
   for (const [index, name] of columns.entries()) {
-    // The first may go without, since pandas and R write their row labels that way.
+    // The first column may have no name, since pandas and R write their row labels that way.
     if (name === "" && index > 0)
       throw new ArgumentError(`column ${index + 1} has no name on line ${info.lines}`);
     if (seen.has(name))

@@ -10,7 +10,7 @@ const calculator = pack("language/functions/calc");
 const onOne = (call: (number: number) => number): Builtin =>
   pure(1, 1, (value) => finite(call(numberOf(value))));
 
-/** Takes numbers and arrays of them. */
+/** Makes a function such as `max`, whose arguments may be numbers or arrays of numbers. */
 const onAll = (whenEmpty: Value, call: (numbers: number[]) => number): Builtin =>
   pure(1, MANY, (...args) => {
     const numbers = flatten(args).map(numberOf);

@@ -59,7 +59,7 @@ export const TIME_FUNCTIONS: Builtins = {
   timezone: pure(1, 1, zoneOf),
 };
 
-/** The receiver is the first argument. */
+/** Methods of times and durations. In `x.Add(d)`, `x` is the first argument. */
 export const TIME_METHODS: Builtins = {
   Year: ofClock((shown) => shown.getUTCFullYear()),
   Month: ofClock((shown) => shown.getUTCMonth() + 1),

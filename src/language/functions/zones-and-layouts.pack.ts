@@ -188,7 +188,7 @@ class TimeReader {
     return spellings.indexOf(this.#take(new RegExp(`^(?:${spellings.join("|")})`, "i")).toLowerCase());
   }
 
-  // An abbreviation is ambiguous, so any but these leaves the zone that was asked for.
+  // Abbreviations such as CST are ambiguous, so only UTC, GMT and an offset override the caller's zone.
   #readAbbreviation(): void {
     const written = this.#take(/^(?:[A-Z]{3,5}|[+-]\d{4})/);
     if (written === "UTC" || written === "GMT") this.#zone = UTC;

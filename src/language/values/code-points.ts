@@ -13,7 +13,7 @@ export function countCodePoints(text: string): number {
   return count;
 }
 
-/** Neither bound is negative. */
+/** Slices text by code points. Neither bound may be negative. */
 export function sliceCodePoints(text: string, start: number, end: number): string {
   if (!SURROGATE.test(text)) return text.slice(start, end);
   const from = advance(text, 0, start);

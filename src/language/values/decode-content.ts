@@ -21,9 +21,9 @@ const IN_MARKUP = /<(?:meta|\?xml)\s[^>]*?(?:charset|encoding)\s*=\s*["']?(?!utf
 const CLIENTS_DEFAULT = /^(?:iso-8859-1|us-ascii)$/i;
 
 export interface Reading {
-  /** The workflow's own word on the encoding. It outranks what the content's origin or markup declares. */
+  /** The encoding that the workflow names. It overrides what the content's origin or markup declares. */
   charset?: string;
-  /** Told why the text may be wrong, in words that follow the content's name. */
+  /** Called if the text may be wrongly decoded. The caller puts the content's name before the warning. */
   warn?(warning: string): void;
 }
 
@@ -63,7 +63,7 @@ export function decodeContent(content: Buffer, origin: Origin, reading: Reading 
   return decoded.text;
 }
 
-/** By the part of a form, the media type, or a `<meta>` or `<?xml` tag. One that is unknown counts as none. */
+/** The charset that a form part, the media type, or a `<meta>` or `<?xml` tag declares. An unknown one is ignored. */
 function declaredCharset(content: Buffer, { charset, type }: Origin): string | undefined {
   const declared =
     (charset && CLIENTS_DEFAULT.test(charset) && isUtf8(content) ? undefined : charset) ??

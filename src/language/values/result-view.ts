@@ -68,7 +68,7 @@ export function viewOf(value: Value): ResultView | undefined {
   return typeof value === "object" && value !== null ? Views.get(value) : undefined;
 }
 
-/** What a result falls through to, if anything. */
+/** The value in which a result's missing members are looked up, such as an HTTP reply's JSON. */
 export function viewContent(value: Value): Value | undefined {
   if (typeof value !== "object" || value === null) return undefined;
   const view = Views.get(value);
@@ -106,7 +106,7 @@ export function viewMember(map: ValueMap, key: string): Value | undefined {
   return members && getKey(members, key);
 }
 
-/** What a key reads as that a map lacks, if its view says. */
+/** The value for a key that the map lacks, if the map's view defines one. */
 export function viewMissing(map: ValueMap, key: string): Value | undefined {
   const { headerLists, missing } = Views.get(map) ?? {};
   const list = headerLists && (getKey(headerLists, key.toLowerCase()) as string[] | undefined);
