@@ -8,7 +8,7 @@ export const action = defineAction({
   aliases: { agent: "name" },
   fields: {
     name: required(text("The name of the agent's workflow.")),
-    entry: text("The entry to run. Without one, the agent's own target runs."),
+    entry: text("The entry to run. Without this key, the agent's targetActionId runs."),
     params: map(
       value(),
       "The entry's inputs, or else the fields of the request body that the agent receives.",

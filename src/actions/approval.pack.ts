@@ -18,9 +18,9 @@ export const action = defineAction({
   key: "approval",
   description: "Waits until a person approves or rejects. It needs a background entry.",
   fields: {
-    message: required(text("What the person is asked.")),
-    data: value("What they are shown with it."),
-    timeout: duration("How long to wait before failing; 7 days by default."),
+    message: required(text("The question for the person who decides.")),
+    data: value("Any data to show with the question."),
+    timeout: duration("How long to wait before failing. The default is 7d."),
   },
   run: async ({ message, data = null, timeout }, context) => ({
     ...(await askForApproval({ message, data, timeout }, context)),

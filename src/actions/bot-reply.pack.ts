@@ -5,7 +5,7 @@ import { UserError } from "../platform/errors.ts";
 export const action = defineAction({
   key: "botReply",
   description: "Sends text to the chat whose message started the run.",
-  fields: { text: required(text("What to send. A long text goes as several messages.")) },
+  fields: { text: required(text("The text to send. A long text is split into several messages.")) },
   // Platforms take about one message a second, and a long text is many.
   timeout: { defaultMs: 120_000 },
   async run({ text }, context) {

@@ -40,8 +40,8 @@ export const action = defineAction({
   key: "builtin",
   description: "Does the work of a standard component, with the inputs of the call that it runs in.",
   fields: {
-    name: required(choice(Object.keys(MODULES), "Which component.")),
-    fallbacks: map(FALLBACK, "What stands in for an input that is empty."),
+    name: required(choice(Object.keys(MODULES), "The name of the standard component.")),
+    fallbacks: map(FALLBACK, "The values to use for inputs that the call leaves empty."),
   },
   timeout: { defaultMs: 30_000 },
   async run({ name, fallbacks = {} }, context) {

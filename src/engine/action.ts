@@ -98,7 +98,7 @@ export interface ActionContext {
 
 export function defineAction<S extends Fields>(action: Action<S>): Action {
   const timed = action.timeout && {
-    fields: { ...action.fields, timeout: duration("How long it may take.") },
+    fields: { ...action.fields, timeout: duration("How long the action may take.") },
     aliases: { ...action.aliases, timeoutDuration: "timeout" },
   };
   return { ...action, ...timed } as Action;

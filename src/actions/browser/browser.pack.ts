@@ -51,20 +51,24 @@ const STEP = {
         "screenshot",
         "wait",
       ],
-      "What to do.",
+      "What this step does.",
     ),
   ),
-  selector: selector("The element to do it to."),
-  value: unjoined(text("The text, option, pixels, key or URL.")),
-  url: unjoined(text("For navigate.")),
-  files: attachments("For upload: paths, uploads or bytes."),
-  key: text("For press."),
+  selector: selector("The selector of the element that the step acts on."),
+  value: unjoined(
+    text(
+      "The step's argument: the text to fill or type, the option to select, the pixels to scroll, the key to press or the URL to open.",
+    ),
+  ),
+  url: unjoined(text("For navigate: the URL to open.")),
+  files: attachments("For upload: the files, as paths, uploads or bytes."),
+  key: text("For press: the key to press, such as Enter."),
   script: custom(text("For evaluate: JavaScript that runs in the page."), (written, { warn }) =>
     compileCode(toText(written), scriptSplicer, "script", warn),
   ),
-  outputFile: path("For screenshot. By default, a temporary file."),
-  fullPage: boolean("For screenshot."),
-  wait: selector("For wait: a duration or a selector."),
+  outputFile: path("For screenshot: the file to write. The default is a temporary file."),
+  fullPage: boolean("For screenshot: captures the whole page, and not only the visible part."),
+  wait: selector("For wait: a duration to pause for, or the selector of an element to wait for."),
 };
 
 type Step = Evaluated<typeof STEP>;
@@ -73,18 +77,23 @@ export const action = defineAction({
   key: "browser",
   description: "Drives a browser through a list of steps.",
   fields: {
-    engine: choice(["chromium", "firefox", "webkit"], "chromium by default."),
-    headless: boolean("True by default."),
+    engine: choice(["chromium", "firefox", "webkit"], "The browser to use. The default is chromium."),
+    headless: boolean("Runs the browser without a window. The default is true."),
     url: unjoined(text("The page to open first.")),
-    waitFor: selector("A selector to wait for after url."),
-    actions: list(object(STEP), "The steps."),
-    sessionId: text("Keeps the page for later actions with the same id."),
+    waitFor: selector("The selector of an element to wait for before the steps start."),
+    actions: list(object(STEP), "The steps to perform on the page, in order."),
+    sessionId: text("Keeps the page open for later browser actions that have the same sessionId."),
     viewport: object(
-      { width: integer("1280 by default.", { min: 1 }), height: integer("720 by default.", { min: 1 }) },
+      {
+        width: integer("The window's width in pixels. The default is 1280.", { min: 1 }),
+        height: integer("The window's height in pixels. The default is 720.", { min: 1 }),
+      },
       "The window's size.",
     ),
-    userAgent: text("Desktop Chrome's by default."),
-    stealthMode: boolean("Hides the signs of automation."),
+    userAgent: text(
+      "The User-Agent header. The default is desktop Chrome's for chromium, or else the browser's own.",
+    ),
+    stealthMode: boolean("Hides from pages that the browser is automated."),
   },
   timeout: { defaultMs: 30_000 },
   run: ({ url = "", waitFor, actions = [], viewport, ...options }, context) =>

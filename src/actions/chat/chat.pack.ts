@@ -39,7 +39,7 @@ export const CHAT_TIMEOUT = { defaultMs: 60_000, variable: "KDEPS_CHAT_TIMEOUT" 
 /** Asks a model, and carries out the tool calls that it makes on the way. */
 export const action = defineAction({
   key: "chat",
-  description: "Asks a language model.",
+  description: "Sends a prompt to a language model, and returns its answer.",
   fields,
   aliases: ALIASES,
   withoutEffect: WITHOUT_EFFECT,

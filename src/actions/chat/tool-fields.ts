@@ -18,38 +18,46 @@ import { isMap, type JsonMap } from "../../language/values/values.ts";
 import type { BlockProblem } from "../../plan/action-definition.ts";
 
 const SERVER = {
-  server: text("The program of a local server."),
-  args: list(text(), "Its arguments."),
-  env: map(text(), "Variables to add for it."),
-  url: refined(text("The Streamable HTTP address of a remote server."), (written) =>
+  server: text("The program that starts a local MCP server."),
+  args: list(text(), "The arguments of the server's program."),
+  env: map(text(), "Environment variables to add for the server's program."),
+  url: refined(text("The URL of a remote MCP server (Streamable HTTP)."), (written) =>
     compileUrl(toText(written), ""),
   ),
-  headers: map(text(), "Headers to send to it."),
-  timeout: duration("How long connecting, and each call, may take; 30 seconds by default."),
+  headers: map(text(), "HTTP headers to send to the remote server."),
+  timeout: duration("How long connecting, and each call, may take. The default is 30s."),
 };
 
-const DISCOVERY = { ...SERVER, tools: list(text(), "The tools to offer; all by default.") };
+const DISCOVERY = {
+  ...SERVER,
+  tools: list(text(), "The names of the server's tools to offer to the model. The default is all of them."),
+};
 
 const TOOL = object(
   {
-    name: required(text("What the model calls it.")),
-    description: text("When the model should use it."),
+    name: required(text("The tool's name, as the model sees it.")),
+    description: text("Tells the model what the tool does, and when to use it."),
     parameters: map(
       object({
-        type: text("A JSON Schema type; string by default."),
-        description: text("What it means."),
-        required: boolean("Whether the model must give it."),
-        enum: list(input(), "The values that it may have."),
-        default: input("Its value when the model leaves it out."),
-        itemsType: text("For an array, the type of its elements; string by default."),
+        type: text("The argument's JSON Schema type. The default is string."),
+        description: text("Tells the model what the argument means."),
+        required: boolean("Whether the model must pass the argument."),
+        enum: list(input(), "The values that the argument may have."),
+        default: input("The value to use when the model leaves the argument out."),
+        itemsType: text("For an array, the type of its elements. The default is string."),
       }),
-      "Its arguments, by name.",
+      "The tool's arguments, by name.",
     ),
-    script: text("The actionId of the resource that does the work."),
+    script: text("The actionId of the resource that runs when the model calls the tool."),
     approval: boolean("A person must approve each call. It needs a background entry."),
     mcp: object(
-      { ...SERVER, transport: text("stdio or http. By default, server or url decides.") },
-      "An MCP server that does the work.",
+      {
+        ...SERVER,
+        transport: text(
+          "How to reach the server: stdio or http. The default is stdio with server, and http with url.",
+        ),
+      },
+      "The MCP server that runs the tool, instead of a resource.",
     ),
   },
   "",
@@ -57,8 +65,8 @@ const TOOL = object(
 );
 
 export const toolFields = {
-  tools: list(TOOL, "What the model may call."),
-  componentTools: list(text(), "Components that the model may call."),
+  tools: list(TOOL, "The tools that the model may call."),
+  componentTools: list(text(), "The names of components that the model may call as tools."),
   mcp: list(object(DISCOVERY), "MCP servers whose tools the model may call."),
 };
 

@@ -26,8 +26,8 @@ export const action = defineAction({
   description: "Calls a component.",
   fields: {
     name: required(text("The component's name.")),
-    with: map(refined(input(), compileUnjoinedValue), "Its inputs."),
-    version: text("The version that it must have."),
+    with: map(refined(input(), compileUnjoinedValue), "The component's inputs, by name."),
+    version: text("The version that the component must have."),
   },
   run({ name, with: given = {}, version }, context) {
     const component = context.findComponent(name);

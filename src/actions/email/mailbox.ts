@@ -16,19 +16,19 @@ const DEFAULT_LIMIT = 10;
 const DEFAULT_ATTACHMENT_BYTES = 64 * 1024 * 1024;
 
 export const mailboxFields = {
-  imapConnection: text("An entry of imap_connections in config.yaml."),
-  mailbox: text("The folder; INBOX by default."),
-  limit: integer("How many of the newest messages to read; 10 by default.", { min: 0 }),
+  imapConnection: text("The name of a connection under imap_connections in config.yaml."),
+  mailbox: text("The mail folder to work in. The default is INBOX."),
+  limit: integer("How many of the newest messages to read. The default is 10.", { min: 0 }),
   markRead: boolean("Marks the messages that are returned as read."),
-  maxAttachmentBytes: integer("The most bytes of attachments to fetch; 64 MiB by default.", { min: 0 }),
+  maxAttachmentBytes: integer("The most bytes of attachments to fetch. The default is 64 MiB.", { min: 0 }),
   ...selectionFields,
   modify: object(
     {
-      markSeen: boolean("True marks them as read, and false as unread."),
-      markFlagged: boolean("True flags them, and false clears the flag."),
-      markDeleted: boolean("True marks them as deleted, and false clears the mark."),
-      moveTo: text("The folder to move them to. It is created if need be."),
-      expunge: boolean("Removes those of them that are marked as deleted."),
+      markSeen: boolean("True marks the messages as read, and false as unread."),
+      markFlagged: boolean("True flags the messages, and false clears the flag."),
+      markDeleted: boolean("True marks the messages as deleted, and false clears the mark."),
+      moveTo: text("The folder to move the messages to. It is created if it is missing."),
+      expunge: boolean("Permanently removes the selected messages that are marked as deleted."),
     },
     "What to do with the selected messages.",
   ),

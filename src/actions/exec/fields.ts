@@ -115,10 +115,15 @@ function compileVariables(written: Json): Evaluator<Record<string, string>> {
 }
 
 export const fields = {
-  command: required(custom(text("Shell text; or, with args, the program to run."), compileCommand)),
-  args: custom(list(input(), "The program's arguments. With these, no shell runs."), compileArguments),
+  command: required(
+    custom(text("The shell command to run. With args, it is the name of a program instead."), compileCommand),
+  ),
+  args: custom(
+    list(input(), "The program's arguments. With this key, the program runs directly, without a shell."),
+    compileArguments,
+  ),
   env: custom(map(text(), "Variables to add to the environment."), compileVariables),
   stdin: stdinField(findInputReader),
   stdout: stdoutField,
-  workingDir: path("Where it runs; the workflow directory by default."),
+  workingDir: path("The folder in which the command runs. The default is the workflow's folder."),
 };

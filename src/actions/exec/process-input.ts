@@ -12,7 +12,9 @@ import type { Json, JsonMap } from "../../language/values/values.ts";
 /** `findReader` says what runs the input as code, for a block whose program does. */
 export function stdinField(findReader?: (block: JsonMap) => Code | undefined): Field<Buffer> {
   return custom(
-    input("Its standard input: text or bytes as they are, and a list or a map as JSON."),
+    input(
+      "What the program reads on standard input. Text and bytes are passed as they are, and a list or a map as JSON.",
+    ),
     (written, site) => {
       const evaluate = compileInput(written, findReader?.(site.block), site);
       return (scope) => bytesOf(evaluate(scope));

@@ -5,7 +5,7 @@ import { Bytes } from "../../language/values/values.ts";
 
 export const stdoutField = choice(
   ["text", "bytes"],
-  "What its output is taken for. By default it is text, unless it is binary.",
+  "Whether standard output is read as text or as bytes. The default is text, unless the output is binary.",
 );
 
 export interface Output {

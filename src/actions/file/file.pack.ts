@@ -27,24 +27,24 @@ const fields = {
   operation: required(
     choice(
       ["read", "write", "append", "patch", "list", "exists", "delete", "mkdir", "copy", "move"],
-      "What to do.",
+      "The file operation to perform.",
     ),
   ),
-  path: required(unjoined(text("The file or folder; for copy and move, the target."))),
-  source: unjoined(text("For copy and move.")),
-  content: unjoined(content("For write and append: text or bytes.")),
+  path: required(unjoined(text("The file or folder to work on. For copy and move, it is the destination."))),
+  source: unjoined(text("For copy and move: the file or folder to take.")),
+  content: unjoined(content("For write and append: the text or bytes to write.")),
   encoding: choice(
     ["text", "base64", "bytes"],
-    "Of content. By default, read gives text for a text file, and else bytes.",
+    "The form of the content that is read or written. The default is text for a text file, and bytes for any other.",
   ),
-  charset: text("For read: the encoding of a text file, such as gbk. By default it is detected."),
+  charset: text("For read: the encoding of a text file, such as gbk. The default is to detect it."),
   appendNewline: boolean("Ends the content with a line break if it has none."),
   mode: text("Permissions in octal, such as 0644."),
-  backup: boolean("Keeps the earlier content in <path>.bak."),
+  backup: boolean("Saves the file's previous content as <path>.bak."),
   patch: text("For patch: a unified diff."),
-  pattern: glob("For list: a pattern for names."),
-  recursive: boolean("For list."),
-  dryRun: boolean("Changes nothing."),
+  pattern: glob("For list: a glob that the names must match, such as *.csv."),
+  recursive: boolean("For list: includes the contents of subfolders."),
+  dryRun: boolean("Reports what the operation would do, and changes nothing."),
 };
 
 type Config = Omit<Evaluated<typeof fields>, "path" | "source"> & { path: string; source: string };
@@ -261,7 +261,7 @@ class Turns {
 
 export const action = defineAction({
   key: "file",
-  description: "Reads, writes and arranges files.",
+  description: "Reads, writes, lists, copies, moves and deletes files.",
   fields,
   async run(written, context) {
     const { host } = context;

@@ -51,16 +51,21 @@ function compilePaths(written: Json): Evaluator<Unjoined[] | undefined> {
 }
 
 export const fields = {
-  operation: required(choice(OPERATIONS, "What git is to do.")),
-  workingDir: path("The repository, or where init and clone put it; the workflow directory by default."),
+  operation: required(choice(OPERATIONS, "The Git operation to perform.")),
+  workingDir: path(
+    "The repository's folder, or where init and clone create it. The default is the workflow's folder.",
+  ),
   paths: custom(PATHS, compilePaths),
-  maxCount: integer("For log: the most commits; 10 if absent or 0.", { min: 0 }),
-  args: list(unjoined(text()), "For show: revisions, and options that are written out."),
-  message: text("For commit."),
-  branch: unjoined(text("For checkout, clone, push and pull.")),
-  remote: unjoined(text("For push and pull; origin by default.")),
-  url: unjoined(text("For clone.")),
-  dryRun: boolean("An operation that would change something runs nothing."),
+  maxCount: integer("For log: the most commits to return. The default is 10.", { min: 0 }),
+  args: list(
+    unjoined(text()),
+    "For show: the revisions and options. An option must be written in the YAML, and cannot come from a template.",
+  ),
+  message: text("For commit: the commit message."),
+  branch: unjoined(text("For checkout, clone, push and pull: the branch.")),
+  remote: unjoined(text("For push and pull: the remote. The default is origin.")),
+  url: unjoined(text("For clone: the repository's URL.")),
+  dryRun: boolean("Skips any operation that would change something."),
 };
 
 export type Config = Evaluated<typeof fields>;

@@ -29,10 +29,10 @@ import { url } from "./client.ts";
 const formats = pack("language/splice/formats/formats");
 
 export const FORM_TYPE = /^\s*application\/x-www-form-urlencoded/i;
-export const AUTH_TYPE = choice(["basic", "bearer", "oauth2", "api_key"], "How to log in.");
+export const AUTH_TYPE = choice(["basic", "bearer", "oauth2", "api_key"], "The kind of authentication.");
 export const RETRY_ON = list(
   integer("", { min: 100, max: 599 }),
-  "The statuses to retry; 429 and 5xx by default.",
+  "The HTTP statuses that cause a retry. The default is 429 and 5xx.",
 );
 const WRITTEN_JSON = /^\s*(?:\{\s*"|\[\s*(?:["[\d]|\{\s*"))/;
 
@@ -55,8 +55,8 @@ function compileData(written: Json, { block: { headers } }: CustomSite): Evaluat
 }
 
 export const fields = {
-  url: required(url("Where to send the request.")),
-  method: choice(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"], "GET by default."),
+  url: required(url("The URL to send the request to.")),
+  method: choice(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"], "The HTTP method. The default is GET."),
   headers: map(text(), "Headers to send."),
   data: custom<Value>(
     value("The body. Text and bytes are sent as they are, and anything else as JSON or a form."),
@@ -64,49 +64,62 @@ export const fields = {
   ),
   responseType: choice(
     ["auto", "text", "bytes"],
-    "What the reply's body is read as. With auto, the default, it is text unless it is binary.",
+    "Whether the reply's body is read as text or as bytes. With auto, it is text unless it is binary. The default is auto.",
   ),
-  failOn: list(text(), "Statuses such as 404, or classes such as 5xx, that fail instead of being a result."),
+  failOn: list(
+    text(),
+    "The statuses, such as 404 or 5xx, that make the action fail. Any other status is a normal result.",
+  ),
   auth: object(
     {
       type: required(AUTH_TYPE),
-      username: text("For basic."),
-      password: text("For basic."),
-      token: text("For bearer and oauth2."),
+      username: text("For basic: the user name."),
+      password: text("For basic: the password."),
+      token: text("For bearer and oauth2: the token."),
       key: text("For api_key: the header's name."),
-      value: text("For api_key: its value."),
+      value: text("For api_key: the header's value."),
     },
-    "Credentials.",
+    "The credentials to send with the request.",
   ),
-  proxy: text("A proxy's URL, instead of the proxy variables."),
-  connectionName: text("An entry of http_connections in config.yaml, for its auth and proxy."),
-  accountName: text("An entry of identity.accounts in config.yaml, for basic auth."),
+  proxy: text("The URL of a proxy. It overrides variables such as HTTPS_PROXY."),
+  connectionName: text(
+    "The name of a connection under http_connections in config.yaml, which supplies auth and proxy.",
+  ),
+  accountName: text(
+    "The name of an account under identity.accounts in config.yaml, which supplies basic authentication.",
+  ),
   retry: object(
     {
-      maxAttempts: integer("All attempts, the first included; 1 by default.", { min: 0 }),
-      backoff: duration("The wait after attempt n is n times this; 1s by default."),
-      maxBackoff: duration("The longest wait."),
+      maxAttempts: integer("The total number of attempts, including the first. The default is 1.", {
+        min: 0,
+      }),
+      backoff: duration(
+        "The wait after the first attempt. It is twice as long after the second, three times after the third, and so on. The default is 1s.",
+      ),
+      maxBackoff: duration("The longest wait between two attempts. The default is no limit."),
       retryOn: RETRY_ON,
     },
-    "Tries again after a network error or some statuses.",
+    "Retries the request after a network error, or a status in retryOn.",
   ),
   cache: object(
     {
-      enabled: boolean("True by default."),
-      ttl: duration("How long a reply is kept; by default until it is crowded out."),
-      key: text("By default the method, URL, headers and body."),
+      enabled: boolean("False turns the cache off without removing the block. The default is true."),
+      ttl: duration("How long a reply is cached. The default is until the cache needs the room."),
+      key: text(
+        "The key under which the reply is cached. The default is made of the method, URL, headers and body.",
+      ),
     },
-    "Keeps 2xx replies for all runs of this process.",
+    "Caches 2xx replies in memory, for all runs of this process.",
   ),
-  followRedirects: boolean("True by default."),
+  followRedirects: boolean("Whether redirects are followed. The default is true."),
   tls: object(
     {
-      insecureSkipVerify: boolean("Accepts any certificate."),
-      certFile: path("A client certificate."),
-      keyFile: path("Its key."),
-      caFile: path("A certificate authority to trust too."),
+      insecureSkipVerify: boolean("Skips the check of the server's TLS certificate."),
+      certFile: path("The path of a client certificate."),
+      keyFile: path("The path of the client certificate's private key."),
+      caFile: path("The path of an extra certificate authority to trust."),
     },
-    "Certificates.",
+    "TLS settings for the request.",
   ),
 };
 

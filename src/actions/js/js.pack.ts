@@ -18,9 +18,11 @@ export const action = defineAction({
   key: "js",
   description: "Runs JavaScript or TypeScript. It needs nothing on the host.",
   fields: {
-    script: literal("The body of an async function, with input and require in scope. It is no template."),
-    scriptFile: path("A .js, .mjs or .ts file that default-exports such a function."),
-    with: map(input(), "What the script gets as input."),
+    script: literal(
+      "The body of an async function, which can use input and require. Templates are not filled in here: pass values under with.",
+    ),
+    scriptFile: path("A .js, .mjs or .ts file whose default export is the function to run."),
+    with: map(input(), "The values that the script receives as input."),
   },
   check: (block) => [...checkScriptGiven(block), ...warnOfTemplate(block)],
   timeout: { defaultMs: 30_000 },

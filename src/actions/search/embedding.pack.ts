@@ -24,19 +24,22 @@ const Reranking = z.object({
 
 const fields = {
   operation: required(
-    choice(["index", "upsert", "search", "delete", "vectorize", "embed_query", "rerank"], "What to do."),
+    choice(
+      ["index", "upsert", "search", "delete", "vectorize", "embed_query", "rerank"],
+      "The operation to perform.",
+    ),
   ),
-  text: text("The text, or for search what it must hold."),
-  collection: text("default by default."),
-  dbPath: path("The SQLite file; kdeps-embedding.db by default."),
-  limit: integer("The most results; 10 by default.", { min: 0 }),
-  inputs: list(text(), "For vectorize: the texts."),
-  model: text("For vectorize, embed_query and rerank."),
-  backend: text("As for chat; openai by default, or local for a GGUF file."),
-  baseURL: baseUrl("The provider's address."),
+  text: text("The text to work on. For search, it is the text that results must contain."),
+  collection: text("The name of the collection that holds the texts. The default is default."),
+  dbPath: path("The SQLite file. The default is kdeps-embedding.db."),
+  limit: integer("The most results. The default is 10.", { min: 0 }),
+  inputs: list(text(), "For vectorize: the texts to turn into vectors."),
+  model: text("For vectorize, embed_query and rerank: the model's name."),
+  backend: text("The model's provider, named as in chat. The default is openai, or local for a GGUF file."),
+  baseURL: baseUrl("The provider's base URL."),
   rerankQuery: text("For rerank: the query."),
   rerankDocuments: list(text(), "For rerank: the texts to order."),
-  rerankTopN: integer("For rerank: how many to keep.", { min: 0 }),
+  rerankTopN: integer("For rerank: how many of the best texts to keep.", { min: 0 }),
 };
 
 type Config = Evaluated<typeof fields>;

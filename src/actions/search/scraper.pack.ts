@@ -17,8 +17,10 @@ export const action = defineAction({
   key: "scraper",
   description: "Gets a page, or the text of some of its elements.",
   fields: {
-    url: required(url("The page.")),
-    selector: selector("A CSS selector. Without one, the result is the raw body."),
+    url: required(url("The URL of the page.")),
+    selector: selector(
+      "A CSS selector for the elements whose text is returned. Without one, the result is the page's raw body.",
+    ),
   },
   timeout: { defaultMs: 30_000 },
   run: ({ url, selector }, context) =>

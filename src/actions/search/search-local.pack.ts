@@ -27,14 +27,14 @@ export const action = defineAction({
   description: "Finds files by name or by content.",
   fields: {
     path: required(unjoined(text("The folder to search, with its subfolders."))),
-    glob: glob("A pattern for the file's name."),
-    query: text("Text that a file must hold, in any case."),
-    limit: integer("The most results; 0 is no limit.", { min: 0 }),
+    glob: glob("A glob that the file's name must match, such as *.md."),
+    query: text("Text that the file must contain. Case is ignored."),
+    limit: integer("The most results to return. The default is no limit.", { min: 0 }),
     index: boolean("Ranks files by the query's words, instead of looking for its exact text."),
-    fuzzy: boolean("With index, also takes words that are nearly the same."),
-    maxDistance: integer("How many letters may differ; 2 by default.", { min: 0 }),
+    fuzzy: boolean("With index: also matches words that are spelled nearly the same."),
+    maxDistance: integer("With fuzzy: how many letters may differ. The default is 2.", { min: 0 }),
     indexDBPath: text("Not supported: files are ranked as they are now, with no stored index."),
-    graphBoost: boolean("Not supported."),
+    graphBoost: boolean("Not supported: files are ranked by their words alone."),
   },
   check: (block) =>
     ["indexDBPath", "graphBoost"].flatMap((key) =>

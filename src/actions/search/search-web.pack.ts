@@ -160,10 +160,15 @@ export const action = defineAction({
   description: "Searches the web.",
   fields: {
     query: required(text("What to search for.")),
-    provider: choice(["ddg", "brave", "bing", "tavily"], "ddg by default, which needs no key."),
-    maxResults: integer("5 by default.", { min: 0 }),
-    apiKey: text("The provider's key."),
-    connectionName: text("An entry of search_connections in config.yaml, for its key."),
+    provider: choice(
+      ["ddg", "brave", "bing", "tavily"],
+      "The search service. DuckDuckGo (ddg) needs no key. The default is ddg.",
+    ),
+    maxResults: integer("The most results to return. The default is 5.", { min: 0 }),
+    apiKey: text("The search service's API key."),
+    connectionName: text(
+      "The name of a connection under search_connections in config.yaml, which supplies the API key.",
+    ),
   },
   timeout: { defaultMs: 15_000 },
   async run({ query, provider = "ddg", maxResults: most, apiKey: given, connectionName }, context) {

@@ -42,20 +42,23 @@ const DEFAULT_TOP_K = 5;
 const PROVIDER_NAMES = [...PROVIDERS.keys()].join(", ");
 
 const fields = {
-  operation: required(choice(["add_documents", "similarity_search"], "What to do.")),
+  operation: required(choice(["add_documents", "similarity_search"], "The operation to perform.")),
   provider: text(`The database: ${PROVIDER_NAMES}.`),
   url: custom(text("A connection string or a connection's name. For local, the SQLite file."), compileUrl),
   apiKey: text("Has no effect: a database's password is part of url."),
-  collection: required(text("In PostgreSQL and MySQL, the table's name.")),
+  collection: required(text("The name of the collection. In PostgreSQL and MySQL, it is the table's name.")),
   embedModel: required(text("The model that makes the vectors.")),
-  embedBackend: text("The model's provider; openai by default."),
+  embedBackend: text("The model's provider. The default is openai."),
   embedBaseURL: baseUrl("The address of a server that speaks OpenAI's protocol."),
   documents: list(
-    object({ content: required(text("Its text.")), metadata: map(input(), "Is given back with it.") }),
-    "For add_documents. A loader's documents will do.",
+    object({
+      content: required(text("The document's text.")),
+      metadata: map(input(), "Any data to store with the document. A search returns it."),
+    }),
+    "For add_documents: the documents to store, such as those from a loader action.",
   ),
   query: text("For similarity_search: the text to compare with."),
-  topK: integer(`For similarity_search: the most results; ${DEFAULT_TOP_K} by default.`, { min: 0 }),
+  topK: integer(`For similarity_search: the most results. The default is ${DEFAULT_TOP_K}.`, { min: 0 }),
 };
 
 type Config = Evaluated<typeof fields>;

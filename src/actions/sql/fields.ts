@@ -77,26 +77,28 @@ const STATEMENT = {
 const QUERY = custom(text("SQL with ? or $1 placeholders, or a Redis command."), compileQuery);
 
 export const fields = {
-  connectionName: text("An entry of settings.sqlConnections, or of sql_connections in config.yaml."),
+  connectionName: text(
+    "The name of a connection under settings.sqlConnections, or under sql_connections in config.yaml.",
+  ),
   connection: custom(text("A connection string, or a connection's name."), compileConnection),
   query: QUERY,
   ...STATEMENT,
   queries: list(
-    object({ query: required(QUERY), ...STATEMENT, name: literal("A label.") }),
+    object({ query: required(QUERY), ...STATEMENT, name: literal("A label for the query.") }),
     "Several queries, run in order.",
   ),
-  transaction: boolean("All or nothing."),
-  format: choice(["table", "rows", "json", "csv"], "The form of the rows; table by default."),
-  csvRaw: boolean("Leaves CSV cells alone that a spreadsheet would read as formulas."),
-  maxRows: integer("Further rows are dropped; 1000 by default.", { min: 0 }),
+  transaction: boolean("Runs the queries in one transaction, so that a failure undoes them all."),
+  format: choice(["table", "rows", "json", "csv"], "The form of the rows. The default is table."),
+  csvRaw: boolean("Turns off the escaping of CSV cells that a spreadsheet would run as formulas."),
+  maxRows: integer("The most rows to return. Further rows are dropped. The default is 1000.", { min: 0 }),
   pool: object(
     {
-      maxConnections: integer("10 by default.", { min: 1 }),
-      minConnections: integer("How many idle connections are kept; 2 by default.", { min: 0 }),
-      maxIdleTime: duration("After this an idle connection is closed; 5m by default."),
+      maxConnections: integer("The most connections that are open at once. The default is 10.", { min: 1 }),
+      minConnections: integer("How many idle connections are kept. The default is 2.", { min: 0 }),
+      maxIdleTime: duration("How long a connection may be idle before it is closed. The default is 5m."),
       connectionTimeout: duration("How long connecting may take."),
     },
-    "The connection pool.",
+    "Settings for the pool of database connections.",
   ),
 };
 

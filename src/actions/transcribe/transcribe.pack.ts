@@ -24,15 +24,23 @@ import { findService, type Wanted } from "./service.ts";
 
 const fields = {
   file: required(refined(input("The recording: a path, an upload or bytes."), compileUnjoinedValue)),
-  model: text("whisper-1 by default, and whisper-large-v3 at Groq."),
-  responseFormat: choice(["text", "json", "verbose_json", "srt", "vtt"], "text by default."),
+  model: text("The speech-to-text model. The default is whisper-1, or whisper-large-v3 with groq."),
+  responseFormat: choice(
+    ["text", "json", "verbose_json", "srt", "vtt"],
+    "The format of the transcript. The default is text, or verbose_json with timestampGranularities.",
+  ),
   language: text("The language that is spoken, such as en."),
   prompt: text("Names and terms to expect, or the text that came before."),
-  temperature: number("From 0 to 1."),
-  timestampGranularities: list(choice(["word", "segment"]), "What verbose_json gives times for."),
-  backend: unjoined(text("openai by default, groq or local; with baseURL, any name.")),
-  baseURL: unjoined(text("The server, up to /audio/transcriptions.")),
-  apiKey: text("Instead of the backend's variable."),
+  temperature: number("The sampling temperature, from 0 to 1."),
+  timestampGranularities: list(
+    choice(["word", "segment"]),
+    "For verbose_json: whether times are given for words, segments or both.",
+  ),
+  backend: unjoined(
+    text("The provider: openai, groq or local. With baseURL, any name is accepted. The default is openai."),
+  ),
+  baseURL: unjoined(text("The server's base URL, without /audio/transcriptions.")),
+  apiKey: text("The provider's API key. The default is the backend's variable, such as OPENAI_API_KEY."),
 };
 
 type Config = Evaluated<typeof fields>;

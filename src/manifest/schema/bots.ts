@@ -9,36 +9,42 @@ const FIELDS = {
   discord: { botToken },
   slack: { botToken, appToken: Text("The app-level token for Socket Mode, which starts with xapp-.") },
   whatsapp: {
-    phoneNumberId: Text("The id of the business phone number."),
-    accessToken: Text("The token for the Graph API."),
-    webhookSecret: Text("The app's secret, which signs each delivery."),
-    verifyToken: Text("What the webhook's handshake must send; webhookSecret by default."),
+    phoneNumberId: Text("The ID of the WhatsApp business phone number."),
+    accessToken: Text("The access token for Meta's Graph API."),
+    webhookSecret: Text("The app secret, with which Meta signs each webhook request."),
+    verifyToken: Text(
+      "The token that Meta must send when it verifies the webhook. The default is the value of webhookSecret.",
+    ),
   },
 };
 
 const allowedUsers = List(
   Text("A user's id, an @handle, several of them with commas between, or * for everyone."),
-  "Who is answered. An empty list lets nobody in.",
+  "The users whom the bot answers, by ID or @handle, or * for everyone. An empty list lets nobody in.",
 );
 
 export const Bot = Block(
   {
     executionType: Choice(
       ["polling", "stateless"],
-      "polling, the default, stays connected. stateless answers one message from the standard input.",
+      "With polling, the bot stays connected to its platforms. With stateless, it answers one message from standard input. The default is polling.",
     ),
     allowedUsers,
-    maxConcurrent: Whole("How many chats are answered at once; 16 by default.", 1),
+    maxConcurrent: Whole("How many chats are answered at once. The default is 16.", 1),
     telegram: Block(
       {
         ...FIELDS.telegram,
         allowedUsers,
-        pollIntervalSeconds: Whole("How long one request for new messages waits; 30 by default."),
+        pollIntervalSeconds: Whole("How many seconds one request for new messages waits. The default is 30."),
       },
       { description: "Answers on Telegram." },
     ),
     discord: Block(
-      { ...FIELDS.discord, allowedUsers, guildId: Text("The only server whose messages are answered.") },
+      {
+        ...FIELDS.discord,
+        allowedUsers,
+        guildId: Text("The ID of a Discord server. Messages from other servers are ignored."),
+      },
       { description: "Answers on Discord." },
     ),
     slack: Block(
@@ -46,19 +52,26 @@ export const Bot = Block(
       { description: "Answers on Slack, in Socket Mode.", withoutEffect: /^(?:mode|signingSecret)$/ },
     ),
     whatsApp: Block(
-      { ...FIELDS.whatsapp, allowedUsers, webhookPort: Port("The webhook's port; 16396 by default.") },
+      { ...FIELDS.whatsapp, allowedUsers, webhookPort: Port("The webhook's port. The default is 16396.") },
       { description: "Answers on WhatsApp." },
     ),
   },
-  { description: "The bot source.", moves: { whatsapp: "whatsApp" } },
+  {
+    description: "Settings for a chat bot. They apply when sources includes bot.",
+    moves: { whatsapp: "whatsApp" },
+  },
 );
 
 export const BotConnections = Block(
   {
-    telegram: Block(FIELDS.telegram, { ignoresScalar: true }),
-    discord: Block(FIELDS.discord, { ignoresScalar: true }),
-    slack: Block(FIELDS.slack, { ignoresScalar: true, withoutEffect: /^signingSecret$/ }),
-    whatsapp: Block(FIELDS.whatsapp, { ignoresScalar: true }),
+    telegram: Block(FIELDS.telegram, { description: "The Telegram bot's credentials.", ignoresScalar: true }),
+    discord: Block(FIELDS.discord, { description: "The Discord bot's credentials.", ignoresScalar: true }),
+    slack: Block(FIELDS.slack, {
+      description: "The Slack bot's credentials.",
+      ignoresScalar: true,
+      withoutEffect: /^signingSecret$/,
+    }),
+    whatsapp: Block(FIELDS.whatsapp, { description: "The WhatsApp bot's credentials.", ignoresScalar: true }),
   },
   { description: "The tokens of bots, by platform.", moves: { whatsApp: "whatsapp" }, ignoresScalar: true },
 );

@@ -18,49 +18,54 @@ const texts = (description: string) => Dictionary(Text("Its value."), descriptio
 const Tests = List(
   Block(
     {
-      name: Text("What it shows."),
-      timeout: Milliseconds("30s by default."),
+      name: Text("The test's name in the report."),
+      timeout: Milliseconds("How long the test may take. The default is 30s."),
       entry: Text("The entry to run, instead of sending a request."),
       inputs: Dictionary(
         Anything("Its value. A file is a path in the project, or its own text of several lines."),
         "The entry's inputs, or the parameters of a workflow that has no server.",
       ),
-      file: Text("The input of a workflow with the file source."),
+      file: Text("The input to give to a workflow whose input source is file."),
       messages: List(
         Block(
           {
-            message: Text("Its text."),
-            chatId: Text("A new chat's by default."),
-            userId: Text("test by default."),
-            platform: Text("The bot's first platform by default."),
+            message: Text("The message's text."),
+            chatId: Text("The ID of the chat that the message is sent in. The default is a new chat."),
+            userId: Text("The ID of the user who sends the message. The default is test."),
+            platform: Text(
+              "The platform that the message comes from. The default is the bot's first platform.",
+            ),
           },
           { required: ["message"], shorthand: "message" },
         ),
-        "What is said to a bot, in order. No platform is needed.",
+        "The messages to send to a bot, in order. The test connects to no platform.",
       ),
       user: Dictionary(Anything("Its value."), "The claims of the caller's JWT, with sub among them."),
       mock: Dictionary(
         Anything(
           "Its result. {$error: text} makes it fail, and {$each: [...]} gives each item or call its own.",
         ),
-        "What stands in for a resource's action, by its actionId.",
+        "Results that replace resources' actions, by actionId. {$error: text} makes an action fail, and {$each: [...]} gives each item or call its own result.",
       ),
       request: Block(
         {
-          method: Text("GET by default."),
-          path: Text("Starts with /."),
+          method: Text("The HTTP method. The default is GET."),
+          path: Text("The request's path, which starts with /."),
           headers: texts("Headers to send."),
-          query: texts("Query parameters."),
-          body: Anything("Text is sent as it is, and anything else as JSON."),
+          query: texts("The query parameters to send."),
+          body: Anything("The request's body. Text is sent as it is, and anything else as JSON."),
         },
-        { description: "What to send." },
+        { description: "The HTTP request to send." },
       ),
       assert: Block(
         {
-          status: Whole("The status.", 100, 599),
+          status: Whole("The HTTP status that the reply must have.", 100, 599),
           replies: List(
             Block(
-              { equals: Text("Its whole text."), contains: Text("Text that it must contain.") },
+              {
+                equals: Text("The exact text that the reply must have."),
+                contains: Text("Text that the reply must contain."),
+              },
               { shorthand: "equals" },
             ),
             "Each reply that a bot must send, in order.",
@@ -69,14 +74,14 @@ const Tests = List(
           body: Block(
             {
               contains: Text("Text that the body must contain."),
-              equals: Text("The whole body."),
+              equals: Text("The exact text that the body must have."),
               jsonPath: List(
                 Block(
                   {
-                    path: Text("Such as $.data.items[0].name."),
-                    equals: Anything("Its value."),
-                    contains: Text("Text that it must contain."),
-                    exists: Flag("Whether it is there."),
+                    path: Text("The path of the value to check, such as $.data.items[0].name."),
+                    equals: Anything("The value that the path must have."),
+                    contains: Text("Text that the value must contain."),
+                    exists: Flag("True requires the path to exist, and false requires it to be absent."),
                   },
                   { required: ["path"] },
                 ),
@@ -86,38 +91,44 @@ const Tests = List(
             { description: "Checks on the body." },
           ),
         },
-        { description: "What the reply must be." },
+        { description: "The checks that the reply must pass." },
       ),
     },
     { required: ["name"] },
   ),
-  "Requests or runs, and what their replies must be. `kdeps test` runs them.",
+  "The project's tests, which `kdeps test` runs. Each sends a request or runs an entry, and checks the reply.",
 );
 
 const about = <const Kind extends string>(kind: Kind) => ({
   apiVersion: ApiVersion,
-  kind: Choice([kind], "What this document is."),
-  name: Text("Its name."),
-  version: Text("Its version."),
-  description: Text("What it does."),
+  kind: Choice([kind], "The kind of manifest that this file is."),
+  name: Text(`The ${kind.toLowerCase()}'s name.`),
+  version: Text(`The ${kind.toLowerCase()}'s version, such as 1.0.0.`),
+  description: Text(`What the ${kind.toLowerCase()} does.`),
 });
 
 const RULES = { required: ["name"], moves: { "metadata.*": "" } };
-const Resources = Anything("Resources, in addition to those in resources/.", { isReadApart: true });
+const Resources = Anything("Resources written inline, in addition to the files in resources/.", {
+  isReadApart: true,
+});
 
 export const Workflow = Block(
   {
     ...about("Workflow"),
-    targetActionId: Text("The resource that gives the result. It is optional beside entries."),
+    targetActionId: Text(
+      "The actionId of the resource that produces the workflow's result. It is optional if the workflow has entries.",
+    ),
     entries: Entries,
-    workflows: List(Text('A workflow whose resources and components are imported, as "@name".')),
+    workflows: List(
+      Text("Other workflows whose resources and components are imported, each written as @name."),
+    ),
     settings: { ...Settings, isReadApart: true },
     resources: Resources,
     tests: Tests,
   },
   // `metadata.resources` is something else than `resources`, and has no effect.
   {
-    description: "An agent.",
+    description: "A workflow describes one agent.",
     ...RULES,
     moves: { "metadata.resources": "podResources", ...RULES.moves },
     withoutEffect: /^podResources$/,
@@ -127,11 +138,15 @@ export const Workflow = Block(
 export const Agency = Block(
   {
     ...about("Agency"),
-    targetAgentId: Text("The agent that starts; the first by default."),
-    agents: List(Text("A folder, workflow file or .kdeps archive. By default, all under agents/.")),
+    targetAgentId: Text("The name of the agent that receives requests. The default is the first agent."),
+    agents: List(
+      Text(
+        "The agents, each a folder, a workflow file or a .kdeps archive. The default is everything under agents/.",
+      ),
+    ),
     tests: Tests,
   },
-  { description: "Agents that ship together and call each other.", ...RULES },
+  { description: "An agency is a group of agents that ship together and call each other.", ...RULES },
 );
 
 const commands = (description: string) => List(Text(description, { evaluates: "text" }));
@@ -139,42 +154,52 @@ const commands = (description: string) => List(Text(description, { evaluates: "t
 export const Component = Block(
   {
     ...about("Component"),
-    targetActionId: Text("The resource that gives the output. Without one, all run."),
+    targetActionId: Text(
+      "The actionId of the resource that produces the component's output. Without this key, all its resources run.",
+    ),
     interface: Block(
       {
         inputs: List(
           Block(
             {
-              name: Text("The key in with."),
-              type: Choice(["string", "integer", "number", "boolean"], "What the value is converted to."),
-              required: Flag("Whether a call must give it."),
-              description: Text("What it means, for people and for models."),
-              default: Anything("Its value when a call leaves it out."),
+              name: Text("The input's name, which a caller uses as a key under with."),
+              type: Choice(
+                ["string", "integer", "number", "boolean"],
+                "The type that the caller's value is converted to.",
+              ),
+              required: Flag("Refuses a call that leaves the input out."),
+              description: Text(
+                "What the input means. A model that calls the component as a tool sees this text.",
+              ),
+              default: Anything("The value to use when a call leaves the input out."),
               hiddenFromModels: Flag(
-                "A model that calls the component as a tool can neither see nor set it.",
+                "Hides the input from a model that calls the component as a tool, so that the model cannot set it.",
               ),
             },
             { required: ["name", "type"] },
           ),
-          "What a call may give.",
+          "The inputs that a caller may pass.",
         ),
       },
-      { description: "How it is called." },
+      { description: "Declares the component's inputs." },
     ),
     setup: Block(
       {
-        pythonPackages: List(Text("A package for the workflow's Python environment.")),
-        osPackages: List(Text("A package for apt-get, apk or brew.")),
-        commands: commands("Shell text that runs after the packages are installed."),
+        pythonPackages: List(Text("Packages to install in the workflow's Python environment.")),
+        osPackages: List(Text("System packages to install with apt-get, apk or brew.")),
+        commands: commands("Shell commands that run after the packages are installed."),
       },
-      { description: "Runs once in a process, before the first call." },
+      { description: "Preparation that runs once in each process, before the component's first call." },
     ),
-    teardown: Block({ commands: commands("Shell text.") }, { description: "Runs after every call." }),
+    teardown: Block(
+      { commands: commands("Shell commands that run after every call.") },
+      { description: "Clean-up that runs after every call." },
+    ),
     pythonPackages: List(Text("Deprecated: use setup.pythonPackages.")),
     resources: Resources,
   },
   {
-    description: "Resources that workflows call with inputs.",
+    description: "A component is a reusable group of resources that workflows call with inputs.",
     ...RULES,
     refused: { settings: "Servers and the environment belong to the workflow that uses the component." },
   },

@@ -1,7 +1,7 @@
 import { Anything, Block, Choice, Code, Dictionary, Flag, List, Real, Text, Whole } from "./builders.ts";
 import { HTTP_METHODS } from "./settings.ts";
 
-export const ApiVersion = Choice(["kdeps.io/v1"], "The version of the language.");
+export const ApiVersion = Choice(["kdeps.io/v1"], "The version of the YAML format.");
 
 const RULE_TYPES = [
   "string",
@@ -17,78 +17,96 @@ const RULE_TYPES = [
 ] as const;
 
 const RULE = {
-  field: Text("The name of a parameter, body field or header."),
-  type: Choice(RULE_TYPES, "What it must be."),
-  minLength: Whole("The fewest characters."),
-  maxLength: Whole("The most characters."),
-  pattern: Text("An RE2 pattern that must be found in it.", { format: "regex" }),
-  enum: List(Anything("A value that it may have.")),
-  min: Real("The least number."),
-  max: Real("The greatest number."),
+  field: Text("The name of the parameter, body field or header to check."),
+  type: Choice(RULE_TYPES, "The type that the value must have."),
+  minLength: Whole("The fewest characters that the value may have."),
+  maxLength: Whole("The most characters that the value may have."),
+  pattern: Text("A regular expression (RE2) that must match somewhere in the value.", { format: "regex" }),
+  enum: List(Anything("The values that are allowed.")),
+  min: Real("The smallest number that is allowed."),
+  max: Real("The largest number that is allowed."),
   minimum: Real("The same as min."),
   maximum: Real("The same as max."),
-  minItems: Whole("The fewest elements."),
-  maxItems: Whole("The most elements."),
-  message: Text("Replaces the default message."),
+  minItems: Whole("The fewest elements that an array may have."),
+  maxItems: Whole("The most elements that an array may have."),
+  message: Text("The error message for a value that breaks the rule, instead of the standard one."),
 };
 
 export const Rule = Block(RULE, { withoutEffect: /^description$/ });
 
 export const Validations = Block(
   {
-    methods: List(Choice(HTTP_METHODS, "Other methods skip the resource.")),
-    routes: List(Text("Other paths skip the resource.")),
-    headers: List(Text("A header that get() may see. Others are hidden.")),
-    params: List(Text("A parameter that get() may see. Others are hidden.")),
-    skip: List(Code("condition", "If any is true, the resource is skipped.")),
-    check: List(Code("condition", "If any is false, the run fails.")),
+    methods: List(
+      Choice(HTTP_METHODS, "The HTTP methods for which the resource runs. Any other request skips it."),
+    ),
+    routes: List(Text("The paths for which the resource runs. Any other request skips it.")),
+    headers: List(Text("The request headers that the resource can read. Others are hidden from it.")),
+    params: List(Text("The request parameters that the resource can read. Others are hidden from it.")),
+    skip: List(Code("condition", "Conditions. If any is true, the resource is skipped.")),
+    check: List(
+      Code("condition", "Conditions. If any is false, the run fails with the reply that error describes."),
+    ),
     error: Block(
       {
-        code: { ...Whole("The HTTP status."), evaluates: "text" },
-        name: Text("The code in the reply, such as NOT_FOUND; PREFLIGHT_FAILED by default."),
-        message: Code("text", "What the client is told.", { isForgiving: true }),
+        code: { ...Whole("The reply's HTTP status. The default is 500."), evaluates: "text" },
+        name: Text("The error code in the reply, such as NOT_FOUND. The default is PREFLIGHT_FAILED."),
+        message: Code(
+          "text",
+          'The error message in the reply. The default is the text "Preflight check failed".',
+          { isForgiving: true },
+        ),
       },
-      { description: "The reply to a failed check." },
+      { description: "The reply to send when a condition in check is false." },
     ),
-    required: List(Text("A field that may not be missing or empty.")),
-    rules: List(Block(RULE, { required: ["field"], withoutEffect: /^description$/ }), "Rules for fields."),
-    properties: Dictionary(Rule, "Rules by field name."),
+    required: List(
+      Text("The request fields that may not be missing or empty. A request without one gets status 400."),
+    ),
+    rules: List(
+      Block(RULE, { required: ["field"], withoutEffect: /^description$/ }),
+      "Rules for request fields. A request that breaks one gets status 400.",
+    ),
+    properties: Dictionary(Rule, "The same rules as in rules, written as a map by field name."),
     fields: Dictionary(Rule, "The same as properties."),
     expr: List(
       Block(
         {
-          expr: Code("condition", "What must be true."),
-          message: Text("What the client is told otherwise."),
+          expr: Code("condition", "The condition that must be true."),
+          message: Text("The error message if the condition is false."),
         },
         { required: ["expr"], shorthand: "expr" },
       ),
-      "Conditions. Any that is false gives a 400.",
+      "Conditions on the request. If any is false, the reply has status 400.",
     ),
   },
-  { description: "When the resource runs, and what it accepts." },
+  { description: "Decides when the resource runs, and which requests it accepts." },
 );
 
 export const ApiResponse = Block(
   {
-    success: Anything("True by default.", { evaluates: "value" }),
-    response: Anything("The reply's data.", { evaluates: "value" }),
+    success: Anything(
+      "False makes the reply an error that still carries the response. The default is true, unless error names a failure.",
+      { evaluates: "value" },
+    ),
+    response: Anything("The result, which an HTTP reply carries under data.", { evaluates: "value" }),
     headers: Dictionary(Anything("Its value.", { evaluates: "value" }), "Headers for the reply."),
-    statusCode: Anything("200 by default, or 500 when success is false.", { evaluates: "value" }),
+    statusCode: Anything("The reply's HTTP status. The default is 200, or 500 for a failure.", {
+      evaluates: "value",
+    }),
     error: Block(
       {
         code: Code(
           "value",
-          "The failure's name, such as NOT_FOUND. Without success, an empty one means no failure.",
+          "The error code, such as NOT_FOUND. If it is empty and success is not set, the reply is a success.",
         ),
-        message: Code("value", "What the caller is told."),
+        message: Code("value", "The error message for the caller."),
       },
-      { description: "Names a failure.", ignoresScalar: true },
+      { description: "Makes the reply a failure, with a code and a message.", ignoresScalar: true },
     ),
-    model: Code("value", "Reported in meta."),
-    backend: Code("value", "Reported in meta."),
+    model: Code("value", "A model name to report in the reply's meta."),
+    backend: Code("value", "A provider name to report in the reply's meta."),
   },
   {
-    description: "Shapes the result, and for the target the HTTP reply.",
+    description: "Builds the resource's result. In the target resource, it also builds the HTTP reply.",
     moves: { "meta.*": "", data: "response" },
   },
 );
@@ -100,51 +118,66 @@ const statements = (description: string) => List(Code("statement", description))
 export const Resource = Block(
   {
     apiVersion: ApiVersion,
-    kind: Choice(["Resource"], "What this document is."),
-    actionId: Text("The name by which others require it and read its result."),
-    name: Text("A name for people."),
-    description: Text("What it does."),
-    category: Text("A label for people."),
-    requires: List(Text("A resource that runs first.")),
+    kind: Choice(["Resource"], "The kind of document that this file is."),
+    actionId: Text("The resource's ID. Other resources use it in requires and in output()."),
+    name: Text("A display name for the resource."),
+    description: Text("What the resource does."),
+    category: Text("A label for grouping resources. It does not affect a run."),
+    requires: List(Text("The actionId of each resource that must run before this one.")),
     validations: Validations,
     onError: Block(
       {
-        action: Choice(["fail", "continue", "retry"], "What a failure leads to; fail by default."),
-        maxRetries: Whole("All attempts, the first included; 3 by default.", 0, 10),
+        action: Choice(
+          ["fail", "continue", "retry"],
+          "With fail, the run ends. With continue, it goes on with fallback as the result. With retry, the resource runs again. The default is fail.",
+        ),
+        maxRetries: Whole(
+          "The total number of attempts under retry, including the first. The default is 3.",
+          0,
+          10,
+        ),
         retryDelay: Code("text", "The pause between attempts.", { format: "duration" }),
-        when: List(Code("condition", "The block applies only if one of these is true.")),
-        expr: statements("Runs after the last failed attempt."),
-        fallback: Anything("The result under continue.", { evaluates: "value", isForgiving: true }),
-        each: Flag("Applies this block to each item or iteration by itself, so that the others are kept."),
+        when: List(Code("condition", "Conditions. The onError block applies only if one of them is true.")),
+        expr: statements("Expressions that run after the last failed attempt."),
+        fallback: Anything("The result to use when the run continues after a failure.", {
+          evaluates: "value",
+          isForgiving: true,
+        }),
+        each: Flag(
+          "Handles the failure of each item or iteration separately, so that the others' results are kept.",
+        ),
         // biome-ignore lint/suspicious/noThenProperty: it is a YAML key, and never a function
-        then: Choice(["fail", "continue"], "What follows when every retry has failed; fail by default."),
+        then: Choice(["fail", "continue"], "What to do when every retry has failed. The default is fail."),
       },
       { description: "What to do when the resource fails." },
     ),
     items: List(
       Anything("The resource runs once for each. An array is spliced in."),
-      "What to iterate over.",
+      "Runs the resource once for each of these values, which item() returns. An expression that gives an array adds each of its elements.",
     ),
-    concurrency: { ...Whole("How many items run at once.", 1), evaluates: "text" },
+    concurrency: { ...Whole("How many items run at once. The default is 1.", 1), evaluates: "text" },
     loop: Block(
       {
-        while: Code("condition", "Tested before each iteration."),
-        maxIterations: Whole("1000 by default.", 1),
+        while: Code(
+          "condition",
+          "A condition that is tested before each iteration. The loop ends when it is false.",
+        ),
+        maxIterations: Whole("The most iterations to run. The default is 1000.", 1),
         every: Code("text", "The pause between iterations.", { format: "duration" }),
-        at: List(Code("text", "The time of an iteration.")),
+        at: List(Code("text", "The times at which the iterations run, one for each.")),
         collect: Flag("Makes the result a list even after a single iteration."),
       },
       { description: "Repeats the resource." },
     ),
-    exprBefore: statements("Runs before the steps."),
-    before: steps("Expressions and actions that run before the action."),
-    after: steps("Expressions and actions that run after it."),
-    expr: statements("Runs after the steps."),
-    exprAfter: statements("Runs after expr."),
+    exprBefore: statements("Expressions that run first, ahead of before."),
+    before: steps("Expressions and actions that run, in order, before the resource's main action."),
+    after: steps("Expressions and actions that run, in order, after the resource's main action."),
+    expr: statements("Expressions that run once the main action and the steps in after are done."),
+    exprAfter: statements("Expressions that run after those in expr."),
     apiResponse: ApiResponse,
   },
   {
-    description: "One step of a workflow.",
+    description: "A resource is one step of a workflow. Besides these keys, it has at most one action.",
     required: ["actionId"],
     withoutEffect: /^tool$/,
     moves: {

@@ -10,18 +10,18 @@ interface:
   inputs:
     - name: task
       type: string
-      description: What to do.
+      description: The task for the model.
       required: true
     - name: context
       type: string
-      description: What the model should know.
+      description: Background information for the task.
     - name: model
       type: string
-      description: By default, as for chat.
+      description: The model's name. The default is the same as in a chat action.
       hiddenFromModels: true
     - name: tools
       type: string
-      description: The installed components that it may call, separated by commas.
+      description: The installed components that the model may call, separated by commas.
       hiddenFromModels: true
     - name: maxSteps
       type: integer

@@ -14,11 +14,11 @@ interface:
       hiddenFromModels: true
     - name: chatId
       type: string
-      description: A chat's number, or @channel.
+      description: The chat to send to, as its numeric ID or @channel.
       required: true
     - name: text
       type: string
-      description: From 1 to 4096 characters.
+      description: The message, of 1 to 4096 characters.
       required: true
 
 resources:

@@ -10,18 +10,18 @@ interface:
   inputs:
     - name: url
       type: string
-      description: An http or https URL.
+      description: The http or https URL of the page.
       required: true
     - name: action
       type: string
-      description: navigate, getText or screenshot.
+      description: What to do with the page, one of navigate, getText and screenshot.
       default: navigate
     - name: selector
       type: string
-      description: For getText, a CSS selector. By default, the whole page.
+      description: For getText, the CSS selector of the element to read. The default is the whole page.
     - name: screenshotPath
       type: string
-      description: Where to write the PNG. By default, a new temporary file.
+      description: Where to write the PNG. The default is a new temporary file.
       hiddenFromModels: true
 
 resources:

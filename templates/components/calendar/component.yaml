@@ -10,22 +10,22 @@ interface:
   inputs:
     - name: title
       type: string
-      description: What the event is.
+      description: The event's title.
       required: true
     - name: start
       type: string
-      description: In ISO 8601, such as 2030-01-31T09:30:00+01:00. A date alone is a whole day.
+      description: When the event starts, in ISO 8601, such as 2030-01-31T09:30:00+01:00. A date alone means a whole day.
       required: true
     - name: end
       type: string
-      description: In the same form.
+      description: When the event ends, in the same format as start.
       required: true
     - name: description
       type: string
-      description: More about it.
+      description: A longer description of the event.
     - name: outputFile
       type: string
-      description: Where to write the event. By default, a new temporary file.
+      description: Where to write the event. The default is a new temporary file.
       hiddenFromModels: true
 
 resources:

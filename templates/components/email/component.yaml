@@ -14,35 +14,35 @@ interface:
       required: true
     - name: subject
       type: string
-      description: The subject.
+      description: The message's subject line.
       required: true
     - name: body
       type: string
-      description: The text.
+      description: The message's text.
       required: true
     - name: attachments
       type: string
-      description: A path, an upload or bytes, or a list of them.
+      description: The file to attach, as a path, an upload or bytes, or a list of such files.
       hiddenFromModels: true
     - name: smtpHost
       type: string
-      description: The server.
+      description: The SMTP server's host name.
       hiddenFromModels: true
     - name: smtpPort
       type: integer
-      description: Its port; 587 by default. 465 is TLS from the start.
+      description: The SMTP server's port. Port 465 uses TLS from the start. The default is 587.
       hiddenFromModels: true
     - name: smtpUser
       type: string
-      description: Who logs in. Without one, nobody does.
+      description: The user name to log in with. Without one, the message is sent without logging in.
       hiddenFromModels: true
     - name: smtpPass
       type: string
-      description: The password.
+      description: The password to log in with.
       hiddenFromModels: true
     - name: from
       type: string
-      description: The sender; smtpUser by default.
+      description: The sender's address. The default is the value of smtpUser.
       hiddenFromModels: true
 
 resources:

@@ -10,7 +10,7 @@ interface:
   inputs:
     - name: action
       type: string
-      description: invoke, discover or verify.
+      description: The operation, one of invoke, discover and verify.
       default: invoke
     - name: urn
       type: string
@@ -18,7 +18,7 @@ interface:
       required: true
     - name: input
       type: string
-      description: Its parameters, as a JSON object.
+      description: The parameters for the other agent, as a JSON object.
     - name: callerUrn
       type: string
       description: This agent's URN.
@@ -32,7 +32,7 @@ interface:
       description: For verify, the receipt of an earlier call.
     - name: timeout
       type: integer
-      description: In seconds.
+      description: How many seconds the call may take.
       default: 30
 
 resources:

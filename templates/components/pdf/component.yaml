@@ -10,14 +10,14 @@ interface:
   inputs:
     - name: content
       type: string
-      description: HTML or plain text.
+      description: The document's content, as HTML or plain text.
       required: true
     - name: format
       type: string
-      description: html or text. By default, content with tags is HTML.
+      description: The content's format, html or text. The default is html if the content has tags.
     - name: outputFile
       type: string
-      description: Where to write the PDF. By default, a new temporary file.
+      description: Where to write the PDF. The default is a new temporary file.
       hiddenFromModels: true
 
 resources:

@@ -10,15 +10,15 @@ interface:
   inputs:
     - name: url
       type: string
-      description: The whole URL of its route.
+      description: The full URL of the other agent's route.
       required: true
     - name: query
       type: string
-      description: What to ask.
+      description: The question to send.
       required: true
     - name: token
       type: string
-      description: Its API token.
+      description: The other agent's API token.
       hiddenFromModels: true
 
 resources:

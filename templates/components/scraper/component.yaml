@@ -17,7 +17,7 @@ interface:
       description: A CSS selector. Each match gives one line.
     - name: timeout
       type: integer
-      description: In seconds; 30 by default.
+      description: How many seconds the request may take. The default is 30.
 
 resources:
   - actionId: scraper-builtin

@@ -14,13 +14,13 @@ interface:
       required: true
     - name: query
       type: string
-      description: Text that a file must hold, in any case.
+      description: Text that the file must contain. Case is ignored.
     - name: glob
       type: string
-      description: A pattern for the path within the folder. Only ** enters subfolders.
+      description: A glob that the path within the folder must match. Use ** to include subfolders.
     - name: limit
       type: integer
-      description: The most results; 0 is no limit.
+      description: The most results to return. A 0 means no limit.
       default: 0
 
 resources:

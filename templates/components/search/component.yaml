@@ -14,11 +14,11 @@ interface:
       required: true
     - name: apiKey
       type: string
-      description: The Tavily key.
+      description: The Tavily API key.
       hiddenFromModels: true
     - name: maxResults
       type: integer
-      description: From 1 to 20.
+      description: The most results to return, from 1 to 20.
       default: 5
 
 resources:

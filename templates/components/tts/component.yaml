@@ -10,15 +10,15 @@ interface:
   inputs:
     - name: text
       type: string
-      description: What to say.
+      description: The text to speak.
       required: true
     - name: voice
       type: string
-      description: One of OpenAI's voices.
+      description: The name of the OpenAI voice.
       default: alloy
     - name: apiKey
       type: string
-      description: An OpenAI key. With it, OpenAI speaks instead of espeak.
+      description: An OpenAI API key. With a key, OpenAI makes the speech instead of espeak.
       hiddenFromModels: true
     - name: model
       type: string
@@ -27,7 +27,7 @@ interface:
       hiddenFromModels: true
     - name: outputFile
       type: string
-      description: Where to write the sound. By default, a new temporary file.
+      description: Where to write the sound. The default is a new temporary file.
       hiddenFromModels: true
 
 resources:
