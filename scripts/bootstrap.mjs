@@ -106,6 +106,7 @@ const TASKS = {
   "check-imports": ["scripts/check-imports.ts"],
   "record-runtimes": ["scripts/record-runtimes.ts", ...args],
   "pack-types": ["scripts/pack-types.ts", ...args],
+  reference: ["scripts/reference.ts", ...args],
   bench: ["scripts/bench.ts", ...args],
   fuzz: ["scripts/fuzz.ts", ...args],
   "test:released": ["scripts/test-released.ts", ...args],
@@ -123,7 +124,7 @@ const command = TASKS[task];
 if (!command) fail(`Unknown task "${task}". The tasks are ${Object.keys(TASKS).join(", ")}.`);
 undoLinkToClone();
 const node = await install();
-if (!["check-imports", "pack-types", "record-runtimes"].includes(task))
+if (!["check-imports", "pack-types", "reference", "record-runtimes"].includes(task))
   await run(node, ["scripts/build.ts"], ROOT);
 // Each test file is a process of its own, which would otherwise compile the source again.
 if (task.startsWith("test")) process.env.NODE_COMPILE_CACHE ??= join(ROOT, ".tools/compile-cache");

@@ -40,7 +40,7 @@ const OTHERS = [
 ];
 
 /** Stops adding commands once it has the `wanted` one, since building them all takes several milliseconds. */
-function createProgram(io: Io, wanted: string): Command {
+export function createProgram(io: Io, wanted: string): Command {
   const version = (): string => `kdeps version ${buildInfo.version} (commit: ${buildInfo.commit})`;
   const program = baseCommand("kdeps", version, io)
     .description("Describe an AI agent in YAML, and ship it as one executable.")

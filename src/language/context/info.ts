@@ -70,10 +70,18 @@ const ALIASES = new Map(
   }),
 );
 
+/** The fields that only `info()` finds. */
+const OWN_FIELDS = new Map<string, Field>([
+  ["current_date", (scope) => timestamp(scope).slice(0, 10)],
+  ["runId", ({ ids }) => ids?.run],
+  ["stepId", ({ ids }) => ids?.step],
+  ["usage", ({ run }) => run.usage()],
+]);
+
 export function info(scope: Scope, field: string): Value | undefined {
-  if (field === "current_date") return timestamp(scope).slice(0, 10);
-  if (field === "runId") return scope.ids?.run;
-  if (field === "stepId") return scope.ids?.step;
-  if (field === "usage") return scope.run.usage();
-  return COMMON_INFO.get(ALIASES.get(field) ?? field)?.(scope);
+  return (OWN_FIELDS.get(field) ?? COMMON_INFO.get(ALIASES.get(field) ?? field))?.(scope);
+}
+
+export function infoFieldNames(): string[] {
+  return [...COMMON_INFO.keys(), ...ALIASES.keys(), ...OWN_FIELDS.keys()];
 }

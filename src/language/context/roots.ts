@@ -44,7 +44,9 @@ function textMap(entries: ReadonlyMap<string, string> = new Map(), areHeaders = 
   return withView(Object.fromEntries(entries), { missing: "", headerLists });
 }
 
+/** The keys of `request` when it is read whole. */
 const REQUEST_KEYS = ["method", "path", "IP", "ID", "body", "query", "headers"];
+export const REQUEST_MEMBERS: readonly string[] = [...REQUEST_KEYS, "user", "rawBody"];
 
 function requestMember(scope: Scope, key: string): Value | undefined {
   const { request } = scope.run;
