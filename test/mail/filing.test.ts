@@ -121,7 +121,9 @@ test("filing mail", async (t) => {
   });
 
   await t.test("the manual's agent, prepackaged, files messages on its schedule", async (t) => {
-    const [, example] = /```yaml\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/reference/actions/email.md"), "utf8"));
+    const [, example] = /```yaml\n(.*?)```/s.exec(
+      readFileSync(join(ROOT, "docs/reference/actions/email.md"), "utf8"),
+    );
     const agent = await prepackage(t, { "workflow.yaml": example.replace("*/5 * * * *", "* * * * * *") });
     const account = server.account();
     const deliver = (subject, name) =>
