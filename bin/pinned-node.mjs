@@ -18,7 +18,7 @@ const BINARIES = {
  * @returns {never}
  */
 export function fail(message) {
-  console.error(`Error: ${message}`);
+  console.error(`error: ${message}`);
   process.exit(1);
 }
 

@@ -9,7 +9,7 @@ const RELEASE = "ecd4da1";
 // This one builds and installs the checkout that it is in, and so never meets today's executable.
 const NOT_OF_THE_EXECUTABLE = ["test/cli/install.test.ts"];
 
-/** Expectations of a result that was wrong, each with the right one. */
+/** The release's expectations that were wrong, or are of wording for people that has changed, each with the right one. */
 const CORRECTIONS = [
   // An upload lost its name.
   { file: "test/trust/paths.test.ts", wrong: "\\/0\\.txt$/", right: "\\/0\\/new\\.txt$/" },
@@ -20,6 +20,22 @@ const CORRECTIONS = [
     file: "test/e2e/command-line.test.ts",
     wrong: '"--interactive"], /--interactive is',
     right: '"--memory"], /--memory is',
+  },
+  // The log spelt "Error:" and "Warning:" with capitals, and diagnostics without.
+  { file: "test/server/api.test.ts", wrong: "`Error: Cannot listen", right: "`error: Cannot listen" },
+  { file: "test/image/builders.test.ts", wrong: "Error: docker failed", right: "error: docker failed" },
+  { file: "test/cli/edit-loop.test.ts", wrong: "/^Error: Cannot open", right: "/^error: Cannot open" },
+  { file: "test/cli/edit-loop.test.ts", wrong: "31mError: ", right: "31merror: " },
+  { file: "test/e2e/real-servers.test.ts", wrong: "/^Error: Cannot write", right: "/^error: Cannot write" },
+  { file: "test/trust/paths.test.ts", wrong: "(?:Error|Warning)", right: "(?:error|warning)" },
+  // The line after a project's errors did not count them. That line is not a second message.
+  { file: "test/e2e/command-line.test.ts", wrong: "/it has an error/", right: "/Found 1 error in broken/" },
+  { file: "test/e2e/command-line.test.ts", wrong: "/^Error: /gm", right: "/^error: (?!Found 1 error in )/gm" },
+  // `--help` had all commands under one heading.
+  {
+    file: "test/cli/edit-loop.test.ts",
+    wrong: '(stdout.split("Commands:")[1]?.split("\\n\\n")[0] ?? "")',
+    right: '(stdout.match(/^Commands.*:\\n(?: .*\\n)+/gm) ?? []).join("")',
   },
 ];
 

@@ -23,21 +23,25 @@ import { packageCommand } from "./ship/package-command.ts";
 import { prepackageCommand } from "./ship/prepackage-command.ts";
 import { componentCommand, registryCommand } from "./ship/registry-commands.ts";
 
-const DEVELOPING = [newCommand, scaffoldCommand, runCommand, testCommand, validateCommand, graphCommand];
 /** The commands that work both at top level and under `bundle`. */
 const SHIPPING = [packageCommand, prepackageCommand, buildCommand, exportCommand];
-const OTHERS = [
-  inspectCommand,
-  componentCommand,
-  registryCommand,
-  execCommand,
-  projectRunsCommand,
-  ...projectBackupCommands,
-  federationCommand,
-  doctorCommand,
-  schemaCommand,
-  completionCommand,
-];
+
+/** The commands under each heading of `--help`. */
+const GROUPS: Record<string, ((io: Io) => Command)[]> = {
+  "Commands to develop an agent:": [newCommand, scaffoldCommand, runCommand, testCommand, validateCommand, graphCommand],
+  "Commands to ship it:": [...SHIPPING, inspectCommand, bundleCommand],
+  "Commands to operate it:": [projectRunsCommand, ...projectBackupCommands],
+  "Commands to share agents and components:": [componentCommand, registryCommand, execCommand, federationCommand],
+  "Commands for setup and help:": [doctorCommand, schemaCommand, completionCommand],
+};
+
+function bundleCommand(io: Io): Command {
+  const bundle = new Command("bundle")
+    .description("The commands that ship a project, under one name")
+    .addHelpText("after", "\nExample:\n  kdeps bundle package my-agent/");
+  for (const create of SHIPPING) bundle.addCommand(create(io));
+  return bundle;
+}
 
 /** Stops adding commands once it has the `wanted` one, since building them all takes several milliseconds. */
 export function createProgram(io: Io, wanted: string): Command {
@@ -45,16 +49,16 @@ export function createProgram(io: Io, wanted: string): Command {
   const program = baseCommand("kdeps", version, io)
     .description("Describe an AI agent in YAML, and ship it as one executable.")
     .addHelpText("after", "\nExample:\n  kdeps new my-agent && kdeps run my-agent");
-  for (const create of [...DEVELOPING, ...SHIPPING, ...OTHERS]) {
-    const command = create(io);
-    program.addCommand(command);
-    if (command.name() === wanted) return program;
+  for (const [heading, creators] of Object.entries(GROUPS)) {
+    program.commandsGroup(heading);
+    for (const create of creators) {
+      const command = create(io);
+      program.addCommand(command);
+      if (command.name() === wanted) return program;
+    }
   }
-  const bundle = new Command("bundle")
-    .description("The commands that ship a project, under one name")
-    .addHelpText("after", "\nExample:\n  kdeps bundle package my-agent/");
-  for (const command of SHIPPING) bundle.addCommand(command(io));
-  program.addCommand(bundle);
+  // This puts `help` under the last heading.
+  program.helpCommand(true);
   for (const command of refusedCommands()) program.addCommand(command, { hidden: true });
   refuseFlag(program, "--upgrade", "is not supported: replace this executable with a newer one");
   return program;

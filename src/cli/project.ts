@@ -6,6 +6,7 @@ import { actions } from "../actions/index.ts";
 import { type ArchiveSource, archiveFile } from "../archive/payload/payload.ts";
 import { directoryTree } from "../manifest/directory-tree.ts";
 import {
+  countProblems,
   formatDiagnostics,
   type LoadOptions,
   type LoadResult,
@@ -25,6 +26,8 @@ const archives = pack("archive/archive");
 const YAML_FILE = /\.(?:ya?ml|j2)$/i;
 const ARCHIVE_FILE = /\.(?:kdeps|kagency|komponent|tgz|tar\.gz)$/i;
 const GZIP_MAGIC = 0x1f8b;
+/** The diagnostics that are printed before the list is cut. Each takes about eight lines. */
+const MOST_SHOWN = 10;
 
 export interface ProjectOptions {
   /** Which manifest wins when a folder has several. */
@@ -35,6 +38,8 @@ export interface ProjectOptions {
   maxUnpacked?: number;
   /** False prints errors only. */
   warnings?: boolean;
+  /** Prints every problem, however many there are. */
+  describesAll?: boolean;
 }
 
 /** Where a project's files are: in a folder or in an archive. */
@@ -95,7 +100,7 @@ export function findFiles(path: string, io: Io, options: ProjectOptions = {}): P
 export function load(
   files: ProjectFiles,
   io: Io,
-  { preference, purpose, ...options }: ProjectOptions = {},
+  { preference, purpose, describesAll, ...options }: ProjectOptions = {},
 ): Project {
   // What is shipped from an archive has to be whole without this machine's components.
   const standsAlone = files.archive && (purpose === "ship" || options.standsAlone);
@@ -105,6 +110,7 @@ export function load(
     displayRoot: files.displayRoot,
     preference,
     purpose,
+    describesAll,
     actions,
     cron,
     env: io.env,
@@ -115,13 +121,16 @@ export function load(
 }
 
 /** Prints a project's diagnostics, and throws a `UserError` if any is an error. */
-export function requireSound(project: Project, io: Io, { warnings = true }: ProjectOptions = {}): Project {
+export function requireSound(project: Project, io: Io, { warnings = true, describesAll }: ProjectOptions = {}): Project {
   const errors = project.diagnostics.filter(({ severity }) => severity === "error");
-  const shown = warnings ? project.diagnostics : errors;
+  const wanted = warnings ? project.diagnostics : errors;
+  const shown = describesAll ? wanted : wanted.slice(0, MOST_SHOWN);
   if (shown.length > 0) io.stderr(io.secrets.redact(formatDiagnostics(shown, io)));
+  if (shown.length < wanted.length)
+    io.stderr(`Not shown: ${countProblems(wanted.slice(shown.length))}. To see them all, run kdeps validate with --all.\n\n`);
   if (errors.length === 0) return project;
-  const count = errors.length === 1 ? "an error" : "errors";
-  throw new UserError(`Cannot load ${join(project.displayRoot, project.manifest ?? "")}: it has ${count}`);
+  const path = join(project.displayRoot, project.manifest ?? "");
+  throw new UserError(`Found ${countProblems(errors)} in ${path === "." ? "this project" : path}`);
 }
 
 function archiveFiles(archive: ArchiveSource, io: Io, { maxUnpacked }: ProjectOptions): ProjectFiles {

@@ -1,4 +1,5 @@
 // The errors and warnings found in a project's files, and how they are printed with their source lines.
+import { withCommas } from "../language/limits.ts";
 
 /** A problem in a project's files. Nothing in it holds a secret. */
 export interface Diagnostic {
@@ -11,6 +12,8 @@ export interface Diagnostic {
   line?: number;
   column?: number;
   excerpt?: Excerpt;
+  /** Set on the diagnostic that stands for all problems beyond `MAX_DIAGNOSTICS`: how many those are. */
+  count?: number;
 }
 
 /** A source line, masked and shortened, and the part of it to underline. */
@@ -26,6 +29,16 @@ const UNPRINTABLE = /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
 
 export function hasErrors(diagnostics: readonly Diagnostic[]): boolean {
   return diagnostics.some(({ severity }) => severity === "error");
+}
+
+/** As in `2 errors and 1 warning`. */
+export function countProblems(diagnostics: readonly Diagnostic[]): string {
+  return (["error", "warning"] as const)
+    .flatMap((wanted) => {
+      const total = diagnostics.reduce((sum, { severity, count = 1 }) => sum + (severity === wanted ? count : 0), 0);
+      return total === 0 ? [] : `${withCommas(total)} ${wanted}${total === 1 ? "" : "s"}`;
+    })
+    .join(" and ");
 }
 
 /** Each diagnostic with its place, source line and hint, and a blank line after it. */

@@ -10,5 +10,5 @@ export const MAX_COMPONENT_DEPTH = 32;
 export const MAX_JINJA_STEPS = 1_000_000;
 /** The files and folders that a search of the project looks at. */
 export const MAX_ENTRIES = 100_000;
-/** Of each severity. */
+/** The errors, and the warnings, that a load describes. Any more are only counted, since describing one takes time. */
 export const MAX_DIAGNOSTICS = 100;

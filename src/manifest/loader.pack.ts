@@ -1,6 +1,6 @@
 // The loader's public interface. It turns a project's YAML files into a plan, or into diagnostics.
 
-export { type Diagnostic, formatDiagnostics, hasErrors } from "./diagnostics.ts";
+export { countProblems, type Diagnostic, formatDiagnostics, hasErrors } from "./diagnostics.ts";
 export { editorSchema, SCHEMA_KINDS, type SchemaKind } from "./editor-schema.ts";
 export { loadProject } from "./load/load-project.ts";
 export type { LoadOptions, LoadResult, OutsideUse } from "./load/load-types.ts";

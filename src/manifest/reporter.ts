@@ -75,16 +75,16 @@ export class Reporter {
     return isAbsolute(name) || this.#displayRoot === "" ? name || "." : join(this.#displayRoot, name);
   }
 
-  /** Each problem once: the warnings, then the errors, each in the order of the files and their lines. */
-  diagnostics(env: Environment): Diagnostic[] {
+  /** Each problem once: the errors, then the warnings, each in the order of the files and their lines. */
+  diagnostics(env: Environment, most = MAX_DIAGNOSTICS): Diagnostic[] {
     const secrets = new Secrets();
     secrets.addVariables(env);
     const sorted = inFileOrder(this.problems);
-    return (["warning", "error"] as const).flatMap((severity) => {
+    return (["error", "warning"] as const).flatMap((severity) => {
       const all = sorted.filter((problem) => problem.severity === severity);
-      const shown = all.slice(0, MAX_DIAGNOSTICS).map((problem) => this.#describe(problem, secrets));
+      const shown = all.slice(0, most).map((problem) => this.#describe(problem, secrets));
       const more = all.length - shown.length;
-      if (more > 0) shown.push({ severity, message: `Further ${severity}s not shown: ${withCommas(more)}` });
+      if (more > 0) shown.push({ severity, message: `Further ${severity}s not shown: ${withCommas(more)}`, count: more });
       return shown;
     });
   }

@@ -8,7 +8,7 @@ if command -v ollama >/dev/null; then
   until curl --fail --silent --noproxy '*' --output /dev/null http://127.0.0.1:11434/api/tags; do
     waited=$((waited + 1))
     if [ "$waited" -gt 60 ]; then
-      echo "Error: Ollama did not start within 60s" >&2
+      echo "error: Ollama did not start within 60s" >&2
       exit 1
     fi
     sleep 1

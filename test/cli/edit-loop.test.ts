@@ -183,7 +183,7 @@ test("every command's --help has an example", async (t) => {
   for (const path of paths) {
     const { stdout } = await succeeds(t, [...path, "--help"]);
     if (!/^Examples?:\n {2}.*kdeps/m.test(stdout)) lacking.push(path.join(" "));
-    for (const [, name] of (stdout.split("Commands:")[1]?.split("\n\n")[0] ?? "").matchAll(/^ {2}([\w-]+)/gm))
+    for (const [, name] of (stdout.match(/^Commands.*:\n(?: .*\n)+/gm) ?? []).join("").matchAll(/^ {2}([\w-]+)/gm))
       if (name !== "help" && path[0] !== "bundle") paths.push([...path, name]);
   }
   assert.deepEqual([lacking, paths.length > 40], [[], true]);
@@ -222,10 +222,10 @@ const onTerminal = async (t, env) =>
   (await start(t, ["script", "-qec", `${KDEPS.join(" ")} run nothing`, "/dev/null"], { env }).ended).stdout;
 
 test("an error is coloured on a terminal", async (t) => {
-  assert.ok((await onTerminal(t, {})).includes("\x1b[1;31mError: "));
+  assert.ok((await onTerminal(t, {})).includes("\x1b[1;31merror: "));
 });
 
 test("an error is plain with NO_COLOR, and off a terminal", async (t) => {
   for (const text of [await onTerminal(t, { NO_COLOR: "1" }), await failure(t, ["run", "nothing"])])
-    assert.match(text, /^Error: Cannot open nothing/);
+    assert.match(text, /^error: Cannot open nothing/);
 });

@@ -83,7 +83,7 @@ for (const [command, { old, first }, rooms] of COMMANDS) {
     writeFiles(before, tool("2.0.0"));
     for (const room of rooms) {
       const { code, stderr, after } = await withRoom(t, room, before, [...KDEPS, ...command.split(" ")]);
-      assert.match(stderr, /^Error: Cannot .*: no space left on the disk\n/m, `with ${room} KiB`);
+      assert.match(stderr, /^error: Cannot .*: no space left on the disk\n/m, `with ${room} KiB`);
       assert.deepEqual([code, contentOf(after)], [1, contentOf(before)], `with ${room} KiB`);
     }
   });
@@ -94,7 +94,7 @@ test("a result that a full disk cuts short ends in exit 1", async (t) => {
   const { code, stderr } = await withRoom(t, 4, folder(t), redirected("> schema.json", "schema"));
   assert.deepEqual(
     [code, stderr],
-    [1, "Error: Cannot write to standard output: no space left on the disk\n"],
+    [1, "error: Cannot write to standard output: no space left on the disk\n"],
   );
 });
 

@@ -98,7 +98,7 @@ test("a packaged agent with entries and no server", async (t) => {
   }
 
   await t.test("takes an empty standard input for a forgotten file", async () => {
-    assert.match((await run(["cat"])).stderr, /^Error: <source> is required\n +Usage: agent cat <source>/);
+    assert.match((await run(["cat"])).stderr, /^error: <source> is required\n +Usage: agent cat <source>/);
   });
 
   await t.test("reads and writes the hidden paths that path inputs name", async () => {
@@ -112,7 +112,7 @@ test("a packaged agent with entries and no server", async (t) => {
 
   await t.test("exits with 1 on a named error, and prints no result", async () => {
     const { code, stdout, stderr } = await run(["refuse"]);
-    assert.deepEqual([code, stdout, stderr], [1, "", "Error: NO_STOCK: None left\n"]);
+    assert.deepEqual([code, stdout, stderr], [1, "", "error: NO_STOCK: None left\n"]);
   });
 
   await t.test("exits with 1 on a status from 400 up", async () => {

@@ -113,7 +113,7 @@ test("under concurrent calls of a component", async (t) => {
       outcomes.map(({ status }) => status),
       ["fulfilled", "fulfilled", "rejected"],
     );
-    assert.match(io.written, /Warning: .*teardown/i);
+    assert.match(io.written, /warning: .*teardown/i);
   });
 
   await t.test("setup runs once, and teardown after each call, failed or not", () => {

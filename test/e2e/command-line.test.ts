@@ -97,7 +97,7 @@ test("bad input gives one message and exit 1, and writes nothing", async (t) => 
   const cases = [
     [["run", "nowhere"], /Cannot open nowhere: no such file/],
     [["package", "broken", "--output", "out"], /broken\/workflow.yaml:1/],
-    [["prepackage", "broken", "-o", "out/agent"], /it has an error/],
+    [["prepackage", "broken", "-o", "out/agent"], /Found 1 error in broken/],
     [["prepackage", "cut.kdeps", "-o", "out/agent"], /cut.kdeps is a damaged archive/],
     [["run", "lacking"], /Cannot find the resource "gone"/],
     [["run", "circle"], /cycle: main -> main/],
@@ -116,7 +116,7 @@ test("bad input gives one message and exit 1, and writes nothing", async (t) => 
     await t.test(`kdeps ${args.join(" ")}`, async (t) => {
       const { code, stderr, stdout } = await kdeps(t, args, { cwd });
       assert.match(stderr, message);
-      assert.deepEqual([code, stdout, stderr.match(/^Error: /gm).length], [1, "", 1], stderr);
+      assert.deepEqual([code, stdout, stderr.match(/^error: (?!Found 1 error in )/gm).length], [1, "", 1], stderr);
       assert.doesNotMatch(stderr, /^\s+at /m);
     });
   }

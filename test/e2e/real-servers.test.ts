@@ -99,7 +99,7 @@ test("on a full disk", async (t) => {
       project,
     ]).ended;
     assert.deepEqual(
-      [made.stdout, /^Error: Cannot write .*(?:space|full)/i.test(made.stderr)],
+      [made.stdout, /^error: Cannot write .*(?:space|full)/i.test(made.stderr)],
       ["", true],
       made.stderr,
     );

@@ -118,7 +118,7 @@ test("the docker builder", async (t) => {
     const failing = options({ STATUS: "3" });
     assert.match(
       await failure(t, ["build", project], failing),
-      /its own words\nError: docker failed \(exit status 3\)/,
+      /its own words\nerror: docker failed \(exit status 3\)/,
     );
     assert.deepEqual(readdirSync(failing.cwd), []);
   });

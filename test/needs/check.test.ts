@@ -337,7 +337,7 @@ test("a packaged agent", { skip: process.env.KDEPS_TEST_RUNTIME === "source" }, 
     const { code, stdout, stderr, home } = await run(["--check"], { env: { TMPDIR } });
     assert.deepEqual(
       [code, stderr, filesIn(home), filesIn(TMPDIR)],
-      [1, "Error: 1 need is not met\n", [], []],
+      [1, "error: 1 need is not met\n", [], []],
     );
     assert.match(stdout, /\[FAIL\] the variable GREETING: .*Set GREETING/);
   });

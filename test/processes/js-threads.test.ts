@@ -36,7 +36,7 @@ test("work that a script leaves behind", async (t) => {
       assert.equal((await send(server.url, `/${name}`)).status, 200);
       assert.equal((await send(server.url, "/next")).json.data, "mine");
       const line = new RegExp(
-        `Warning: The js script of "${name}" failed in work that it did not await: ${error}`,
+        `warning: The js script of "${name}" failed in work that it did not await: ${error}`,
       );
       await eventually(() => line.test(server.stderr), "the warning");
     });
@@ -55,7 +55,7 @@ console.error(process.env.STRIPE_KEY); Promise.reject(new Error("dropped")); ret
   const { stdout, stderr } = await succeeds(t, ["run"], { cwd, env: { STRIPE_KEY: "sk_live_abcdef" } });
   const lines = Array.from({ length: 1000 }, (_, line) => `${line}\n`).join("");
   const warning =
-    'Warning: The js script of "main" failed in work that it did not await: Error: dropped (line 2)';
+    'warning: The js script of "main" failed in work that it did not await: Error: dropped (line 2)';
   assert.deepEqual([stdout, stderr], ["done\n", `${lines}***\n${warning}\n`]);
 });
 

@@ -45,7 +45,7 @@ test("/run runs a resource with what it requires, /list names them, and /quit en
 test("a failed line is reported, the next is read, and the exit code is 1", async (t) => {
   const { stdout, stderr, code } = await talk(t, workflow(ECHO), ["/run maim", "hi"]);
   assert.deepEqual([stdout, code], ["POST /llm hi\n", 1]);
-  assert.match(stderr, /^Error: There is no entry or resource "maim"\n {2}Did you mean "main"/);
+  assert.match(stderr, /^error: There is no entry or resource "maim"\n {2}Did you mean "main"/);
 });
 
 test("a workflow that answers only on its route gets the message there", async (t) => {

@@ -93,7 +93,7 @@ test("at the prompt of a serving agent", async (t) => {
     press("/run slow", "Enter", "ahead", "Enter");
     await eventually(() => existsSync(join(home, "started")));
     press("C-c");
-    await sees(/slow\nError: The run was cancelled\nme>$/);
+    await sees(/slow\nerror: The run was cancelled\nme>$/);
   });
 
   await t.test("Ctrl-C clears a line, and ends an empty prompt", async () => {

@@ -175,5 +175,5 @@ test("an image warns of a variable that looks like a secret, and takes ordinary 
 test("a secret that is cut at a message's end is masked, though fields follow it", (t) => {
   const io = quietIo(t, { MY_API_KEY: "made-up-key-1234567890abcdef" });
   io.log.error("It answered: made-up-key-12345678", { id: "7" });
-  assert.equal(io.written, "Error: It answered: *** id=7\n");
+  assert.equal(io.written, "error: It answered: *** id=7\n");
 });

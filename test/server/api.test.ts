@@ -273,7 +273,7 @@ test("the ports of an agency", async (t) => {
     const busy = await kdeps(t, ["run", root, "--port", String(portNum)]);
     assert.deepEqual(
       [busy.code, busy.stderr.split("\n")[0]],
-      [1, `Error: Cannot listen on 127.0.0.1:${portNum}: the port is already in use`],
+      [1, `error: Cannot listen on 127.0.0.1:${portNum}: the port is already in use`],
     );
   });
 

@@ -209,9 +209,9 @@ test("a build in a used folder", async (t) => {
     assert.equal(readFileSync(join(cwd, "dist", name), "utf8"), "earlier");
   });
 
-  await t.test("has one Error line for a failed self-test", async (t) => {
-    assert.deepEqual((await failure(t, [...args, "--self-test"], options)).match(/^Error: [^:\n]*/gm), [
-      "Error: The self-test failed",
+  await t.test("has one error line for a failed self-test", async (t) => {
+    assert.deepEqual((await failure(t, [...args, "--self-test"], options)).match(/^error: [^:\n]*/gm), [
+      "error: The self-test failed",
     ]);
   });
 

@@ -49,8 +49,8 @@ test("a second version that starts on a home in use", async (t) => {
   const second = await home.serve(two);
 
   await t.test("warns, and each keeps its own files", async () => {
-    assert.match(second.stderr, /Warning: Another version of "sample" is running in /);
-    assert.doesNotMatch(first.stderr, /Warning/);
+    assert.match(second.stderr, /warning: Another version of "sample" is running in /);
+    assert.doesNotMatch(first.stderr, /warning/);
     const look = (server) => shell(server, "cat a.txt same.txt page; ls only*");
     assert.deepEqual(
       [await look(first), await look(second)],

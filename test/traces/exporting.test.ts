@@ -64,7 +64,7 @@ test("a collector that refuses every batch fails no run, and is logged once", as
     assert.equal(await ask(), "hi");
     return collector.requests.length > 3;
   });
-  assert.equal(io.written, `Warning: Cannot send traces to ${collector.url}: Unauthorized\n`);
+  assert.equal(io.written, `warning: Cannot send traces to ${collector.url}: Unauthorized\n`);
 });
 
 test("a command ends well though its collector never answers", async (t) => {

@@ -38,7 +38,7 @@ for (const [name, entries] of Object.entries(ENTRIES)) {
       mkdirSync(home);
       const cwd = folder(t, { "a.kdeps": tarOf({ ...READS, ...entries(join(root, "outside")) }) });
       const { stdout, stderr } = await kdeps(t, args, { cwd, home });
-      assert.match(stderr, /^(?:Error|Warning): /m, args[0]);
+      assert.match(stderr, /^(?:error|warning): /m, args[0]);
       assert.doesNotMatch(stdout + stderr, /top-secret|fault in kdeps/);
       assert.deepEqual(
         [readdirSync(root), readdirSync(join(root, "outside"))],

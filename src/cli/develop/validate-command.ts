@@ -7,9 +7,10 @@ export function validateCommand(io: Io): Command {
   return new Command("validate")
     .description("Check a project for mistakes, without running any of it")
     .argument("[path]", "a folder, a manifest, a resource file, an archive or a packaged executable", ".")
+    .option("--all", "show every problem, instead of the first 10")
     .addHelpText("after", "\nExample:\n  kdeps validate examples/agency")
-    .action((path: string) => {
-      const options = { preference: ["agency", "component", "workflow"], purpose: "validate" } as const;
+    .action((path: string, { all }: { all?: boolean }) => {
+      const options = { preference: ["agency", "component", "workflow"], purpose: "validate", describesAll: all } as const;
       const project = load(findFiles(path, io, options), io, options);
       io.stdout(`Validating ${project.kind}: ${path}\n`);
       try {

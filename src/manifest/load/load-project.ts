@@ -44,7 +44,7 @@ export function loadProject(options: LoadOptions): LoadResult {
     kind: found?.kind ?? "workflow",
     ...loaded,
     ...failed,
-    diagnostics: loading.report.diagnostics(env),
+    diagnostics: loading.report.diagnostics(env, options.describesAll ? Number.POSITIVE_INFINITY : undefined),
   };
 }
 

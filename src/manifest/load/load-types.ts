@@ -34,6 +34,8 @@ export interface LoadOptions {
   purpose?: "run" | "validate" | "ship";
   /** What diagnostics put before a path of the tree. */
   displayRoot?: string;
+  /** Gives a diagnostic for every problem, even beyond `MAX_DIAGNOSTICS`. */
+  describesAll?: boolean;
 }
 
 export interface LoadResult {

@@ -21,7 +21,7 @@ export interface LogOptions {
   hasColor?(): boolean;
 }
 
-const PREFIXES: Record<LogLevel, string> = { debug: "", info: "", warn: "Warning: ", error: "Error: " };
+const PREFIXES: Record<LogLevel, string> = { debug: "", info: "", warn: "warning: ", error: "error: " };
 const COLORS: Partial<Record<LogLevel, number>> = { warn: 33, error: 31 };
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what must not reach a terminal
 const CONTROL = /[\x00-\x08\x0b-\x1f\x7f-\x9f]/g;

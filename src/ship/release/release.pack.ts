@@ -131,7 +131,7 @@ export function selfTest(
   });
 }
 
-/** The agent's last error becomes this command's own, so that a failure has one `Error:` line. */
+/** The agent's last error becomes this command's own, so that a failure has one `error:` line. */
 async function runTests(executable: string, args: string[], io: Io): Promise<void> {
   const child = spawn(executable, args, { env: io.env, stdio: ["ignore", 2, "pipe"] });
   const pieces: Buffer[] = [];
@@ -140,7 +140,7 @@ async function runTests(executable: string, args: string[], io: Io): Promise<voi
   const [code, signal] = await once(child, "close").catch((cause) => {
     throw new UserError(`Cannot run the self-test: ${reasonOf(cause)}`, { hint, cause });
   });
-  const [log = "", ...errors] = stripVTControlCharacters(Buffer.concat(pieces).toString()).split(/^Error: /m);
+  const [log = "", ...errors] = stripVTControlCharacters(Buffer.concat(pieces).toString()).split(/^error: /m);
   const reason = code === 0 ? undefined : errors.pop()?.trim();
   io.stderr([log, ...errors].join("The agent logged: "));
   if (code !== 0)
