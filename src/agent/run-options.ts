@@ -1,4 +1,5 @@
 import type { CommandOptions } from "../doors/command/single-run.ts";
+import type { HeldLog } from "../platform/log/log.ts";
 
 /** The flags of `kdeps run`, which a packaged agent takes too. */
 export interface RunOptions extends CommandOptions {
@@ -24,4 +25,6 @@ export interface RunOptions extends CommandOptions {
   work?: { only?: string };
   /** No flag: `--dev` sets it when it goes back to the last version that worked, since a migration may be the fault. */
   skipsMigrations?: boolean;
+  /** No flag: `kdeps test` sets it, so that the log is shown only for a test that fails. */
+  heldLog?: HeldLog;
 }

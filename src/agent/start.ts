@@ -58,7 +58,7 @@ export async function startPlan(plan: Plan, home: Directories, options: RunOptio
   instance = await startInstance(plan, home, { ...options, selfTestOnly }, io, shutdown);
   try {
     if (options.interactive) return await runSingle(instance);
-    if (isTested) await selfTests().runSelfTests(plan, instance, { selfTestOnly, stopping }, io);
+    if (isTested) await selfTests().runSelfTests(plan, instance, { ...options, selfTestOnly, stopping }, io);
     else if (!instance.address) await runSingle(instance);
     if (!selfTestOnly && (instance.address || staysForRuns(plan, options) || connectsBots(plan, options)))
       await stopped;

@@ -10,6 +10,7 @@ import { reasonOf, UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import { hasServer } from "../front.ts";
 import type { Instance } from "../instance.ts";
+import type { RunOptions } from "../run-options.ts";
 import { mismatches, replyMismatches, unsupportedPaths } from "./assertions.ts";
 import { chatStarts, mistakeInChat } from "./chat-test.ts";
 import { runDirectly } from "./direct-test.ts";
@@ -22,9 +23,15 @@ const TIMEOUT_MS = 30_000;
 export async function runSelfTests(
   plan: Plan,
   instance: Instance,
-  { selfTestOnly, stopping }: { selfTestOnly?: boolean; stopping: Cancellation },
+  { selfTestOnly, heldLog, stopping }: RunOptions & { stopping: Cancellation },
   io: Io,
 ): Promise<void> {
+  const takeLog = (): string => heldLog?.take() ?? "";
+  const show = (log: string): void => {
+    if (log !== "") io.stderr(log);
+  };
+  // It is shown with the first failure, since a warning at start-up may explain that.
+  const startUpLog = takeLog();
   const tests = [...plan.tests, ...instance.front.agent.host.plan.tests];
   if (tests.length === 0)
     throw new UserError(`"${plan.name}" has no tests`, {
@@ -35,6 +42,8 @@ export async function runSelfTests(
       `The tests of "${name}" do not run, since it is not the entry agent. Run kdeps test on its own folder.`,
     );
   }
+  // These warnings are about the tests, and not from the server.
+  show(takeLog());
 
   let failed = 0;
   for (const test of tests) {
@@ -45,7 +54,10 @@ export async function runSelfTests(
         ? [`PASS ${test.name}`]
         : [`FAIL ${test.name} (${test.source.file}:${test.source.line})`, ...problems];
     io.stdout(`${io.secrets.redact(lines.join("\n  "))}\n`);
-    if (problems.length > 0) failed++;
+    const log = takeLog();
+    if (problems.length === 0) continue;
+    show(failed === 0 ? startUpLog + log : log);
+    failed++;
   }
   io.stdout(`${tests.length - failed} passed, ${failed} failed\n`);
   if (failed > 0 && selfTestOnly) throw new UserError(`${failed} of ${tests.length} tests failed`);

@@ -51,9 +51,19 @@ export function testCommand(io: Io): Command {
     .option("--env-file <file>", "add the variables of this file that are not set already")
     .option("--data-dir <directory>", "an archive's home, instead of a temporary one")
     .addHelpText("after", "\nExample:\n  kdeps test my-agent/");
-  return command.action((path: string) =>
-    runProject(path, { ...takeRunOptions(command, io), selfTestOnly: true }, io),
-  );
+  return command.action(async (path: string) => {
+    const options = takeRunOptions(command, io);
+    const heldLog = options.verbose ? undefined : io.log.hold();
+    try {
+      await runProject(path, { ...options, selfTestOnly: true, heldLog }, io);
+    } catch (error) {
+      // If the agent could not start, its log may say why.
+      if (heldLog) io.stderr(heldLog.take());
+      throw error;
+    } finally {
+      heldLog?.end();
+    }
+  });
 }
 
 export function projectRunsCommand(io: Io): Command {

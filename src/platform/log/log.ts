@@ -10,6 +10,15 @@ export interface Logger extends Record<LogLevel, (message: string, fields?: LogF
   flush(): void;
   /** From here on, each JSON entry also has the fields that `source` gives at that moment, such as its trace's id. */
   correlate(source: () => LogFields | undefined): void;
+  /** From here on, entries are kept in memory instead of written. With debug entries on, they are written as usual. */
+  hold(): HeldLog;
+}
+
+export interface HeldLog {
+  /** Gives the lines that were kept since the last call, and forgets them. */
+  take(): string;
+  /** Drops the lines that are still kept, and lets the logger write again. */
+  end(): void;
 }
 
 export interface LogOptions {
@@ -27,7 +36,14 @@ const COLORS: Partial<Record<LogLevel, number>> = { warn: 33, error: 31 };
 const CONTROL = /[\x00-\x08\x0b-\x1f\x7f-\x9f]/g;
 
 /** Makes a logger that masks secrets. An entry's later lines are indented, so none can pose as an entry. */
-export function createLogger({ write, secrets, json = false, debug = false, hasColor }: LogOptions): Logger {
+export function createLogger(options: LogOptions): Logger {
+  const { secrets, json = false, debug = false, hasColor } = options;
+  let held: string[] | undefined;
+  const write = (text: string): void => {
+    if (held) held.push(text);
+    else options.write(text);
+  };
+
   const asJson = (level: LogLevel, message: string, fields?: LogFields): string =>
     JSON.stringify({ time: new Date().toISOString(), level, message, ...fields }, (_, value: unknown) =>
       typeof value === "string" ? secrets.redact(value) : value,
@@ -70,6 +86,19 @@ export function createLogger({ write, secrets, json = false, debug = false, hasC
     flush: () => requests.flush(),
     correlate(source) {
       correlation = source;
+    },
+    hold() {
+      if (!debug) held = [];
+      return {
+        take() {
+          requests.flush();
+          return held?.splice(0).join("") ?? "";
+        },
+        end() {
+          requests.flush();
+          held = undefined;
+        },
+      };
     },
   };
 }
