@@ -29,6 +29,9 @@ export class ExpressionError extends Error {
 /** A name that is no variable, root or function. Text that has one is not guessed to be an expression. */
 export class UnknownNameError extends ExpressionError {}
 
+/** A string in quotes holds a real line break, which is what YAML makes of `\n` in a double-quoted value. */
+export class LineBreakError extends ExpressionError {}
+
 /** A function was given a bad argument. The call that catches it puts the function's name before the message. */
 export class ArgumentError extends ExpressionError {}
 

@@ -1,4 +1,4 @@
-import { ExpressionError } from "../errors.ts";
+import { ExpressionError, LineBreakError } from "../errors.ts";
 import { fromBigInt, type Value } from "../values/values.ts";
 
 export interface Token {
@@ -28,6 +28,13 @@ const SHORT_ESCAPES: Record<string, string> = {
   v: "\v",
   "\\": "\\",
 };
+
+const LINE_BREAK_HINT = String.raw`In a value in double quotes, YAML turns \n into a line break. Write \\n there, or put the string in backticks.`;
+
+/** Whether the rest of an expression has a quote left over to close the string that is open. */
+function hasUnpairedQuote(rest: string, quote: string): boolean {
+  return rest.replace(/\\./g, "").split(quote).length % 2 === 0;
+}
 
 /** Splits an expression into tokens, the last of which is its end. `base` is added to every position. */
 export function tokenize(source: string, base: number): Token[] {
@@ -70,9 +77,11 @@ export function tokenize(source: string, base: number): Token[] {
     const start = at++;
     let text = "";
     while (source[at] !== quote) {
-      if (at >= source.length || (quote !== "`" && source[at] === "\n")) {
-        fail("This string is never closed", start, 1, `Add the closing ${quote}.`);
+      const breaksLine = quote !== "`" && source[at] === "\n";
+      if (breaksLine && hasUnpairedQuote(source.slice(at), quote)) {
+        throw new LineBreakError("This string holds a line break", { offset: base + start, length: 1, hint: LINE_BREAK_HINT });
       }
+      if (breaksLine || at >= source.length) fail("This string is never closed", start, 1, `Add the closing ${quote}.`);
       text += quote !== "`" && source[at] === "\\" ? readEscape(quote) : source[at++];
     }
     at++;

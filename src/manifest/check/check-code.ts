@@ -1,6 +1,6 @@
 // Compiles the code in a manifest, to find its faults before a run does.
 
-import { ExpressionError } from "../../language/errors.ts";
+import { ExpressionError, LineBreakError } from "../../language/errors.ts";
 import { compileValue } from "../../language/expression/compile.ts";
 import { isFunctionName } from "../../language/expression/names.ts";
 import { parse } from "../../language/expression/parser.ts";
@@ -23,6 +23,7 @@ import {
   textAt,
   toJson,
 } from "../source/node.ts";
+import { warnOfUnknownRequestMembers } from "./check-request.ts";
 
 const formats = pack("language/splice/formats/formats");
 
@@ -53,7 +54,9 @@ export function reportFaults(
 /** Checks each string below a node by itself, so that one fault does not hide the next. */
 export function checkCode(node: Node, kind: StringKind, report: Reporter, severity?: Severity): void {
   for (const scalar of stringsIn(node)) {
-    reportFaults(scalar, report, () => compileValue(toJson(scalar), kind), severity);
+    const isSound = reportFaults(scalar, report, () => compileValue(toJson(scalar), kind), severity);
+    if (isSound) warnOfUnknownRequestMembers(scalar, kind, report);
+    if (isSound && kind === "value") warnOfLineBreakInCall(scalar, report);
     if (kind === "value") warnOfMisspeltCall(scalar, report);
     if (kind === "statement") warnOfUnknownStore(scalar, report);
   }
@@ -103,7 +106,19 @@ function warnOfMisspeltCall(scalar: ScalarNode, report: Reporter): void {
   report.warn(spanWithin(scalar, 0, name.length), message, `Did you mean "${guess}"?`);
 }
 
-// `set()` with such a store keeps nothing, and says so only by giving false, which a step throws away.
+// Without `{{ }}`, a call that does not parse is read as plain text too, as `"join(x, '\n')"` is.
+function warnOfLineBreakInCall(scalar: ScalarNode, report: Reporter): void {
+  const name = scalar.text.endsWith(")") && /^(\w+)\(.*\n/.exec(scalar.text)?.[1];
+  if (!name || !isFunctionName(name) || hasTemplate(scalar.text)) return;
+  try {
+    parse(scalar.text);
+  } catch (error) {
+    if (error instanceof LineBreakError)
+      report.warn(scalar, "A string in this call holds a line break, so the value is plain text", error.hint);
+  }
+}
+
+// With an unknown store, `set()` keeps nothing and returns false. A step ignores that result, so nobody would notice.
 function warnOfUnknownStore(scalar: ScalarNode, report: Reporter): void {
   const store = storeOfSet(scalar.text);
   if (store === undefined || STORES.includes(store)) return;
@@ -121,7 +136,7 @@ function storeOfSet(source: string): string | undefined {
     const store = tree.type === "call" ? tree.args[2] : undefined;
     return store?.type === "literal" ? toText(store.value) : undefined;
   } catch {
-    // It has an error of its own.
+    // Compiling the step reports its syntax error.
     return undefined;
   }
 }

@@ -96,9 +96,9 @@ export class ComponentFinder {
     const manifest = readManifest(Component, "A component", loading, folder, file);
     const errors = report.errorsSince(beforeManifest);
     if (!manifest?.about.name) return undefined;
-    const { written, node, rest, about } = manifest;
+    const { written, node, about } = manifest;
     const own = joinLists([
-      loading.resources([nodeAt(node, "resources"), ...rest.documents], rest.complete),
+      loading.inlineResources(manifest),
       loading.resourceFiles(folder),
     ]);
     const subComponents = this.beside(folder, loading, depth + 1);

@@ -57,10 +57,7 @@ export function loadImports(
       if (path) outside.push({ kind: "import", name, path, usedBy: folder.location });
       const manifest = readManifest(Workflow, "A workflow", loading, found.folder, found.file);
       lists.push(
-        loading.resources(
-          [nodeAt(manifest?.node, "resources"), ...(manifest?.rest.documents ?? [])],
-          manifest?.rest.complete ?? false,
-        ),
+        manifest ? loading.inlineResources(manifest) : { resources: [], complete: false },
       );
       if (found.ownsFolder) {
         lists.push(loading.resourceFiles(found.folder));

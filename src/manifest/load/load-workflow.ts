@@ -62,7 +62,7 @@ export class WorkflowLoader {
     const manifest = readManifest(Workflow, "A workflow", loading, folder, file);
     const inFiles = loading.resourceFiles(folder);
     if (!manifest) return undefined;
-    const { written, node, rest, about } = manifest;
+    const { written, node, about } = manifest;
     const entries = readEntries(written.entries, nodeAt(node, "entries"), report);
     for (const entry of entries) checkBackgroundKeys(entry, loading.options.cron, report);
     const needsServer =
@@ -74,7 +74,7 @@ export class WorkflowLoader {
     checkRouteClaims(entries, routes, routesNode, report);
     checkDoorPaths(entries, settings.apiServer, routesNode, report);
     const own = joinLists([
-      loading.resources([nodeAt(node, "resources"), ...rest.documents], rest.complete),
+      loading.inlineResources(manifest),
       inFiles,
     ]);
     const imported = loadImports({ folder, file, ownsFolder: true, node }, loading, this.finder);

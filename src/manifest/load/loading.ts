@@ -4,7 +4,7 @@ import { MAX_FILE_BYTES } from "../limits.ts";
 import { type LoadedResource, ResourceReader } from "../read/read-resource.ts";
 import { Reader } from "../read/reader.ts";
 import type { Reporter } from "../reporter.ts";
-import { itemsOf, type Node } from "../source/node.ts";
+import { itemsOf, type Node, nodeAt } from "../source/node.ts";
 import { type ParsedYaml, parseYaml } from "../source/parse-yaml.ts";
 import { needsJinja, preprocess, readText, reportTooLarge } from "../source/read-text.ts";
 import { variablesRead } from "../support-files.ts";
@@ -87,7 +87,14 @@ export class Loading {
     };
   }
 
-  /** Those of the `resources/` beside a manifest. */
+  /** The resources in a manifest's own file: under its `resources` key, and in the documents that follow it. */
+  inlineResources({ node, rest }: { node: Node; rest: ParsedYaml }): ResourceList {
+    const list = nodeAt(node, "resources");
+    if (this.#resources.reportMapForList(list)) return this.resources(rest.documents, false);
+    return this.resources([list, ...rest.documents], rest.complete);
+  }
+
+  /** The resources in the `resources/` folder beside a manifest. */
   resourceFiles(owner: Folder): ResourceList {
     const folder = owner.child("resources");
     const names = new Set(this.attempt(folder.nameOf(), () => folder.list()));

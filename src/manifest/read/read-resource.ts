@@ -5,10 +5,12 @@ import type { CustomSite } from "../../language/fields.ts";
 import type { JsonMap } from "../../language/values/values.ts";
 import type { ActionTable } from "../../plan/action-definition.ts";
 import type { ActionStep, ApiResponse, FieldRule, ResourcePlan, Step, Validations } from "../../plan/plan.ts";
-import { checkCode, checkResponse, reportFaults } from "../check/check-code.ts";
+import { checkCode, checkResponse, reportFaults, stringsIn } from "../check/check-code.ts";
+import { kindOfField, warnOfUnknownRequestMembers } from "../check/check-request.ts";
 import { blameResource } from "../check/idle-faults.ts";
 import { listOf, quote } from "../reporter.ts";
 import { actionSchema } from "../schema/actions.ts";
+import type { Schema } from "../schema/builders.ts";
 import * as schemas from "../schema/resource.ts";
 import {
   type Entry,
@@ -21,6 +23,8 @@ import {
   toJson,
 } from "../source/node.ts";
 import { type Span, sourceOf } from "../source/source-file.ts";
+import { reportUnquotedExpression } from "../source/yaml-causes.ts";
+import { reportMapForList } from "./map-for-list.ts";
 import type { Reader } from "./reader.ts";
 
 const useComponent = (name: string): string => `Use the ${name} component: kdeps component install ${name}`;
@@ -70,6 +74,11 @@ export class ResourceReader {
     const resource = this.#read(document);
     if (resource) blameResource(resource, report.errorsSince(earlier));
     return resource;
+  }
+
+  /** Reports a `resources` key whose value is a map by id, and returns whether it is one. */
+  reportMapForList(list: Node | undefined): boolean {
+    return reportMapForList(list, "resources", schemas.Resource as Schema, this.#reader.report, this.#actionKeys);
   }
 
   #read(document: Node): LoadedResource | undefined {
@@ -184,6 +193,7 @@ export class ResourceReader {
         checkCode(node, "statement", report);
         return node.text;
       }
+      if (reportUnquotedExpression(node, report)) return [];
       const hasOne = node.kind === "map" && [...node.entries.keys()].some((key) => this.#isStepKey(key));
       if (!hasOne) {
         const hint = `The actions are ${listOf(this.#actions.keys, "and")}. An expression that holds ": " must be in quotes.`;
@@ -228,8 +238,11 @@ export class ResourceReader {
       report.warn(nearestNode(node, path), message, hint);
     // One key at a time, so that one fault does not hide the next.
     for (const [field, described] of Object.entries(definition.fields)) {
-      if (Object.hasOwn(config, field))
-        reportFaults(node, report, () => compileFields({ [field]: described }, config, warn));
+      if (!Object.hasOwn(config, field)) continue;
+      const isSound = reportFaults(node, report, () => compileFields({ [field]: described }, config, warn));
+      const kind = kindOfField(described);
+      if (!isSound || !kind) continue;
+      for (const scalar of stringsIn(nearestNode(node, [field]))) warnOfUnknownRequestMembers(scalar, kind, report);
     }
     for (const { message, hint, path, severity = "error" } of definition.check?.(config) ?? []) {
       if (severity === "unsupported") loaded.refusal = { message, hint };

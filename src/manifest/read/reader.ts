@@ -25,6 +25,7 @@ import {
 import { type Span, sourceOf } from "../source/source-file.ts";
 import { reportOddSpace } from "../source/yaml-causes.ts";
 import { applyMoves } from "./dialects.ts";
+import { reportMapForList } from "./map-for-list.ts";
 
 type Path = readonly (string | number)[];
 
@@ -134,6 +135,8 @@ export class Reader {
     if (isTemplate && schema.isVerbatim) return node.value;
 
     if (schema.type === "array") {
+      // As for any entry that has an error, null takes its place.
+      if (schema.items && reportMapForList(node, name, schema.items, this.report)) return [null];
       const items = itemsOf(node).filter((item) => !isNull(item) || schema.isVerbatim || !schema.items?.type);
       const read = (item: Node, index: number): Json | undefined =>
         isNull(item)

@@ -2,6 +2,7 @@
 // the mistake itself, such as a tab or an unquoted `{{`.
 import type { Document, YAMLError } from "yaml";
 import type { Reporter } from "../reporter.ts";
+import type { Node } from "./node.ts";
 import type { SourceFile, Span } from "./source-file.ts";
 
 interface Cause {
@@ -22,6 +23,12 @@ const UNQUOTED_TEMPLATE = {
   message: "A value that starts with {{ must be in quotes",
   hint: 'Without quotes YAML reads the braces as a map. Write "{{ … }}".',
 };
+const UNQUOTED_EXPRESSION = {
+  message: 'An expression that holds ": " must be in quotes',
+  hint: `Without them YAML reads a key and a value. Put double quotes around it and single quotes inside, as in - "set('a', {b: 1})".`,
+};
+/** The start of an expression such as `set(` or `request.header(`. No key of a manifest starts so. */
+const CALL = String.raw`[\w.]+\(`;
 const TAB = {
   message: "A tab is used for indentation",
   hint: "YAML is indented with spaces only. Replace the tabs in this file with spaces.",
@@ -65,6 +72,7 @@ const SLIPS: Slip[] = [
     message: "This quote ends the YAML string early",
     hint: "Put the value in double quotes if it has single quotes inside.",
   },
+  { pattern: new RegExp(String.raw`^\s*(?:- +)+${CALL}.*?(:)(?: |$)`, "d"), ...UNQUOTED_EXPRESSION },
   {
     pattern: /^\s*(?:- +)*[\w.-]+: +[^\s"'[{|>&#][^#]*?(:)(?: |$)/d,
     message: 'A value that holds ": " must be in quotes',
@@ -89,6 +97,14 @@ const HINTS: Partial<Record<YAMLError["code"], string>> = {
 
 export function reportUnquotedTemplate(span: Span, report: Reporter): void {
   report.error(span, UNQUOTED_TEMPLATE.message, UNQUOTED_TEMPLATE.hint);
+}
+
+/** Reports a map that is really an expression which YAML cut at its ": ", as `set('a', {b: 1})` is. True if it is one. */
+export function reportUnquotedExpression(node: Node, report: Reporter): boolean {
+  const [key = ""] = node.kind === "map" ? node.entries.keys() : [];
+  if (!new RegExp(`^${CALL}`).test(key)) return false;
+  report.error(node, UNQUOTED_EXPRESSION.message, UNQUOTED_EXPRESSION.hint);
+  return true;
 }
 
 /** For a key that starts with a space that YAML takes for a letter. */
