@@ -5,7 +5,7 @@ import { UserError } from "../platform/errors.ts";
 const HOSTED = "It belongs to Go kdeps's hosted service. To deploy, run: kdeps prepackage";
 const MODELS = "Name a GGUF file, or a model of a server such as Ollama, in a chat block.";
 
-/** Commands of Go kdeps that this one leaves out, each with what to do instead. */
+/** Each command, with what to do instead. */
 const UNSUPPORTED: Record<string, string> = {
   serve: "To start a workflow's server, run: kdeps run <path>. For a prompt, add --interactive.",
   chat: "Start from a template with: kdeps new my-agent",

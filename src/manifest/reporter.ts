@@ -6,6 +6,7 @@ import { Secrets } from "../platform/log/secrets.ts";
 import type { Diagnostic } from "./diagnostics.ts";
 import { MAX_DIAGNOSTICS } from "./limits.ts";
 import { excerptOf, maskMessage } from "./source/excerpt.ts";
+import type { Node } from "./source/node.ts";
 import { type Span, sourceOf } from "./source/source-file.ts";
 
 export type Severity = Diagnostic["severity"];
@@ -111,6 +112,11 @@ export class Reporter {
 /** A user's text within a message. */
 export function quote(text: string): string {
   return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
+}
+
+/** A value within a message: its text in quotes, `a list` or `a map`. */
+export function describeNode(node: Node): string {
+  return node.kind === "scalar" ? quote(node.text) : `a ${node.kind}`;
 }
 
 /** As in `a, b or c`. */

@@ -4,17 +4,11 @@ import type { BackupFlags, PackagedAgent } from "../../agent/home/backup/backup.
 import type { RunOptions } from "../../agent/run-options.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import type { Io } from "../../platform/io.ts";
-import { repeated, takeRunOptions, withHomeFlags } from "./run-flags.ts";
+import { type CommandSite, repeated, takeRunOptions, withHomeFlags } from "./run-flags.ts";
 
 const backups = pack("agent/home/backup/backup");
 
-export interface BackupSource {
-  /** What the user types before the command. */
-  program: string;
-  /** Whether `--project` says whose home it is. */
-  takesProject: boolean;
-  /** Flags that were read before the command's name. */
-  earlier?: RunOptions;
+export interface BackupSource extends CommandSite {
   open(options: RunOptions): PackagedAgent;
 }
 

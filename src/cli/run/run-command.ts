@@ -12,7 +12,7 @@ import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import { agentsFolder, packageName } from "../../ship/registry/places.ts";
 import { openProject, type Project, planOf } from "../project.ts";
-import { takeRunOptions, withRunFlags } from "./run-flags.ts";
+import { envFileOption, takeRunOptions, withRunFlags } from "./run-flags.ts";
 import { type RunsSource, runsCommand } from "./runs-command.ts";
 
 const development = pack("agent/dev");
@@ -48,7 +48,7 @@ export function testCommand(io: Io): Command {
   const command = new Command("test")
     .description("Run a project's tests, with any server on a free loopback port")
     .argument("[path]", "a folder, a manifest, an archive or a packaged executable", ".")
-    .option("--env-file <file>", "add the variables of this file that are not set already")
+    .addOption(envFileOption())
     .option("--data-dir <directory>", "an archive's home, instead of a temporary one")
     .addHelpText("after", "\nExample:\n  kdeps test my-agent/");
   return command.action(async (path: string) => {

@@ -14,7 +14,7 @@ export function withRunFlags(command: Command): Command {
     .option("-p, --port <number>", "the entry agent's port, instead of the manifest's", parsePort)
     .option("--host <address>", "the address to listen on")
     .option("--entry-only", "start only the server of an agency's entry agent")
-    .option("--env-file <file>", "add the variables of this file that are not set already")
+    .addOption(envFileOption())
     .addOption(
       new Option("--entry <name>", "run this entry once, and start no server").conflicts([...CHECKS, "file"]),
     )
@@ -63,8 +63,18 @@ export function withRunFlags(command: Command): Command {
 export function withHomeFlags(command: Command): Command {
   return command
     .option("--data-dir <directory>", "where the packaged agent keeps its files and state")
-    .option("--env-file <file>", "add the variables of this file that are not set already")
+    .addOption(envFileOption())
     .addOption(maxUnpackedOption());
+}
+
+/** What a command that works on an agent's data needs to know, since both `kdeps` and a packaged agent have it. */
+export interface CommandSite {
+  /** What the user types before the command's name. */
+  program: string;
+  /** Whether `--project` names the agent. A packaged agent's commands work on the agent itself. */
+  takesProject: boolean;
+  /** Flags that were read before the command's name. */
+  earlier?: RunOptions;
 }
 
 export function refuseFlag(command: Command, flags: string, why: string): void {
@@ -100,6 +110,10 @@ function addInput(text: string, inputs = new Map<string, string[]>()): Map<strin
   if (split < 1) throw new InvalidArgumentError("Write it as name=Alice.");
   const name = text.slice(0, split);
   return inputs.set(name, repeated(text.slice(split + 1), inputs.get(name)));
+}
+
+export function envFileOption(): Option {
+  return new Option("--env-file <file>", "add the variables of this file that are not set already");
 }
 
 export function maxUnpackedOption(): Option {

@@ -8,19 +8,13 @@ import type { Plan } from "../../plan/plan.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import type { Io } from "../../platform/io.ts";
 import { RUN_STATUSES } from "../../store/runs/run-store.ts";
-import { takeRunOptions, withHomeFlags } from "./run-flags.ts";
+import { type CommandSite, takeRunOptions, withHomeFlags } from "./run-flags.ts";
 
 const storedRuns = pack("agent/stored-runs");
 
 export const RUNS_DESCRIPTION = "List, approve, cancel, retry and work on background runs";
 
-export interface RunsSource {
-  /** What the user types before `runs`. */
-  program: string;
-  /** Whether `--project` says whose runs they are. */
-  takesProject: boolean;
-  /** Flags that were read before the word `runs`. */
-  earlier?: RunOptions;
+export interface RunsSource extends CommandSite {
   open(options: RunOptions): { plan: Plan; openHome(): Directories };
 }
 

@@ -6,7 +6,7 @@ import type { Json } from "../../language/values/values.ts";
 import { asChoice, convertInput } from "../../plan/input-values.ts";
 import type { Entry, EntryInput } from "../../plan/plan.ts";
 import { parametersOf } from "../../plan/route-paths.ts";
-import { listOf, quote, type Reporter } from "../reporter.ts";
+import { describeNode, listOf, quote, type Reporter } from "../reporter.ts";
 import type { Input } from "../schema/entries.ts";
 import { isNull, itemsOf, type Node, nodeAt, toJson } from "../source/node.ts";
 
@@ -121,7 +121,7 @@ function readEnum({ name, type }: EntryInput, node: Node, report: Reporter): Jso
     const choice =
       type !== "array" ? typedValue(type, item) : item.kind === "scalar" ? item.value : undefined;
     const expected = type === "array" ? "text, a number or a boolean" : EXPECTED[type];
-    return choice ?? report.error(item, `${subject} has ${describe(item)}, which is not ${expected}`);
+    return choice ?? report.error(item, `${subject} has ${describeNode(item)}, which is not ${expected}`);
   });
   return choices.every((choice) => choice !== undefined) ? choices : undefined;
 }
@@ -143,7 +143,7 @@ function readDefault(input: EntryInput, node: Node, report: Reporter): Json | un
   if (value === undefined)
     return report.error(
       node,
-      `${subject} must be ${EXPECTED[type]}, but it is ${describe(node)}`,
+      `${subject} must be ${EXPECTED[type]}, but it is ${describeNode(node)}`,
       templateHint,
     );
   if (asChoice(value, input) === undefined)
@@ -169,8 +169,4 @@ function typedValue(type: EntryInput["type"], node: Node): Json | undefined {
     convertInput(type, { value: node.value, isText: false });
   // A plan is JSON, whose numbers would lose digits. The text is converted again for each run.
   return typeof value === "bigint" ? String(value) : (value as Json | undefined);
-}
-
-function describe(node: Node): string {
-  return node.kind === "scalar" ? quote(node.text) : `a ${node.kind}`;
 }

@@ -10,7 +10,7 @@ import { toBoolean, toMilliseconds, toNumber } from "../../language/values/conve
 import { type Json, type JsonMap, setKey } from "../../language/values/values.ts";
 import type { LateSetting } from "../../plan/plan.ts";
 import { checkCode, reportFaults } from "../check/check-code.ts";
-import { listOf, quote, type Reporter } from "../reporter.ts";
+import { describeNode, listOf, quote, type Reporter } from "../reporter.ts";
 import type { Schema } from "../schema/builders.ts";
 import {
   type Entry,
@@ -55,7 +55,7 @@ export class Reader {
       return mapNode(node, new Map([[shorthand, { key: node, value: node }]]));
     const isUnspaced = node.kind === "scalar" && /^\w+:\S/.test(node.text);
     const hint = isUnspaced ? "A colon after a key needs a space after it." : undefined;
-    return this.report.error(node, `${name} must be a map of keys, but it is ${describe(node)}`, hint);
+    return this.report.error(node, `${name} must be a map of keys, but it is ${describeNode(node)}`, hint);
   }
 
   /** Reads a map that `flatten` gave. What has an error is left out. */
@@ -118,7 +118,7 @@ export class Reader {
       const message = `The key ${quote(key)} is in the wrong case`;
       this.report[isLabel ? "warn" : "error"](entry.key, message, `Write "${rightCase}".`);
     } else if (older.includes(key) && entry.value.kind !== "map") {
-      this.report.error(entry.value, `${key} must be a map of keys, but it is ${describe(entry.value)}`);
+      this.report.error(entry.value, `${key} must be a map of keys, but it is ${describeNode(entry.value)}`);
     } else if (!withoutEffect?.test(key) && !entry.anchored && !key.startsWith("x-")) {
       this.report.warn(entry.key, `The key ${quote(key)} is unknown here, and is ignored`, () =>
         didYouMean(key, known),
@@ -178,7 +178,7 @@ export class Reader {
       : guess && `Did you mean "${guess}"?`;
     return this.report.error(
       node,
-      `${name} must be ${expectation(schema)}, but it is ${describe(node)}`,
+      `${name} must be ${expectation(schema)}, but it is ${describeNode(node)}`,
       hint,
     );
   }
@@ -211,8 +211,4 @@ function lateType({ type, format, maximum }: Schema): LateSetting["type"] {
   if (format === "duration") return format;
   if (type === "integer") return maximum === 65535 ? "port" : type;
   return type === "boolean" ? type : "text";
-}
-
-function describe(node: Node): string {
-  return node.kind === "scalar" ? quote(node.text) : `a ${node.kind}`;
 }
