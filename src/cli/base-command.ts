@@ -37,7 +37,7 @@ export async function parseAndRun(program: Command, args: readonly string[], io:
   try {
     await program.parseAsync(args, { from: "user" });
   } catch (error) {
-    // Help and the version end this way.
+    // Commander throws after it has printed the help or the version, which is no failure.
     if (!(error instanceof CommanderError)) throw error;
   }
 }

@@ -3,7 +3,10 @@ import { Argument, Command } from "commander";
 import { readAsset } from "../platform/bundle/packs.ts";
 import type { Io } from "../platform/io.ts";
 
-/** The scripts ask this, with the words typed so far. An empty answer means files. */
+/**
+ * The hidden command that a script calls with the words typed so far. If it prints nothing, the shell completes file
+ * names.
+ */
 export const COMPLETE = "__complete";
 
 export function completionCommand(io: Io): Command {

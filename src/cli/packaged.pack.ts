@@ -21,7 +21,7 @@ const projects = pack("cli/project");
 const descriptions = pack("summary/summary");
 const commands = pack("doors/command/entry-command");
 
-/** Each of these flags asks for something else than a subcommand does. */
+/** The flags that select another mode of running, and so cannot be combined with a subcommand. */
 const NOT_FOR_SUBCOMMANDS = [
   "entry",
   "input",
@@ -34,7 +34,10 @@ const NOT_FOR_SUBCOMMANDS = [
   "interactive",
 ];
 
-/** `stored` is the executable's plan, unless the project has to be loaded in this process's environment. */
+/**
+ * `stored` is the plan saved in the executable. It is undefined if the project must be loaded anew, as when its Jinja
+ * reads the environment.
+ */
 export async function runPackaged(
   { archive }: Payload,
   stored: Plan | undefined,
@@ -54,7 +57,7 @@ export async function runPackaged(
 
   const command = withRunFlags(baseCommand(basename(archive.label), version, io));
   describeAgent(command, () => planWith(), version);
-  // What follows an entry's name is the entry's to read.
+  // The arguments after a subcommand's name are left for that subcommand to parse.
   const mayBeBackup = BACKUP_COMMANDS.some(({ name }) => args.includes(name));
   if (!stored || frontOf(stored).entries || hasRunsCommand(stored) || mayBeBackup)
     command.passThroughOptions().allowExcessArguments();
@@ -66,7 +69,7 @@ export async function runPackaged(
   ): Promise<void> {
     refuseBeforeSubcommand(command, ["detach", "ephemeral"]);
     const open = (options: RunOptions): ReturnType<RunsSource["open"]> & ReturnType<BackupSource["open"]> => {
-      // As for an entry, a plan that reads the environment is loaded again with the file's variables.
+      // A plan that reads the environment is loaded again, so that it sees the variables of this `--env-file`.
       if (options.envFile !== earlier.envFile) plan = stored;
       const loaded = planWith(options.maxUnpacked);
       return { plan: loaded, archive, openHome: () => homeOfArchive(loaded, archive, options, io) };
@@ -101,7 +104,7 @@ export async function runPackaged(
   await parseAndRun(command, args, io);
 }
 
-/** An entry of the same name wins. */
+/** `backup` and `restore`, except where the agent has an entry of that name. */
 function backupCommandsOf(plan: Plan): typeof BACKUP_COMMANDS {
   return BACKUP_COMMANDS.filter(({ name }) => !frontOf(plan).entries?.some((entry) => entry.name === name));
 }
@@ -148,7 +151,10 @@ function describeAgent(command: Command, plan: () => Plan, version: () => string
     });
 }
 
-/** They are still accepted: an image's start-up script, for one, passes --entry-only to any agent. */
+/**
+ * The flags that this agent's help leaves out. They are still accepted, since an image passes --entry-only to any
+ * agent.
+ */
 function flagsWithoutUse(plan: Plan): string[] {
   const front = frontOf(plan);
   return [

@@ -36,7 +36,7 @@ export interface ProjectOptions {
   /** Loads an archive without the global components. */
   standsAlone?: boolean;
   maxUnpacked?: number;
-  /** False prints errors only. */
+  /** Whether warnings are printed as well as errors; true by default. */
   warnings?: boolean;
   /** Prints every problem, however many there are. */
   describesAll?: boolean;
@@ -102,7 +102,7 @@ export function load(
   io: Io,
   { preference, purpose, describesAll, ...options }: ProjectOptions = {},
 ): Project {
-  // What is shipped from an archive has to be whole without this machine's components.
+  // An archive that is shipped must not rely on the global components of this machine.
   const standsAlone = files.archive && (purpose === "ship" || options.standsAlone);
   const result = loadProject({
     tree: files.tree,

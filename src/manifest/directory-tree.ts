@@ -30,7 +30,7 @@ export function directoryTree(directory: string, openArchive: (absoluteFile: str
   };
 }
 
-// A pipe or a device is neither: reading one could wait for ever.
+// A pipe or a device counts as neither a file nor a folder, since reading one could block for ever.
 function kindOf(absolute: string): "file" | "directory" | undefined {
   const stats = statSync(absolute, { throwIfNoEntry: false });
   if (stats?.isDirectory()) return "directory";

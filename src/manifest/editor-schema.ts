@@ -124,7 +124,7 @@ function objectOf(schema: Schema, at: string, more: JsonSchema): JsonSchema {
     properties,
     patternProperties: { "^x-": {}, ...(withoutEffect && { [withoutEffect.source]: {} }) },
     additionalProperties: false,
-    // Where there are older spellings, a key may stand elsewhere.
+    // In a block with older spellings, the nested dialect may have the key in another place.
     ...(Object.keys(moves).length === 0 && required.length > 0 && { required }),
   };
 }

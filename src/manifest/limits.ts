@@ -3,7 +3,10 @@
 export const MAX_FILE_BYTES = 8 * 1024 * 1024;
 export const MAX_YAML_DEPTH = 256;
 export const MAX_ALIAS_EXPANSIONS = 10_000;
-/** The characters that a file's aliases may add: a few aliases of a large anchor are as bad as many. */
+/**
+ * The characters that expanding a file's aliases may add. A few aliases of a large anchor cost as much as many of a
+ * small one.
+ */
 export const MAX_ALIAS_TEXT = 4 * MAX_FILE_BYTES;
 export const MAX_RESOURCES = 50_000;
 export const MAX_COMPONENT_DEPTH = 32;

@@ -20,7 +20,7 @@ export interface Problem {
   where: Where;
   message: string;
   hint: Hint;
-  /** The resource or component that has it, if it matters only when that one runs. */
+  /** The resource or component that the problem is in, if the problem matters only when that one runs. */
   owner?: object;
 }
 
@@ -127,7 +127,7 @@ export function listOf(words: readonly string[], conjunction: "and" | "or"): str
     : `${words.slice(0, -1).join(", ")} ${conjunction} ${words.at(-1)}`;
 }
 
-// An anchor, or a component that two agents share, is checked more than once.
+// This also drops duplicates, which arise because an anchor or a shared component is checked once for each use.
 function inFileOrder(problems: readonly Problem[]): Problem[] {
   const files = new Map<string | undefined, Map<string, { problem: Problem; offset: number }>>();
   for (const problem of problems) {

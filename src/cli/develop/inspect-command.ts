@@ -132,7 +132,7 @@ function inspect(path: string, { json, extract, maxUnpacked }: Flags, io: Io): v
     ),
     extract === undefined ? "" : `Extracted to: ${extract}\n`,
   ];
-  // The file may be a stranger's, and must not drive the terminal.
+  // The file may be untrusted, so its text must not send control sequences to the terminal.
   io.stdout(report.join("").replace(/[^\P{Cc}\n]/gu, " "));
 }
 

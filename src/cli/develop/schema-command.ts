@@ -6,7 +6,7 @@ import { editorSchema, SCHEMA_KINDS, type SchemaKind } from "../../manifest/load
 import { writeOutput } from "../../platform/files/output-file.ts";
 import type { Io } from "../../platform/io.ts";
 
-/** Within a project. It is hidden, and so stays out of archives. */
+/** Relative to a project's folder. The name is hidden, so that archives leave it out. */
 export const SCHEMA_FOLDER = ".kdeps/schemas";
 
 export const schemaText = (kind: SchemaKind): string =>

@@ -34,7 +34,7 @@ export function runsCommand({ program, takesProject, earlier, open }: RunsSource
     );
   }
 
-  /** A list's `--entry` is a filter, and must not pass for the flag that runs an entry. */
+  /** In `runs list`, `--entry` is a filter. It is removed here, since in `RunOptions` it means: run this entry. */
   const optionsOf = (command: Command): RunOptions => ({
     ...earlier,
     ...takeRunOptions(command, io),

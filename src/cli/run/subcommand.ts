@@ -10,7 +10,7 @@ import type { Io } from "../../platform/io.ts";
 const commands = pack("doors/command/entry-command");
 
 /**
- * `args` start with the entry's name. `runFlags` are those of them that are ours. Gives undefined after printing the
+ * `args` start with the entry's name. `runFlags` are kdeps's own flags among them. Gives undefined after printing the
  * entry's help, if that was asked for.
  */
 export function readSubcommand(

@@ -43,7 +43,7 @@ async function exportKubernetes(path: string, { output, ...flags }: Flags, io: I
     variables: exportedVariables(profile, io),
   });
   warnOfLikelySecrets(profile, "manifests or the image", io);
-  // Runs in SQLite get a volume, which keeps the rest of the home too.
+  // An agent that stores its runs in SQLite gets a volume, which also holds the rest of its home.
   if (!profile.runs || profile.runs.server)
     warnOfLocalState(
       profile,

@@ -59,7 +59,7 @@ export function openForImage(
 
 export const targetOf = ({ arch }: ImageFlags): Target => parseTarget(`linux-${arch}`);
 
-/** `given` has a flag's name, and something true if it was used. */
+/** `given` maps each flag's name to its value, which is truthy if the flag was used. */
 export function refuseWith(builder: string, given: Record<string, unknown>): void {
   const flag = Object.keys(given).find((name) => given[name]);
   if (flag)

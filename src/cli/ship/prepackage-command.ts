@@ -77,7 +77,7 @@ export function prepackageCommand(io: Io): Command {
   );
 }
 
-/** Copying the runtime takes as long as loading a project, so in the usual case the two go on together. */
+/** Copying the runtime takes as long as loading a project, so the copy usually starts early and runs in parallel. */
 function prepackage(path: string, flags: Flags, io: Io): Promise<void> {
   if (
     !sea ||

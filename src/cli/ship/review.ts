@@ -1,4 +1,4 @@
-// The check for secrets, as every command that ships a project's files has it.
+// The check for secrets that is shared by all commands which ship a project's files.
 import { type Command, Option } from "commander";
 import type { Io } from "../../platform/io.ts";
 import { type ReviewOptions, reviewArchive } from "../../ship/package/review-archive.ts";

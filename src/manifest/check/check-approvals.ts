@@ -96,7 +96,7 @@ class CallGraph {
   }
 
   firstApproval(agent: WorkflowPlan, target: string): Where {
-    // Agents share a component's resources, and each may lead elsewhere from them.
+    // Agents share a component's resources, but the same resource may reach different ones in each agent.
     const seen = new Map(this.#plan.agents.map((each) => [each, new Set<ResourcePlan>()]));
     const waiting = this.#find(target, { agent });
     for (let place = waiting.pop(); place; place = waiting.pop()) {

@@ -1,4 +1,5 @@
-// What can be said of `auth.jwt` before its templates are evaluated. The rest is checked when the agent starts.
+// Checks `auth.jwt` as far as is possible before its templates are evaluated. The rest is checked when the agent
+// starts.
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import type { Reporter } from "../reporter.ts";
 import { entryAt, type Node, nodeAt, textAt } from "../source/node.ts";

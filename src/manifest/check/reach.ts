@@ -6,7 +6,7 @@ import { itemsOf, nodeAt, textAt } from "../source/node.ts";
 import { toolNames } from "./check-calls.ts";
 import type { ResourceIndex } from "./resource-graph.ts";
 
-/** What one workflow can name. */
+/** The resources and components that one workflow can refer to. */
 export interface Surroundings {
   index: ResourceIndex;
   /** The workflow's own and imported resources. */
@@ -15,14 +15,17 @@ export interface Surroundings {
 }
 
 export interface Reach {
-  /** Those that run as the workflow's, even if a component defines them. */
+  /** The resources that run as part of the workflow, even if a component defines them. */
   resources: Set<LoadedResource>;
-  /** Those that run within a call of a component. */
+  /** The resources that run within a call of a component. */
   inCalls: Set<LoadedResource>;
   components: Set<LoadedComponent>;
 }
 
-/** With `guessing`, a name that only a run can tell counts as every name that it might be. Reports what is missing. */
+/**
+ * With `guessing`, a name that is computed at run time counts as every name that it might be. Reports missing
+ * resources.
+ */
 export function reachFrom(roots: readonly LoadedResource[], around: Surroundings, guessing = false): Reach {
   const reach: Reach = { resources: new Set(), inCalls: new Set(), components: new Set() };
   const waiting: { resource: LoadedResource; within?: LoadedComponent }[] = [];

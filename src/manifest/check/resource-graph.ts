@@ -29,7 +29,7 @@ export class ResourceIndex {
   readonly #own: ResourceList;
   readonly #report: Reporter;
 
-  /** On a clash `own` wins, and then the earlier of `borrowed`. */
+  /** Of two resources with one id, that in `own` wins, and otherwise the first in `borrowed`. */
   constructor(own: ResourceList, borrowed: readonly LoadedResource[], report: Reporter) {
     this.#own = own;
     this.#report = report;
@@ -62,7 +62,7 @@ export class ResourceIndex {
   /** The resource, or an error that says `purpose`, such as "that is the target". */
   find({ id, where }: Reference, purpose: string): LoadedResource | undefined {
     const resource = this.#byId.get(id);
-    // A file that could not be read may well hold it, and has its own error.
+    // The resource may be in a file that could not be read, and that has been reported already.
     if (resource || !this.#own.complete) return resource;
     return this.#report.error(where, `Cannot find the resource ${quote(id)} ${purpose}`, () =>
       this.#suggestion(id),
@@ -88,7 +88,7 @@ export class ResourceIndex {
     return found;
   }
 
-  /** For a link that leads nowhere, but that nothing is known to follow. */
+  /** Warns of a link to a missing resource. It is no error, since no run is known to follow the link. */
   warnOfMissing(link: Link): void {
     if (this.has(link.id) || !this.#own.complete) return;
     this.#report.warn(link.where, `Cannot find the resource ${quote(link.id)} ${purposeOf(link)}`, () =>
@@ -107,7 +107,7 @@ export class ResourceIndex {
     );
   }
 
-  /** As `reach`, but passes over what is missing. */
+  /** As `reach`, but it does not report missing resources. */
   reachWithin(roots: readonly LoadedResource[]): Set<LoadedResource> {
     return follow(roots, ({ id }) => this.#byId.get(id));
   }
@@ -140,7 +140,10 @@ export class ResourceIndex {
     }
   }
 
-  /** Warns of an `output('x')` that will be nil. `others` are ids that a call stores too. */
+  /**
+   * Warns of an `output('x')` that will be nil. `others` are the ids of called components' resources, which have
+   * outputs too.
+   */
   warnOfMissingOutputs(reached: ReadonlySet<LoadedResource>, others: ReadonlySet<string>): void {
     if (!this.#own.complete) return;
     // The search through a long chain is bounded, to keep this linear.

@@ -74,7 +74,7 @@ export function loadAgency(
   const names = [...agents.keys()];
   const calls = [...agents.values()].flatMap(({ agentCalls }) => agentCalls);
   for (const call of calls) checkEntryOfCall(call, agents.get(call.name.text), report);
-  // An agent that could not be read may well be the one, and has its own error.
+  // The wanted agent may be one that could not be read, and that has been reported already.
   const named: { name: ScalarNode; caller?: object }[] = loaded.includes(undefined)
     ? []
     : [entry ? { name: entry } : [], calls].flat();

@@ -16,11 +16,11 @@ export interface LoadedComponent {
   /** Absent if its manifest could not be read. Its `components` are filled in when it enters a plan. */
   plan: ComponentPlan | undefined;
   folder: Folder;
-  /** Its own, and those of its sub-components that they require. */
+  /** Its own resources, and the resources of its sub-components that those require. */
   resources: LoadedResource[];
-  /** Those that a call runs: all, or the target and what it reaches. */
+  /** The resources that a call runs: all of them, or the target and what it reaches. */
   runByCall: LoadedResource[];
-  /** Each resource's links to those that the component lacks, which the workflow or another component must have. */
+  /** Each resource's links to resources outside the component, which the workflow or another component must define. */
   borrowed: Map<LoadedResource, Link[]>;
   subComponents: LoadedComponent[];
   /** It has an error outside its resources, so it cannot be called. */
@@ -39,7 +39,7 @@ export class ComponentFinder {
     this.#loading = loading;
   }
 
-  /** Those in the `components/` beside a manifest. */
+  /** The components in the `components/` folder beside a manifest. */
   beside(owner: Folder, loading = this.#loading, depth = 0): LoadedComponent[] {
     const folder = owner.child("components");
     return this.#scan(folder, (name) => this.#entry(folder, name, loading, depth));
@@ -165,14 +165,14 @@ export class ComponentFinder {
   }
 }
 
-/** Components with their sub-components: the nearer before the deeper. */
+/** Components with all their sub-components, ordered by depth. */
 export function withSubComponents(components: readonly LoadedComponent[]): LoadedComponent[] {
   const all = new Set(components);
   for (const { subComponents } of all) for (const each of subComponents) all.add(each);
   return [...all];
 }
 
-/** The first of each name. */
+/** Components by name. Of two with the same name, the first wins. */
 export function byName(components: readonly LoadedComponent[]): Map<string, LoadedComponent> {
   const named = new Map<string, LoadedComponent>();
   for (const component of components) if (!named.has(component.name)) named.set(component.name, component);

@@ -16,7 +16,7 @@ export interface Imported extends ResourceList {
 interface Found {
   folder: Folder;
   file: string;
-  /** False for a lone file, which does not bring what lies beside it. */
+  /** False for an imported file that stands alone: the resources and components in its folder are not imported. */
   ownsFolder: boolean;
 }
 

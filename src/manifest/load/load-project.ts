@@ -53,7 +53,7 @@ function load(kind: Kind, root: Folder, file: string, loading: Loading): Loaded 
     const { documents, complete } = loading.documents(root, file);
     const { resources } = loading.resources(documents);
     if (complete && documents.length === 0) loading.report.error(file, "The file is empty");
-    // What they require may well be in another file.
+    // The list is marked incomplete, since the resources that these require may be in another file.
     new ResourceIndex({ resources, complete: false }, [], loading.report).reportCycles(resources);
     return { ...NOTHING, name: resources[0]?.plan.actionId ?? "" };
   }
@@ -61,7 +61,7 @@ function load(kind: Kind, root: Folder, file: string, loading: Loading): Loaded 
   if (kind === "component") {
     const loaded = workflows.finder.load(root, file);
     const component = loaded?.plan;
-    // The workflow that uses it, or another component, may have what it lacks.
+    // A missing resource is only a warning, since the calling workflow or another component may define it.
     const held = new ResourceIndex(
       { resources: [], complete: true },
       loaded?.resources ?? [],

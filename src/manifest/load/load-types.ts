@@ -6,7 +6,7 @@ import type { ComponentPlan, Location, Plan } from "../../plan/plan.ts";
 import type { Environment } from "../../platform/io.ts";
 import type { Diagnostic } from "../diagnostics.ts";
 
-/** Each gives why the text cannot be used, in words that can follow a colon. */
+/** Each method returns why the text is invalid, worded to follow a colon, or undefined if it is valid. */
 export interface CronReader {
   problemWithCron(line: string): string | undefined;
   problemWithTimezone(zone: string): string | undefined;

@@ -36,7 +36,7 @@ export class WorkflowLoader {
   readonly finder: ComponentFinder;
   readonly components: ComponentPlan[] = [];
   readonly outside: OutsideUse[] = [];
-  /** Those beyond the root's own files that are in use: archives and global components. */
+  /** The folders in use that are not among the project's own files: archives and global components. */
   readonly otherFolders = new Set<Folder>();
   readonly actionFacts = new Map<ActionStep, ActionFacts>();
   /** The resources and components that a run of any of the workflows might get to. */
@@ -166,7 +166,7 @@ export class WorkflowLoader {
     return { plan, node, agentCalls: calls.agents };
   }
 
-  /** Comes last, when it is known which global components nothing uses. */
+  /** Call it after all workflows are loaded, when it is known which global components are unused. */
   warnOfBrokenGlobals(): void {
     for (const component of this.#global) {
       if (this.#used.has(component) || !this.#isBroken(component)) continue;
@@ -205,7 +205,7 @@ export class WorkflowLoader {
     this.#used.add(top);
   }
 
-  /** The errors of a global component that is in use are the project's, and may yet turn out not to matter. */
+  /** A global component in use is not broken by errors in its resources: those are reported as the project's own. */
   #isBroken(component: LoadedComponent): boolean {
     const { plan, isFaulty, heldProblems = [] } = component;
     if (!plan || isFaulty) return true;
@@ -241,7 +241,7 @@ function warnOfUnsentStatus(others: readonly LoadedResource[], report: Reporter)
   }
 }
 
-/** `validations.error.code` is a status, so the same is easily written in `apiResponse.error`. */
+/** `validations.error.code` sets the HTTP status, so authors expect `apiResponse.error.code` to do the same. */
 function warnOfStatusAsName(resources: readonly LoadedResource[], report: Reporter): void {
   for (const { plan, node } of resources) {
     const { error: { code = "" } = {}, statusCode } = plan.apiResponse ?? {};

@@ -50,13 +50,13 @@ export function readInputs(
   };
 
   for (const [index, keys] of written.entries()) {
-    // One that is no map, or has no name, has its error already.
+    // An input that is not a map, or has no name, has been reported already.
     if (!keys?.name) continue;
     const node = nodes[index] as Node;
     const { name, type = "string", description = "", positional } = keys;
     const required = keys.required ?? (inPath.includes(name) && (keys.default ?? null) === null);
     const input: EntryInput = { name, type, required, description, ...(positional && { positional }) };
-    // After an unknown type, nothing can be said of the values.
+    // If the type is invalid, the default and the enum cannot be checked against it.
     if (keys.type || !writtenAt(node, "type")) readValues(input, node, report);
     add(input, nodeAt(node, "name"));
   }

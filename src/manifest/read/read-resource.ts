@@ -97,7 +97,7 @@ export class ResourceReader {
       ...rest
     } = written;
     const { validations, apiResponse, onError, ...plain } = rest;
-    // Ignoring it would run the resource without what it requires.
+    // `flow` is an error and not an unknown key, since ignoring it would drop the `requires` inside it.
     if (nodeAt(node, "flow")?.kind === "map") {
       const hint = "Move the keys under it, such as requires, to the top of the resource.";
       reader.report.error(node.entries.get("flow")?.key, 'The group "flow" is not supported', hint);

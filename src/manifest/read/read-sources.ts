@@ -6,7 +6,7 @@ import { applyMoves, withEntry } from "./dialects.ts";
 const MEDIA_SOURCE = /^(?:audio|video|telephony)$/;
 /** The blocks under `input` that only those sources read. */
 const MEDIA_BLOCKS = ["audio", "video", "telephony", "transcriber", "activation"];
-/** They start no listener, just as `api` starts none without a server. */
+/** These sources start no listener, just as `api` starts none without a server. */
 const PASSIVE_SOURCE = /^(?:llm|component)$/;
 
 const nameOf = (source: Node): string => textAt(source)?.toLowerCase() ?? "";

@@ -104,7 +104,7 @@ export class Reader {
     return result;
   }
 
-  /** Reports a key that the schema lacks. Gives the right key if only its case is wrong. */
+  /** Reports a key that the schema lacks. If only its case is wrong, returns the right spelling. */
   #otherKey(schema: Schema, key: string, entry: Entry, otherKeys: readonly string[]): string | undefined {
     const { properties = {}, moves = {}, refused = {}, withoutEffect } = schema;
     const older = Object.keys(moves).map((from) => from.split(".")[0] as string);

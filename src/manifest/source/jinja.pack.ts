@@ -27,7 +27,7 @@ type Method = (self: never, ...parameters: never[]) => unknown;
 const internals = nunjucks as unknown as { parser: { parse(source: string): unknown }; runtime: object };
 
 const OPERATOR = /^(?:[-+*/%~<>=.,:|()[\]{}]|[=!<>]=|\/\/|\*\*)$/;
-/** Text that means nothing but itself anywhere in YAML, and is no expression. */
+/** Text that needs no escaping anywhere in YAML, and cannot be taken for an expression. */
 const PLAIN = /^-?\w[\w/+=-]*$|^-?[\d.]+$/;
 const CONSTANTS = new Map(Object.entries({ True: "true", False: "false", None: "none" }));
 const ESCAPES: Record<string, string> = { n: "\n", t: "\t", r: "\r" };
@@ -109,7 +109,7 @@ function execute(text: string, parts: readonly JinjaPart[], env: Environment): P
     length += piece.length;
     if (length > MAX_FILE_BYTES) throw new Error(`the result is over ${MAX_FILE_BYTES >> 20} MiB`);
     if (kind === "text") return void output.push({ text: piece, origin: start });
-    // What the author typed, such as a default, means what it would mean if it stood there.
+    // A literal that the author typed, such as a default, is read as if it had been written in the block's place.
     const isHarmless = PLAIN.test(piece) || (!readValues.has(piece) && strings.includes(piece));
     const isReady = tokens.some((name, index) => /^(?:indent|safe)$/.test(name) && tokens[index - 1] === "|");
     output.push({

@@ -8,7 +8,7 @@ import type { SourceFile, Span } from "./source-file.ts";
 import { reportSyntaxErrors, reportUnquotedTemplate } from "./yaml-causes.ts";
 
 export interface ParsedYaml {
-  /** Those that could be read and are not empty. */
+  /** The documents that could be read and are not empty. */
   documents: Node[];
   complete: boolean;
 }
