@@ -30,7 +30,11 @@ const CORRECTIONS = [
   { file: "test/trust/paths.test.ts", wrong: "(?:Error|Warning)", right: "(?:error|warning)" },
   // The line after a project's errors did not count them. That line is not a second message.
   { file: "test/e2e/command-line.test.ts", wrong: "/it has an error/", right: "/Found 1 error in broken/" },
-  { file: "test/e2e/command-line.test.ts", wrong: "/^Error: /gm", right: "/^error: (?!Found 1 error in )/gm" },
+  {
+    file: "test/e2e/command-line.test.ts",
+    wrong: "/^Error: /gm",
+    right: "/^error: (?!Found 1 error in )/gm",
+  },
   // `--help` had all commands under one heading.
   {
     file: "test/cli/edit-loop.test.ts",

@@ -28,10 +28,22 @@ const SHIPPING = [packageCommand, prepackageCommand, buildCommand, exportCommand
 
 /** The commands under each heading of `--help`. */
 const GROUPS: Record<string, ((io: Io) => Command)[]> = {
-  "Commands to develop an agent:": [newCommand, scaffoldCommand, runCommand, testCommand, validateCommand, graphCommand],
+  "Commands to develop an agent:": [
+    newCommand,
+    scaffoldCommand,
+    runCommand,
+    testCommand,
+    validateCommand,
+    graphCommand,
+  ],
   "Commands to ship it:": [...SHIPPING, inspectCommand, bundleCommand],
   "Commands to operate it:": [projectRunsCommand, ...projectBackupCommands],
-  "Commands to share agents and components:": [componentCommand, registryCommand, execCommand, federationCommand],
+  "Commands to share agents and components:": [
+    componentCommand,
+    registryCommand,
+    execCommand,
+    federationCommand,
+  ],
   "Commands for setup and help:": [doctorCommand, schemaCommand, completionCommand],
 };
 

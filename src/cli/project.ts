@@ -121,13 +121,19 @@ export function load(
 }
 
 /** Prints a project's diagnostics, and throws a `UserError` if any is an error. */
-export function requireSound(project: Project, io: Io, { warnings = true, describesAll }: ProjectOptions = {}): Project {
+export function requireSound(
+  project: Project,
+  io: Io,
+  { warnings = true, describesAll }: ProjectOptions = {},
+): Project {
   const errors = project.diagnostics.filter(({ severity }) => severity === "error");
   const wanted = warnings ? project.diagnostics : errors;
   const shown = describesAll ? wanted : wanted.slice(0, MOST_SHOWN);
   if (shown.length > 0) io.stderr(io.secrets.redact(formatDiagnostics(shown, io)));
   if (shown.length < wanted.length)
-    io.stderr(`Not shown: ${countProblems(wanted.slice(shown.length))}. To see them all, run kdeps validate with --all.\n\n`);
+    io.stderr(
+      `Not shown: ${countProblems(wanted.slice(shown.length))}. To see them all, run kdeps validate with --all.\n\n`,
+    );
   if (errors.length === 0) return project;
   const path = join(project.displayRoot, project.manifest ?? "");
   throw new UserError(`Found ${countProblems(errors)} in ${path === "." ? "this project" : path}`);

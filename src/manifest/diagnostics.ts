@@ -35,7 +35,10 @@ export function hasErrors(diagnostics: readonly Diagnostic[]): boolean {
 export function countProblems(diagnostics: readonly Diagnostic[]): string {
   return (["error", "warning"] as const)
     .flatMap((wanted) => {
-      const total = diagnostics.reduce((sum, { severity, count = 1 }) => sum + (severity === wanted ? count : 0), 0);
+      const total = diagnostics.reduce(
+        (sum, { severity, count = 1 }) => sum + (severity === wanted ? count : 0),
+        0,
+      );
       return total === 0 ? [] : `${withCommas(total)} ${wanted}${total === 1 ? "" : "s"}`;
     })
     .join(" and ");

@@ -85,7 +85,8 @@ export class Reporter {
       const all = sorted.filter((problem) => problem.severity === severity);
       const shown = all.slice(0, most).map((problem) => this.#describe(problem, secrets));
       const more = all.length - shown.length;
-      if (more > 0) shown.push({ severity, message: `Further ${severity}s not shown: ${withCommas(more)}`, count: more });
+      if (more > 0)
+        shown.push({ severity, message: `Further ${severity}s not shown: ${withCommas(more)}`, count: more });
       return shown;
     });
   }

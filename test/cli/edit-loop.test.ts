@@ -183,7 +183,9 @@ test("every command's --help has an example", async (t) => {
   for (const path of paths) {
     const { stdout } = await succeeds(t, [...path, "--help"]);
     if (!/^Examples?:\n {2}.*kdeps/m.test(stdout)) lacking.push(path.join(" "));
-    for (const [, name] of (stdout.match(/^Commands.*:\n(?: .*\n)+/gm) ?? []).join("").matchAll(/^ {2}([\w-]+)/gm))
+    for (const [, name] of (stdout.match(/^Commands.*:\n(?: .*\n)+/gm) ?? [])
+      .join("")
+      .matchAll(/^ {2}([\w-]+)/gm))
       if (name !== "help" && path[0] !== "bundle") paths.push([...path, name]);
   }
   assert.deepEqual([lacking, paths.length > 40], [[], true]);

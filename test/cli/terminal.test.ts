@@ -73,12 +73,18 @@ test("kdeps test", async (t) => {
   await t.test("shows the log of an agent that cannot start", async (t) => {
     const entries = [{ name: "prepare", target: "main", onStart: true }];
     const root = folder(t, workflow(failing, api(), { entries, tests: [expecting("first", 500)] }));
-    assert.match(await failure(t, ["test", root, "--data-dir", "unused"]), /^warning: --data-dir.*error: Cannot start/s);
+    assert.match(
+      await failure(t, ["test", root, "--data-dir", "unused"]),
+      /^warning: --data-dir.*error: Cannot start/s,
+    );
   });
 
   for (const flag of ["--verbose", "--debug"]) {
     await t.test(`shows the whole log with ${flag}`, async (t) => {
-      assert.match((await succeeds(t, ["test", project(expecting("first", 500)), flag])).stderr, /path=\/first/);
+      assert.match(
+        (await succeeds(t, ["test", project(expecting("first", 500)), flag])).stderr,
+        /path=\/first/,
+      );
     });
   }
 });

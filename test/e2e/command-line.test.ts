@@ -116,7 +116,11 @@ test("bad input gives one message and exit 1, and writes nothing", async (t) => 
     await t.test(`kdeps ${args.join(" ")}`, async (t) => {
       const { code, stderr, stdout } = await kdeps(t, args, { cwd });
       assert.match(stderr, message);
-      assert.deepEqual([code, stdout, stderr.match(/^error: (?!Found 1 error in )/gm).length], [1, "", 1], stderr);
+      assert.deepEqual(
+        [code, stdout, stderr.match(/^error: (?!Found 1 error in )/gm).length],
+        [1, "", 1],
+        stderr,
+      );
       assert.doesNotMatch(stderr, /^\s+at /m);
     });
   }

@@ -131,7 +131,10 @@ describe("settings.letsEncrypt", {
 
     // They go on arriving while the challenge is open, and none may get the challenge's certificate.
     const first = [];
-    await eventually(() => first.push(serial({ ca })) && /Got a cert|error: /.test(agent.stderr), "the order");
+    await eventually(
+      () => first.push(serial({ ca })) && /Got a cert|error: /.test(agent.stderr),
+      "the order",
+    );
     assert.equal(new Set(await Promise.all(first)).size, 1);
 
     await logged(agent, /Renewed the certificate for agent\.test/);

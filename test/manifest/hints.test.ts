@@ -8,7 +8,11 @@ const withLines = (lines) => ({
 const withStep = (step) => withLines(["before:", `  - ${step}`, "apiResponse: {response: ok}"]);
 const withResponse = (response) => withLines(["apiResponse:", `  response: ${response}`]);
 
-for (const step of ["set('t', [{role: 'user'}])", "set('t', {n: 1})", "set('t', [{role: 'user', content: 'a'}])"]) {
+for (const step of [
+  "set('t', [{role: 'user'}])",
+  "set('t', {n: 1})",
+  "set('t', [{role: 'user', content: 'a'}])",
+]) {
   test(`the step ${step} is told to go in quotes, which mends it`, (t) => {
     const { errors, text } = loadFiles(t, withStep(step));
     assert.deepEqual(errors, ['An expression that holds ": " must be in quotes'], text);
@@ -44,7 +48,11 @@ test("a string that lacks its closing quote is not blamed on a line break", (t) 
 const UNKNOWN_MEMBERS = {
   "a template": [respond("Hi {{ request.bdy.name }}"), "bdy", "Did you mean request.body?"],
   "an expression": [respond("upper(request.ip)"), "ip", "Did you mean request.IP?"],
-  "a condition": [respond(1, { validations: { skip: ["request.metod == 'GET'"] } }), "metod", "request.method?"],
+  "a condition": [
+    respond(1, { validations: { skip: ["request.metod == 'GET'"] } }),
+    "metod",
+    "request.method?",
+  ],
   "a step": [respond(1, { before: ["set('a', request.files)"] }), "files", "Did you mean request.files()?"],
   "an action": [{ exec: { command: "echo {{ request.city }}" } }, "city", "write request.body.city."],
 };
@@ -61,17 +69,21 @@ test("real members of request, and other things named request, get no warning", 
   const response = [
     "{{ request.body.a }} {{ request.user?.sub }} {{ request.rawBody }} {{ request.header('a') }}",
     "See request.other, {{ get('request.other') }} and {{ input.request.other }}",
-    "{% for request in [{other: 1}] %}{{ request.other }}{% endfor %}",
+    "{% for request in get('all') %}{{ request.other }}{% endfor %}",
     "{{ let request = {other: 1}; request.other }}",
   ];
   assert.equal(loadFiles(t, workflow(respond(response))).text, "");
 });
 
 test("{{ request.x }} still reads a field of the body that is named request", async (t) => {
-  assert.equal(await result(t, respond("{{ request.city }}"), { body: { request: { city: "Oslo" } } }), "Oslo");
+  assert.equal(
+    await result(t, respond("{{ request.city }}"), { body: { request: { city: "Oslo" } } }),
+    "Oslo",
+  );
 });
 
-const withInputs = (inputs) => workflow(respond(1), {}, { entries: [{ name: "ask", target: "main", inputs }] });
+const withInputs = (inputs) =>
+  workflow(respond(1), {}, { entries: [{ name: "ask", target: "main", inputs }] });
 
 const MAPS_FOR_LISTS = {
   "inputs by name": [withInputs({ city: { type: "string" } }), "inputs", 'name: "city"'],
@@ -79,8 +91,16 @@ const MAPS_FOR_LISTS = {
   "an input that is called name": [withInputs({ name: { type: "string" } }), "inputs", 'name: "name"'],
   entries: [workflow(respond(1), {}, { entries: { ask: { target: "main" } } }), "entries", 'name: "ask"'],
   tests: [workflow(respond(1), {}, { tests: { works: { assert: {} } } }), "tests", 'name: "works"'],
-  routes: [workflow(respond(1), { apiServer: { routes: { "/a": { methods: ["GET"] } } } }), "routes", 'path: "/a"'],
-  tools: [workflow({ chat: { model: "m", prompt: "p", tools: { add: { script: "main" } } } }), "tools", 'name: "add"'],
+  routes: [
+    workflow(respond(1), { apiServer: { routes: { "/a": { methods: ["GET"] } } } }),
+    "routes",
+    'path: "/a"',
+  ],
+  tools: [
+    workflow({ chat: { model: "m", prompt: "p", tools: { add: { script: "main" } } } }),
+    "tools",
+    'name: "add"',
+  ],
   resources: [
     { "workflow.yaml": "name: a\ntargetActionId: main\nresources: {main: {apiResponse: {response: 1}}}\n" },
     "resources",

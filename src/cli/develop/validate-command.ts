@@ -10,7 +10,11 @@ export function validateCommand(io: Io): Command {
     .option("--all", "show every problem, instead of the first 10")
     .addHelpText("after", "\nExample:\n  kdeps validate examples/agency")
     .action((path: string, { all }: { all?: boolean }) => {
-      const options = { preference: ["agency", "component", "workflow"], purpose: "validate", describesAll: all } as const;
+      const options = {
+        preference: ["agency", "component", "workflow"],
+        purpose: "validate",
+        describesAll: all,
+      } as const;
       const project = load(findFiles(path, io, options), io, options);
       io.stdout(`Validating ${project.kind}: ${path}\n`);
       try {

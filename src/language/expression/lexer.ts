@@ -79,9 +79,14 @@ export function tokenize(source: string, base: number): Token[] {
     while (source[at] !== quote) {
       const breaksLine = quote !== "`" && source[at] === "\n";
       if (breaksLine && hasUnpairedQuote(source.slice(at), quote)) {
-        throw new LineBreakError("This string holds a line break", { offset: base + start, length: 1, hint: LINE_BREAK_HINT });
+        throw new LineBreakError("This string holds a line break", {
+          offset: base + start,
+          length: 1,
+          hint: LINE_BREAK_HINT,
+        });
       }
-      if (breaksLine || at >= source.length) fail("This string is never closed", start, 1, `Add the closing ${quote}.`);
+      if (breaksLine || at >= source.length)
+        fail("This string is never closed", start, 1, `Add the closing ${quote}.`);
       text += quote !== "`" && source[at] === "\\" ? readEscape(quote) : source[at++];
     }
     at++;

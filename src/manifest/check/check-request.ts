@@ -17,7 +17,9 @@ export function warnOfUnknownRequestMembers(scalar: ScalarNode, kind: StringKind
   if (!scalar.text.includes("request") || OWN_VARIABLE.test(scalar.text)) return;
   for (const { text: name, start } of expressionsIn(scalar.text, kind).flatMap(requestMembersIn)) {
     if (REQUEST_MEMBERS.includes(name)) continue;
-    report.warn(spanWithin(scalar, start, name.length), `request has no member ${quote(name)}`, () => hintFor(name));
+    report.warn(spanWithin(scalar, start, name.length), `request has no member ${quote(name)}`, () =>
+      hintFor(name),
+    );
   }
 }
 
@@ -34,7 +36,9 @@ function expressionsIn(source: string, kind: StringKind): Token[][] {
   const isCode = (kind === "condition" || kind === "statement") && !source.trimStart().startsWith("{{");
   try {
     if (isCode || (kind === "value" && readsAsExpression(source))) return [tokenize(source, 0)];
-    return scanTemplate(source).flatMap((part) => (typeof part === "string" ? [] : [tokenize(part.code, part.codeStart)]));
+    return scanTemplate(source).flatMap((part) =>
+      typeof part === "string" ? [] : [tokenize(part.code, part.codeStart)],
+    );
   } catch (error) {
     // Compiling the string reports its syntax errors.
     if (error instanceof ExpressionError) return [];
@@ -47,13 +51,20 @@ function requestMembersIn(tokens: Token[]): Token[] {
   const textAt = (index: number): string => tokens[index]?.text ?? "";
   const isDot = (index: number): boolean => textAt(index) === "." || textAt(index) === "?.";
   return tokens.filter(
-    ({ kind }, at) => kind === "word" && isDot(at - 1) && textAt(at - 2) === "request" && !isDot(at - 3) && textAt(at + 1) !== "(",
+    ({ kind }, at) =>
+      kind === "word" &&
+      isDot(at - 1) &&
+      textAt(at - 2) === "request" &&
+      !isDot(at - 3) &&
+      textAt(at + 1) !== "(",
   );
 }
 
 function hintFor(name: string): string {
   const methods = ROOTS.get("request")?.methods ?? {};
-  const guess = Object.hasOwn(methods, name) ? name : closest(name, [...REQUEST_MEMBERS, ...Object.keys(methods)]);
+  const guess = Object.hasOwn(methods, name)
+    ? name
+    : closest(name, [...REQUEST_MEMBERS, ...Object.keys(methods)]);
   if (guess === undefined)
     return `For a field of the body, write request.body.${name}. For your own value named request, write get('request.${name}').`;
   const method = methods[guess];

@@ -96,11 +96,8 @@ export class ComponentFinder {
     const manifest = readManifest(Component, "A component", loading, folder, file);
     const errors = report.errorsSince(beforeManifest);
     if (!manifest?.about.name) return undefined;
-    const { written, node, about } = manifest;
-    const own = joinLists([
-      loading.inlineResources(manifest),
-      loading.resourceFiles(folder),
-    ]);
+    const { written, node, rest, about } = manifest;
+    const own = joinLists([loading.inlineResources(manifest), loading.resourceFiles(folder)]);
     const subComponents = this.beside(folder, loading, depth + 1);
     const beforeChecks = report.problems.length;
     const index = new ResourceIndex(

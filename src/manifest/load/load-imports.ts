@@ -56,9 +56,7 @@ export function loadImports(
       const path = found.folder.location.base && found.folder.absolute(found.ownsFolder ? "" : found.file);
       if (path) outside.push({ kind: "import", name, path, usedBy: folder.location });
       const manifest = readManifest(Workflow, "A workflow", loading, found.folder, found.file);
-      lists.push(
-        manifest ? loading.inlineResources(manifest) : { resources: [], complete: false },
-      );
+      lists.push(manifest ? loading.inlineResources(manifest) : { resources: [], complete: false });
       if (found.ownsFolder) {
         lists.push(loading.resourceFiles(found.folder));
         components.push(...finder.beside(found.folder));

@@ -73,10 +73,7 @@ export class WorkflowLoader {
     const routesNode = nodeAt(node, "settings", "apiServer", "routes");
     checkRouteClaims(entries, routes, routesNode, report);
     checkDoorPaths(entries, settings.apiServer, routesNode, report);
-    const own = joinLists([
-      loading.inlineResources(manifest),
-      inFiles,
-    ]);
+    const own = joinLists([loading.inlineResources(manifest), inFiles]);
     const imported = loadImports({ folder, file, ownsFolder: true, node }, loading, this.finder);
     const tiers = [this.finder.beside(folder), imported.components, shared, this.#global];
     const visible = byName(tiers.flatMap((tier) => withSubComponents(tier)));

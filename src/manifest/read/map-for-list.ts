@@ -21,11 +21,13 @@ export function reportMapForList(
   const olderKeys = Object.keys(moves).map((from) => from.split(".")[0]);
   const entries = [...node.entries.values()];
   const namesOneEntry = ({ key: { text }, value }: Entry): boolean =>
-    olderKeys.includes(text) || (value.kind === "scalar" && (text === namingKey || closest(text, [namingKey]) !== undefined));
+    olderKeys.includes(text) ||
+    (value.kind === "scalar" && (text === namingKey || closest(text, [namingKey]) !== undefined));
   if (entries.some(namesOneEntry)) return false;
 
   const isKeyOfEntry = ({ key: { text }, value }: Entry): boolean =>
-    otherKeys.includes(text) || (Object.hasOwn(properties, text) && !(value.kind === "map" && properties[text]?.type === "string"));
+    otherKeys.includes(text) ||
+    (Object.hasOwn(properties, text) && !(value.kind === "map" && properties[text]?.type === "string"));
   const names = entries.filter((entry) => !isKeyOfEntry(entry));
   const [first] = names;
   if (!first || names.length < entries.length / 2) return false;

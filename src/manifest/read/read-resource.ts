@@ -78,7 +78,13 @@ export class ResourceReader {
 
   /** Reports a `resources` key whose value is a map by id, and returns whether it is one. */
   reportMapForList(list: Node | undefined): boolean {
-    return reportMapForList(list, "resources", schemas.Resource as Schema, this.#reader.report, this.#actionKeys);
+    return reportMapForList(
+      list,
+      "resources",
+      schemas.Resource as Schema,
+      this.#reader.report,
+      this.#actionKeys,
+    );
   }
 
   #read(document: Node): LoadedResource | undefined {
@@ -242,7 +248,8 @@ export class ResourceReader {
       const isSound = reportFaults(node, report, () => compileFields({ [field]: described }, config, warn));
       const kind = kindOfField(described);
       if (!isSound || !kind) continue;
-      for (const scalar of stringsIn(nearestNode(node, [field]))) warnOfUnknownRequestMembers(scalar, kind, report);
+      for (const scalar of stringsIn(nearestNode(node, [field])))
+        warnOfUnknownRequestMembers(scalar, kind, report);
     }
     for (const { message, hint, path, severity = "error" } of definition.check?.(config) ?? []) {
       if (severity === "unsupported") loaded.refusal = { message, hint };
