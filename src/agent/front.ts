@@ -1,6 +1,6 @@
 // What the agent that a plan starts can do, as far as the plan tells.
 import type { RunsAddress } from "../doors/command/runs/command-line.ts";
-import { hasBackgroundRuns } from "../plan/background-entries.ts";
+import { hasBackgroundRuns, hasSchedule } from "../plan/background-entries.ts";
 import { platformsOf } from "../plan/bots.ts";
 import type { Plan, Settings, WorkflowPlan } from "../plan/plan.ts";
 import type { RunOptions } from "./run-options.ts";
@@ -13,29 +13,23 @@ export function frontOf({ agents, entry }: Plan): WorkflowPlan {
 /** True of an agent that can do nothing unless one of its entries is named. */
 export function needsEntry(plan: Plan): boolean {
   const front = frontOf(plan);
-  return front.target === undefined && !hasServer(front) && !hasSchedule(plan);
+  return front.target === undefined && !hasServer(front) && !plan.agents.some(hasSchedule);
 }
 
 /** Whether the process stays alive for its stored runs, even with no server: under `runs work`, or for a schedule. */
-export function staysForRuns(
-  plan: Plan,
-  { work, entry, input, file, mcp, selfTestOnly }: RunOptions,
-): boolean {
-  if (work) return work.only === undefined;
-  return !mcp && !selfTestOnly && entry === undefined && !input && file === undefined && hasSchedule(plan);
+export function staysForRuns(plan: Plan, options: RunOptions): boolean {
+  if (options.work) return options.work.only === undefined;
+  return !asksForOneTask(options) && plan.agents.some(hasSchedule);
 }
 
-/** Whether the process connects to chat platforms, and so stays alive. A flag that asks for one run or for tests wins. */
-export function connectsBots(
-  plan: Plan,
-  { work, entry, input, file, mcp, selfTestOnly }: RunOptions,
-): boolean {
-  if (work || mcp || selfTestOnly || entry !== undefined || input || file !== undefined) return false;
-  return platformsOf(frontOf(plan).settings).length > 0;
+/** Whether the process connects to chat platforms, and so stays alive. */
+export function connectsBots(plan: Plan, options: RunOptions): boolean {
+  return !options.work && !asksForOneTask(options) && platformsOf(frontOf(plan).settings).length > 0;
 }
 
-function hasSchedule({ agents }: Plan): boolean {
-  return agents.some(({ entries }) => entries?.some(({ schedule }) => schedule !== undefined));
+/** Whether a flag asks only for one run, the tests or one MCP client. Schedules and bots then stay off. */
+function asksForOneTask({ entry, input, file, mcp, selfTestOnly }: RunOptions): boolean {
+  return Boolean(mcp || selfTestOnly || input) || entry !== undefined || file !== undefined;
 }
 
 /** Whether the plan's executable has the command `runs`. An entry of that name wins. */

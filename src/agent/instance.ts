@@ -7,7 +7,7 @@ import type { Cancellation } from "../engine/cancellation.ts";
 import type { AgentHost } from "../engine/host.ts";
 import { describeFailure } from "../engine/reply.ts";
 import type { WorkflowAgent } from "../engine/workflow-agent.ts";
-import { describeSchedule, hasStoredRuns } from "../plan/background-entries.ts";
+import { describeSchedule, hasBackgroundRuns } from "../plan/background-entries.ts";
 import { platformsOf } from "../plan/bots.ts";
 import type { Plan } from "../plan/plan.ts";
 import { servesHttps } from "../plan/ports.ts";
@@ -170,10 +170,9 @@ async function runStartEntries(
 }
 
 /** Runs that an earlier version left behind count too, so that they end even if their entry is gone. */
-function hasRuns({ plan: { entries }, variable }: AgentHost, home: Directories): boolean {
-  if (!entries) return false;
-  if (entries.some(hasStoredRuns)) return true;
-  if (variable("KDEPS_RUNS_URL")) return true;
+function hasRuns({ plan, variable }: AgentHost, home: Directories): boolean {
+  if (!plan.entries) return false;
+  if (hasBackgroundRuns(plan) || variable("KDEPS_RUNS_URL")) return true;
   // Project folders share one file, but a packaged agent has a home to itself.
   return !home.isSource && !variable("KDEPS_STATE_URL") && existsSync(home.findState("runs.db") ?? "");
 }

@@ -10,6 +10,10 @@ export function hasBackgroundRuns({ entries = [] }: WorkflowPlan): boolean {
   return entries.some(hasStoredRuns);
 }
 
+export function hasSchedule({ entries = [] }: WorkflowPlan): boolean {
+  return entries.some(({ schedule }) => schedule !== undefined);
+}
+
 /** As in `0 3 * * * in UTC`. */
 export function describeSchedule({
   schedule,

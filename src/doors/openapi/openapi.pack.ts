@@ -1,4 +1,5 @@
 // Describes an agent's routes in OpenAPI 3.1. It reads only the plan, so nothing of the agent runs.
+import { hasBackgroundRuns } from "../../plan/background-entries.ts";
 import { ResourceGraph } from "../../engine/graph.ts";
 import type { ValueMap } from "../../language/values/values.ts";
 import type { Entry, Settings, WorkflowPlan } from "../../plan/plan.ts";
@@ -78,10 +79,6 @@ export function openApiOf(plan: WorkflowPlan, { settings = plan.settings, url }:
       schemas: { ...SHARED_SCHEMAS, ...(hasBackgroundRuns(plan) && RUN_SCHEMAS) },
     },
   };
-}
-
-function hasBackgroundRuns({ entries = [] }: WorkflowPlan): boolean {
-  return entries.some(({ background, schedule }) => background || schedule !== undefined);
 }
 
 function pathsOf(plan: WorkflowPlan, settings: Settings): PathItem[] {

@@ -1,4 +1,5 @@
 // Serves the page at /_ui. Its files are the same for every agent and need no token; what describes the agent does.
+import { hasStoredRuns } from "../../plan/background-entries.ts";
 import type { Entry, WorkflowPlan } from "../../plan/plan.ts";
 import { PAGE_ASSETS } from "../../platform/bundle/packaged-files.ts";
 import { pack, readAsset } from "../../platform/bundle/packs.ts";
@@ -92,7 +93,7 @@ function describeAgent(
     chats: entries.filter(({ model }) => model).map(({ name, description }) => ({ name, description })),
     forms: entries.flatMap((entry) => describeForm(entry) ?? []),
     backgroundEntries: hasRuns
-      ? entries.filter(({ background, schedule }) => background || schedule).map(({ name }) => name)
+      ? entries.filter(hasStoredRuns).map(({ name }) => name)
       : undefined,
   };
 }
