@@ -1,3 +1,4 @@
+import { DAY_MS, LONGEST_LIFETIME_MS } from "../platform/timers.ts";
 import { type ActionContext, defineAction } from "../engine/action.ts";
 import { RunError } from "../engine/errors.ts";
 import { duration, required, text, value } from "../language/fields.ts";
@@ -7,10 +8,7 @@ import { isMap, type Value } from "../language/values/values.ts";
 import { UserError } from "../platform/errors.ts";
 import type { Answer } from "../store/runs/run-store.ts";
 
-const DAY_MS = 24 * 60 * 60_000;
 const DEFAULT_TIMEOUT_MS = 7 * DAY_MS;
-/** Any longer, and the moment of expiry might not fit a store's clock. */
-const LONGEST_TIMEOUT_MS = 36_500 * DAY_MS;
 /** The `name` of the error when nobody has answered. A name, unlike a class, survives the journal. */
 export const UNANSWERED = "Unanswered";
 
@@ -42,7 +40,7 @@ export async function askForApproval(
         "An approval can wait only in a background run. Give the entry background: true, or in a test give this resource a mock",
       ),
     );
-  const timeoutMs = Math.min(timeout || DEFAULT_TIMEOUT_MS, LONGEST_TIMEOUT_MS);
+  const timeoutMs = Math.min(timeout || DEFAULT_TIMEOUT_MS, LONGEST_LIFETIME_MS);
   const answer = await context.askPerson({ message, data: forResponse(data), timeoutMs });
   if (answer) return answer;
   const late = `Nobody approved or rejected within ${formatMilliseconds(timeoutMs)}`;

@@ -1,4 +1,5 @@
 // Writes a file that an action produces, such as a screenshot or a PDF, and remembers which files a run wrote.
+import { DAY_MS } from "../platform/timers.ts";
 import { lstat, mkdtemp, readdir, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -8,7 +9,7 @@ import { writeWhole } from "./file/write.ts";
 
 const PREFIX = "kdeps-output-";
 const FOLDER_NAME = /^kdeps-output-[A-Za-z0-9]{6}$/;
-const KEPT_MS = 7 * 24 * 3_600_000;
+const KEPT_MS = 7 * DAY_MS;
 const SWEEP_EVERY_MS = 3_600_000;
 
 /**

@@ -1,6 +1,7 @@
 // The stored conversation of a `chat` (docs/formats.md). It is kept and trimmed in whole exchanges: a prompt, the tool
 // rounds that followed, and the answer. So a tool call never parts from its result.
 
+import { DAY_MS, LONGEST_LIFETIME_MS } from "../../platform/timers.ts";
 import { createHash, randomUUID } from "node:crypto";
 import type { ActionContext } from "../../engine/action.ts";
 import type { Unjoined } from "../../language/splice/filled-template.ts";
@@ -15,10 +16,7 @@ import type { PlainMessage } from "./messages.ts";
 
 const FORMAT = 1;
 const DEFAULT_HISTORY_TOKENS = 8000;
-const DAY_MS = 24 * 60 * 60_000;
 const DEFAULT_TTL_MS = 30 * DAY_MS;
-/** Any longer, and the moment of expiry might not fit a store's clock. */
-const LONGEST_TTL_MS = 36_500 * DAY_MS;
 /** An estimate, since every model has a tokenizer of its own. */
 const BYTES_PER_TOKEN = 4;
 const TOKENS_PER_MESSAGE = 4;
@@ -62,7 +60,7 @@ export async function openHistory(
     id: createHash("sha256")
       .update(JSON.stringify(user ? [user.sub, name] : name))
       .digest("hex"),
-    ttl: Math.ceil(Math.min(config.conversationTtl || DEFAULT_TTL_MS, LONGEST_TTL_MS)),
+    ttl: Math.ceil(Math.min(config.conversationTtl || DEFAULT_TTL_MS, LONGEST_LIFETIME_MS)),
   };
   if (prompt.content === "" && !prompt.images?.length)
     throw new UserError("A chat with a conversation needs a prompt, and its prompt is empty");

@@ -1,5 +1,6 @@
 // The process's open databases, one for each connection string.
 
+import { DAY_MS } from "../../platform/timers.ts";
 import type { Database, Dialect } from "../../databases/database.ts";
 import { DEFAULT_POOL, decodePart } from "../../databases/database-options.ts";
 import type { RedisPool } from "../../databases/redis/redis.pack.ts";
@@ -28,7 +29,7 @@ interface Entry {
 const MOST_IDLE_FILES = 4;
 const MOST_IDLE_SERVERS = 16;
 const MOST_IN_MEMORY = 32;
-const LONGEST_IDLE_MS = 24 * 3_600_000;
+const LONGEST_IDLE_MS = DAY_MS;
 
 export class Connections {
   /** Those that the project writes out, whose number is fixed, and those in memory, which closing would lose. */

@@ -1,4 +1,6 @@
 // Decides where an agent's background runs are kept.
+import { maskQueryPassword } from "../setup/state-choice.ts";
+import { DAY_MS } from "../../platform/timers.ts";
 import type { AgentHost } from "../../engine/host.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
@@ -8,7 +10,7 @@ import type { RunLimits, RunStore } from "../../store/runs/run-store.ts";
 const sqlite = pack("store/runs/sqlite/sqlite-runs");
 const postgres = pack("store/runs/postgres/postgres-runs");
 
-const DEFAULT_LIMITS: RunLimits = { concurrency: 8, maxQueued: 100_000, keepMs: 30 * 24 * 60 * 60_000 };
+const DEFAULT_LIMITS: RunLimits = { concurrency: 8, maxQueued: 100_000, keepMs: 30 * DAY_MS };
 
 /** The process's one store for this agent. Throws a `UserError` if a variable names a server that cannot hold runs. */
 export function chooseRunStore(host: AgentHost): RunStore {
@@ -33,7 +35,7 @@ function openStore(host: AgentHost): RunStore {
   const own = host.variable("KDEPS_RUNS_URL");
   const url = own ?? host.variable("KDEPS_STATE_URL");
   if (url === undefined) return sqlite().sqliteRuns({ ...common, path: host.statePath("runs.db") });
-  host.secrets.add(/[?&]password=([^&]+)/.exec(url)?.[1]);
+  maskQueryPassword(url, host);
   if (/^postgres(?:ql)?:\/\//.test(url)) return postgres().postgresRuns({ ...common, url });
   if (own !== undefined) throw new UserError("KDEPS_RUNS_URL must be a postgres:// URL");
   throw new UserError(`"${plan.name}" has background runs, which the server in KDEPS_STATE_URL cannot keep`, {

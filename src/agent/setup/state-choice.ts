@@ -120,10 +120,15 @@ function serverAt(url: string, setting: string, host: AgentHost): StateServer {
     throw new UserError(`${setting} is empty`, {
       hint: "Give the server's URL there, or in KDEPS_STATE_URL.",
     });
-  host.secrets.add(/[?&]password=([^&]+)/.exec(url)?.[1]);
+  maskQueryPassword(url, host);
   return host.shared(
     `state server ${url}`,
     () => shared().connectState(url, setting, host.environment, host.log),
     (server) => server.close(),
   );
+}
+
+/** The log masks `user:password@` in any URL by itself, but it has to be told of a `?password=`. */
+export function maskQueryPassword(url: string, { secrets }: AgentHost): void {
+  secrets.add(/[?&]password=([^&]+)/.exec(url)?.[1]);
 }

@@ -1,4 +1,5 @@
 // The `calendar` component: writes one event as an iCalendar (.ics) file.
+import { DAY_MS } from "../../platform/timers.ts";
 import ical from "ical-generator";
 import { writeOutputFile } from "../../actions/output-path.ts";
 import { parseRfc3339 } from "../../language/values/time.ts";
@@ -13,7 +14,6 @@ interface Moment {
 
 const ISO_8601 =
   /^(\d{4})-?(\d\d)-?(\d\d)(?:[T ](\d\d):?(\d\d)(?::?(\d\d)(?:[.,]\d+)?)?(?:(Z)|([+-]\d\d)(?::?(\d\d))?)?)?$/i;
-const DAY_MS = 86_400_000;
 
 export const work: Work = async (call) => {
   const [start, end] = [readMoment("start", call.needed("start")), readMoment("end", call.needed("end"))];

@@ -1,4 +1,5 @@
 // The door of a bot that stays connected. It takes messages from each platform, and runs the target once for each.
+import { DAY_MS } from "../../platform/timers.ts";
 import { setTimeout } from "node:timers/promises";
 import { describeFailure } from "../../engine/reply.ts";
 import type { Run, RunStart } from "../../engine/run.ts";
@@ -19,7 +20,7 @@ const CHATS_AT_ONCE = 16;
 const MOST_WAITING_IN_CHAT = 100;
 const MOST_WAITING = 1000;
 /** WhatsApp delivers a message again for up to a week, which is the longest of any platform. */
-const REMEMBERED_MS = 7 * 24 * 3600_000;
+const REMEMBERED_MS = 7 * DAY_MS;
 const CAPACITY_RETRY_MS = 50;
 
 interface Delivery {

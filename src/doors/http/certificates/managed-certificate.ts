@@ -1,4 +1,5 @@
 // The certificate of one host name: decides when to order it, to renew it, and to try again.
+import { DAY_MS } from "../../../platform/timers.ts";
 import { X509Certificate } from "node:crypto";
 import { createSecureContext, type SecureContext } from "node:tls";
 import { messageOf, reasonOf, UserError } from "../../../platform/errors.ts";
@@ -14,7 +15,7 @@ const HOUR_MS = 60 * MINUTE_MS;
  * in an hour, and one attempt can fail two.
  */
 const RETRY_MS = { first: MINUTE_MS, afterValidation: 30 * MINUTE_MS, longest: 12 * HOUR_MS };
-const LONGEST_ASKED_WAIT_MS = 7 * 24 * HOUR_MS;
+const LONGEST_ASKED_WAIT_MS = 7 * DAY_MS;
 
 export interface Issuer {
   cache: CertificateCache;
