@@ -1,8 +1,6 @@
 // The result of an `httpClient` block for what a test's `mock` gives.
 
-import { tryParseJson } from "../../language/values/json.ts";
-import { headerMap } from "../../language/values/reply-headers.ts";
-import { withView } from "../../language/values/result-view.ts";
+import { resultWith } from "./result.ts";
 import { toText } from "../../language/values/text.ts";
 import { Bytes, isMap, type Value, type ValueMap } from "../../language/values/values.ts";
 import { UserError } from "../../platform/errors.ts";
@@ -23,11 +21,8 @@ export function mockResult(standIn: Value, { failOn = [], url, responseType }: C
   const isJson = content !== undefined && typeof content !== "string";
   if (isJson && !lists.has("content-type")) lists.set("content-type", ["application/json"]);
   const body = responseType === "bytes" ? new Bytes(Buffer.from(text)) : text;
-  const data = responseType === "bytes" ? undefined : tryParseJson(text);
-  const reason = process.getBuiltinModule("node:http").STATUS_CODES[statusCode] ?? "";
-  const head = { statusCode, status: `${statusCode} ${reason}`.trim(), headers: headerMap(lists) };
-  const result = { ...head, body, ...(data !== undefined && { data }) };
-  return failingOn(failOn, url)(withView(result, { text: () => body, fallThrough: () => data }));
+  const statusText = process.getBuiltinModule("node:http").STATUS_CODES[statusCode] ?? "";
+  return failingOn(failOn, url)(resultWith({ status: statusCode, statusText, headerLists: lists }, body));
 }
 
 function replyOf(standIn: Value): Partial<ValueMap> {

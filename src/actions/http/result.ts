@@ -30,11 +30,19 @@ export async function resultOf(
     wanted,
     warn,
   );
+  return resultWith(reply, body);
+}
+
+/** Puts a result together, for a real reply and for a test's mock alike. */
+export function resultWith(
+  head: Pick<HttpResponse, "status" | "statusText" | "headerLists">,
+  body: string | Bytes,
+): Result {
   const data = typeof body === "string" ? tryParseJson(body) : undefined;
   const result = {
-    statusCode: reply.status,
-    status: `${reply.status} ${reply.statusText}`.trim(),
-    headers: headerMap(reply.headerLists),
+    statusCode: head.status,
+    status: `${head.status} ${head.statusText}`.trim(),
+    headers: headerMap(head.headerLists),
     body,
     ...(data !== undefined && { data }),
   };

@@ -1,11 +1,10 @@
 // Runs one entry from the command line, as a packaged agent's subcommand or with `--entry`, and prints its result.
+import { replyText } from "../reply-text.ts";
 import type { Cancellation } from "../../engine/cancellation.ts";
 import { describeFailure, type Reply } from "../../engine/reply.ts";
 import type { RunStart } from "../../engine/run.ts";
 import { didYouMean } from "../../language/suggest.ts";
-import { stringifyJson } from "../../language/values/json.ts";
-import { viewOf } from "../../language/values/result-view.ts";
-import { asBytes, toText } from "../../language/values/text.ts";
+import { asBytes } from "../../language/values/text.ts";
 import { getKey, type Value, type ValueMap } from "../../language/values/values.ts";
 import { hasStoredRuns } from "../../plan/background-entries.ts";
 import type { Entry, WorkflowPlan } from "../../plan/plan.ts";
@@ -103,7 +102,6 @@ function failureIn(reply: Reply, name: string): string | undefined {
 function printed(data: Value): string | Buffer {
   const bytes = asBytes(data);
   if (bytes) return bytes.buffer;
-  const isText = typeof data === "string" || viewOf(data)?.staysText;
-  const text = isText ? toText(data) : stringifyJson(data, { indent: 2 });
+  const text = replyText(data, { indent: 2 });
   return text === "" || text.endsWith("\n") ? text : `${text}\n`;
 }

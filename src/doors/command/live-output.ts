@@ -1,4 +1,5 @@
 // Prints a run's tokens as they come, if standard output is a terminal. A pipe or a file gets only the result.
+import { wasStreamed } from "../reply-text.ts";
 import type { CallerStream } from "../../engine/caller-stream.pack.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import type { Io } from "../../platform/io.ts";
@@ -26,8 +27,7 @@ export function liveOutput(io: Io): LiveOutput {
       if (stream?.text && !stream.text.endsWith("\n")) io.stdout("\n");
     },
     print(result) {
-      const isShown =
-        stream && typeof result === "string" && `\n\n${stream.text.trim()}`.endsWith(`\n\n${result.trim()}`);
+      const isShown = stream && typeof result === "string" && wasStreamed(result, stream.text);
       if (!isShown) io.stdout(result);
     },
   };

@@ -1,4 +1,5 @@
 // Puts a run's reply, or its failure, into the result of a tool call.
+import { replyText } from "../reply-text.ts";
 import type { CallToolResult, ContentBlock } from "@modelcontextprotocol/server";
 import { failureOf, type Reply, replyData } from "../../engine/reply.ts";
 import { contentTypeOf } from "../../engine/resource/response-headers.ts";
@@ -19,10 +20,8 @@ export function resultOf(reply: Reply, secrets: Secrets): CallToolResult {
   }
   const bytes = asBytes(reply.data);
   if (bytes) return { content: [blockOf(bytes, contentTypeOf(headers))] };
-  const text =
-    typeof reply.data === "string" ? reply.data : typeof data === "string" ? data : stringifyJson(data);
   return {
-    content: [{ type: "text", text }],
+    content: [{ type: "text", text: replyText(reply.data) }],
     ...(isMap(data) && { structuredContent: toWire(data) as Record<string, unknown> }),
   };
 }

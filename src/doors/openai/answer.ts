@@ -1,14 +1,12 @@
 // Runs a `model` entry for one request, and sends its answer whole or as a stream.
 
+import { replyText } from "../reply-text.ts";
 import { CallerStream } from "../../engine/caller-stream.pack.ts";
 import { problemsOf, RunError } from "../../engine/errors.ts";
 import type { AgentHost } from "../../engine/host.ts";
 import { checkInputs } from "../../engine/inputs.pack.ts";
 import { failureOf, type Reply } from "../../engine/reply.ts";
 import type { RunStart } from "../../engine/run.ts";
-import { stringifyJson } from "../../language/values/json.ts";
-import { viewOf } from "../../language/values/result-view.ts";
-import { toText } from "../../language/values/text.ts";
 import { Bytes, getKey } from "../../language/values/values.ts";
 import type { Entry } from "../../plan/plan.ts";
 import type { Supervisor } from "../door.ts";
@@ -81,6 +79,5 @@ function sendFailedReply(exchange: Exchange, reply: Reply, { secrets }: AgentHos
 }
 
 function textOf({ data }: Reply): string {
-  if (typeof data === "string" || data instanceof Bytes) return String(data);
-  return viewOf(data)?.staysText ? toText(data) : stringifyJson(data);
+  return data instanceof Bytes ? String(data) : replyText(data);
 }

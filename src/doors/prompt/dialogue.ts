@@ -1,12 +1,11 @@
 // Runs what is asked at the prompt, and prints each answer.
+import { replyText, wasStreamed } from "../reply-text.ts";
 import { CallerStream } from "../../engine/caller-stream.pack.ts";
 import type { Cancellation } from "../../engine/cancellation.ts";
 import { problemsOf } from "../../engine/errors.ts";
 import { describeFailure, type Reply } from "../../engine/reply.ts";
 import type { RunStart } from "../../engine/run.ts";
-import { stringifyJson } from "../../language/values/json.ts";
-import { viewOf } from "../../language/values/result-view.ts";
-import { asBytes, toText } from "../../language/values/text.ts";
+import { asBytes } from "../../language/values/text.ts";
 import type { Bytes, Value, ValueMap } from "../../language/values/values.ts";
 import { hasStoredRuns } from "../../plan/background-entries.ts";
 import { botOf } from "../../plan/bots.ts";
@@ -79,9 +78,8 @@ export class Dialogue {
       console.endLine,
     );
     const result = shown(reply.data);
-    const wasStreamed =
-      typeof result === "string" && `\n\n${stream?.text.trim()}`.endsWith(`\n\n${result.trim()}`);
-    if (!stream || !wasStreamed) console.write(result);
+    const isShown = stream && typeof result === "string" && wasStreamed(result, stream.text);
+    if (!isShown) console.write(result);
     console.endLine();
     requireSuccess(reply);
     return result;
@@ -117,7 +115,5 @@ function requireSuccess(reply: Reply): void {
 }
 
 function shown(data: Value): string | Bytes {
-  if (data === null) return "";
-  const isText = typeof data === "string" || viewOf(data)?.staysText;
-  return asBytes(data) ?? (isText ? toText(data) : stringifyJson(data, { indent: 2 }));
+  return data === null ? "" : (asBytes(data) ?? replyText(data, { indent: 2 }));
 }
