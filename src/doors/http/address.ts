@@ -1,7 +1,7 @@
 // Binds a server to its host and port, and explains why when that fails.
 
 import type { Server } from "node:net";
-import type { Settings } from "../../plan/plan.ts";
+import type { Settings, WebRoute } from "../../plan/plan.ts";
 import { sea } from "../../platform/bundle/runtime.ts";
 import { codeOf, reasonOf, UserError } from "../../platform/errors.ts";
 
@@ -85,4 +85,9 @@ function explain(cause: unknown, address: string): UserError {
 export function hasSiteOnOwnPort({ apiServer, webServer }: Settings): boolean {
   const [api, site] = [apiServer?.portNum, webServer?.portNum];
   return api !== undefined && site !== undefined && api !== site;
+}
+
+/** The web routes that share the API's port, and so may hold a path that a built-in route would take. */
+export function webRoutesOnApiPort(settings: Settings): readonly WebRoute[] {
+  return hasSiteOnOwnPort(settings) ? [] : (settings.webServer?.routes ?? []);
 }

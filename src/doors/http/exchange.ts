@@ -31,6 +31,7 @@ export const JSON_HEADERS: HeaderList = [
   ...["Content-Type", "application/json"],
   ...["Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'; base-uri 'none'"],
 ];
+export const UNCACHED_JSON: HeaderList = [...JSON_HEADERS, "Cache-Control", "no-store"];
 
 // The id goes into logs and a header, so a client's must be one short word.
 const USABLE_ID = /^[\x21-\x7e]{1,200}$/;

@@ -15,22 +15,25 @@ const PATH_HINT = "Give the path of a PEM file, absolute or relative to the work
 
 /** The certificates of an agent that serves HTTPS, which are kept up to date until its supervisor stops. */
 export async function openCertificates(supervisor: Supervisor, isTrial: boolean): Promise<Certificates> {
-  const { host } = supervisor.agent;
+  const certificates = await useCertificates(supervisor.agent.host, isTrial);
+  supervisor.add({ stopAccepting: certificates.stop, turnAway() {}, close() {} });
+  return certificates;
+}
+
+/** Opens the certificates that the settings name. They are among `certificatesInUse` until they are stopped. */
+export async function useCertificates(host: AgentHost, isTrial: boolean): Promise<Certificates> {
   const read = (): TlsFiles | undefined => readTlsFiles(host.settings, host.directory);
   const files = read();
   const certificates = files
     ? renewedFiles().serveFiles(files, () => read() ?? files, host.log)
     : await letsEncrypt().serveLetsEncrypt(host.settings.letsEncrypt ?? {}, host, isTrial);
-  certificatesInUse(host).add(certificates);
-  supervisor.add({
-    stopAccepting() {
-      certificatesInUse(host).delete(certificates);
-      certificates.stop();
+  const inUse = certificatesInUse(host).add(certificates);
+  return {
+    ...certificates,
+    stop() {
+      if (inUse.delete(certificates)) certificates.stop();
     },
-    turnAway() {},
-    close() {},
-  });
-  return certificates;
+  };
 }
 
 /** Those of every agent in the process. */

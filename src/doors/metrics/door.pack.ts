@@ -2,7 +2,7 @@
 
 import type { AgentHost } from "../../engine/host.ts";
 import type { DoorSetting } from "../door.ts";
-import { hasSiteOnOwnPort } from "../http/address.ts";
+import { webRoutesOnApiPort } from "../http/address.ts";
 import type { Claim, HttpDoor } from "../http/http-door.ts";
 import { Refusal } from "../http/refusal.ts";
 import { servedRoutes } from "../http/router.ts";
@@ -50,7 +50,7 @@ export function metricsDoor(setting: DoorSetting): HttpDoor | undefined {
 
 /** A wildcard does not count, since the project has asked for the metrics. */
 function hasOwnRoute({ settings, plan }: AgentHost): boolean {
-  const sites = hasSiteOnOwnPort(settings) ? [] : (settings.webServer?.routes ?? []);
+  const sites = webRoutesOnApiPort(settings);
   return (
     servedRoutes(settings, plan.entries).some(
       ({ path, methods }) => path === METRICS_PATH && methods.includes("GET"),

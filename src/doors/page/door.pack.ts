@@ -4,7 +4,7 @@ import type { Entry, WorkflowPlan } from "../../plan/plan.ts";
 import { PAGE_ASSETS } from "../../platform/bundle/packaged-files.ts";
 import { pack, readAsset } from "../../platform/bundle/packs.ts";
 import type { DoorSetting } from "../door.ts";
-import { JSON_HEADERS } from "../http/exchange.ts";
+import { UNCACHED_JSON } from "../http/exchange.ts";
 import type { Claim, HttpDoor } from "../http/http-door.ts";
 import { methodNotAllowed } from "../http/refusal.ts";
 import type { AgentDescription, FormDescription } from "./description.ts";
@@ -24,8 +24,6 @@ const POLICY = [
   "require-trusted-types-for 'script'",
   "trusted-types dompurify",
 ].join("; ");
-
-const UNCACHED_JSON = [...JSON_HEADERS, "Cache-Control", "no-store"];
 
 export function pageDoor({ supervisor }: DoorSetting): HttpDoor {
   const { plan, settings } = supervisor.agent.host;

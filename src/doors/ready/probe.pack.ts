@@ -3,14 +3,13 @@ import { setTimeout } from "node:timers/promises";
 import { codeOf, messageOf } from "../../platform/errors.ts";
 import { storageOf } from "../../store/agent-storage.ts";
 import type { DoorSetting } from "../door.ts";
-import { JSON_HEADERS } from "../http/exchange.ts";
+import { UNCACHED_JSON } from "../http/exchange.ts";
 import type { Claim } from "../http/http-door.ts";
 import { inTime, sharedCheck } from "../shared-check.ts";
 import { isReadyOurs } from "./ownership.ts";
 import { type Part, partsOf } from "./parts.ts";
 import { READY_PATH } from "./path.ts";
 
-const HEADERS = [...JSON_HEADERS, "Cache-Control", "no-store"];
 /** A home that only has to be looked over is ready well within this time. */
 const UNPACKING_WAIT_MS = 200;
 
@@ -25,8 +24,8 @@ export function readyClaim(setting: DoorSetting): Claim | undefined {
     isProbe: true,
     async answer({ exchange }) {
       const failing = await failingParts();
-      if (failing.length === 0) exchange.send(200, HEADERS, JSON.stringify({ status: "ready" }));
-      else exchange.send(503, HEADERS, JSON.stringify({ status: "unavailable", failing }));
+      if (failing.length === 0) exchange.send(200, UNCACHED_JSON, JSON.stringify({ status: "ready" }));
+      else exchange.send(503, UNCACHED_JSON, JSON.stringify({ status: "unavailable", failing }));
     },
   };
 }

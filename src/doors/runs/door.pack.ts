@@ -3,7 +3,7 @@ import type { ValueMap } from "../../language/values/values.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { BackgroundRuns, DoorSetting } from "../door.ts";
 import { successEnvelope } from "../http/envelope.ts";
-import { JSON_HEADERS } from "../http/exchange.ts";
+import { UNCACHED_JSON } from "../http/exchange.ts";
 import type { Claim, HttpDoor, Visit } from "../http/http-door.ts";
 import { badRequest, methodNotAllowed, NOT_FOUND, Refusal, storageFailed } from "../http/refusal.ts";
 import { listFor, relationTo, type Viewer, viewerOf } from "./access.ts";
@@ -65,7 +65,7 @@ export function runsDoor({ supervisor }: DoorSetting, background: BackgroundRuns
         throw error;
       });
       if (data instanceof Refusal) return exchange.refuse(data);
-      exchange.send(200, [...JSON_HEADERS, "Cache-Control", "no-store"], successEnvelope(data, undefined));
+      exchange.send(200, UNCACHED_JSON, successEnvelope(data, undefined));
     },
   });
 

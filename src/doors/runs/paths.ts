@@ -1,6 +1,6 @@
 // Where the routes for background runs are, and which of those paths a project keeps for itself.
 import type { Entry, Settings } from "../../plan/plan.ts";
-import { hasSiteOnOwnPort } from "../http/address.ts";
+import { webRoutesOnApiPort } from "../http/address.ts";
 import { Refusal } from "../http/refusal.ts";
 import { createRouter, servedRoutes } from "../http/router.ts";
 
@@ -18,7 +18,7 @@ export function projectsOwnRoutes(
   // A path that is a template is missing until start-up.
   const spellsItOut = ({ path = "" }: { path?: string }): boolean => isWithin(RUNS_PATH, path);
   const findRoute = createRouter(servedRoutes(settings, entries).filter(spellsItOut));
-  const webRoutes = hasSiteOnOwnPort(settings) ? [] : (settings.webServer?.routes ?? []);
+  const webRoutes = webRoutesOnApiPort(settings);
   const sites = webRoutes.filter(spellsItOut).map(({ path }) => path.replace(/\/\*?$/, ""));
   return (method, path) => {
     const match = findRoute(method, path);

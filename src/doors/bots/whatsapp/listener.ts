@@ -3,16 +3,12 @@ import { createServer, type ServerOptions } from "node:http";
 import type { Socket } from "node:net";
 import type { AgentHost } from "../../../engine/host.ts";
 import { servesHttps } from "../../../plan/ports.ts";
-import { pack } from "../../../platform/bundle/packs.ts";
 import { messageOf, reasonOf, UserError } from "../../../platform/errors.ts";
 import { bind } from "../../http/address.ts";
 import type { Certificates } from "../../http/certificates/certificates.ts";
 import { Exchange, type ListenerState } from "../../http/exchange.ts";
 import { peerOf } from "../../http/guards/client.ts";
-import { certificatesInUse, readTlsFiles } from "../../http/tls.ts";
-
-const renewedFiles = pack("doors/http/certificates/renewed-files");
-const letsEncrypt = pack("doors/http/certificates/lets-encrypt");
+import { certificatesInUse, useCertificates } from "../../http/tls.ts";
 
 const READ_MS = 30_000;
 const IDLE_MS = 60_000;
@@ -80,21 +76,11 @@ export async function openListener(
   };
 }
 
-async function certificatesOf(host: AgentHost): Promise<Omit<Certificates, "reload">> {
-  const { settings, directory, log } = host;
+async function certificatesOf(host: AgentHost): Promise<Certificates> {
+  const { certFile, keyFile, apiServer, webServer } = host.settings;
   const inUse = certificatesInUse(host);
-  const files = readTlsFiles(settings, directory);
-  const [ofServer] = inUse.size === 1 && (settings.apiServer ?? settings.webServer) ? inUse : [];
-  // The agent's server orders and renews these already, and holds the port for their challenges.
-  if (!files && ofServer)
-    return { createServer: (options) => ofServer.createServer(options), start() {}, stop() {} };
-  const own = files
-    ? renewedFiles().serveFiles(files, () => readTlsFiles(settings, directory) ?? files, log)
-    : await letsEncrypt().serveLetsEncrypt(settings.letsEncrypt ?? {}, host, false);
-  inUse.add(own);
-  return {
-    createServer: (options) => own.createServer(options),
-    start: () => own.start(),
-    stop: () => void (inUse.delete(own) && own.stop()),
-  };
+  const [ofServer] = inUse.size === 1 && (apiServer ?? webServer) ? inUse : [];
+  // With Let's Encrypt, the agent's server orders and renews these already, and holds the port for their challenges.
+  if (ofServer && !certFile && !keyFile) return { ...ofServer, start() {}, stop() {} };
+  return useCertificates(host, false);
 }

@@ -2,7 +2,7 @@
 import type { IncomingMessage } from "node:http";
 import type { AgentHost } from "../../../../engine/host.ts";
 import { schemeOf } from "../../../web/proxy-headers.ts";
-import { JSON_HEADERS } from "../../exchange.ts";
+import { UNCACHED_JSON } from "../../exchange.ts";
 import type { Claim, HttpDoor } from "../../http-door.ts";
 import { badRequest } from "../../refusal.ts";
 import { servedRoutes } from "../../router.ts";
@@ -58,7 +58,7 @@ export function metadataDoor(settings: CheckedSettings, host: AgentHost): HttpDo
         authorization_servers: [settings.issuer],
         bearer_methods_supported: ["header"],
       };
-      exchange.send(200, [...JSON_HEADERS, "Cache-Control", "no-store"], JSON.stringify(metadata));
+      exchange.send(200, UNCACHED_JSON, JSON.stringify(metadata));
     },
   });
   const claims = new Map([MCP_PATH, ""].map((path) => [WELL_KNOWN + path, claimFor(path)]));
