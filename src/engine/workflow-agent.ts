@@ -45,7 +45,6 @@ export class WorkflowAgent implements Agent {
   /** Is told of the steps of every run that this agent starts, with the agents that those call. */
   tally: Tally | undefined;
   readonly #parts: AgentParts;
-  #listeners: readonly EventListener[];
   readonly #graph: ResourceGraph;
   readonly #components: AgentComponent[] = [];
   readonly #namespaces: Partial<Record<Namespace, ValueMap>> = {};
@@ -54,18 +53,12 @@ export class WorkflowAgent implements Agent {
     this.host = parts.host;
     this.actions = parts.actions;
     this.#parts = parts;
-    this.#listeners = parts.listeners;
     this.#graph = new ResourceGraph(parts.host.plan.resources);
-  }
-
-  /** Hears every run that this agent starts from now on, with the agents that those call. */
-  listen(listener: EventListener): void {
-    this.#listeners = [...this.#listeners, listener];
   }
 
   start(start: RunStart): Run {
     const { cancellation = new Cancellation(), request, intercept, stream, background } = start;
-    const events = new EventStream(this.#listeners);
+    const events = new EventStream(this.#parts.listeners);
     const id = background?.id ?? randomUuid();
     const { tracer } = this.host;
     const lineage = {

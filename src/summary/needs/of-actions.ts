@@ -66,9 +66,6 @@ export function needsOfAction(use: Use, embedded: readonly string[], installs: b
         ...(key === "component" && config.name === "embedding"
           ? collectionNeeds(blockOf(config.with), place, agent)
           : []),
-        ...(key === "component" && config.name === "embedding" && blockOf(config.with).connection
-          ? [sqlNeed(blockOf(config.with), place, agent)]
-          : []),
         ...mcpNeeds(config, place),
         ...modelNeeds(use, embedded),
       ];
