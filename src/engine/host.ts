@@ -1,6 +1,7 @@
 import type { ValueMap } from "../language/values/values.ts";
 import type { LocalModels } from "../models/model-files.pack.ts";
 import type { Location, Settings, WorkflowPlan } from "../plan/plan.ts";
+import type { Io } from "../platform/io.ts";
 import type { Logger } from "../platform/log/log.ts";
 import type { Secrets } from "../platform/log/secrets.ts";
 import type { Tracer } from "../platform/tracer.ts";
@@ -17,6 +18,8 @@ export interface AgentHost {
   readonly config: ValueMap;
   readonly log: Logger;
   readonly secrets: Secrets;
+  /** Where a long task draws its progress. */
+  readonly terminal: Pick<Io, "isTerminal" | "stderr">;
   /** Set before the first run if traces are on. The agent's own settings may switch them on, so it cannot be set sooner. */
   tracer?: Tracer;
   /** A setting by its variable's name: from the environment, else the configuration. Empty counts as unset. */

@@ -105,6 +105,7 @@ export function createHost(
     settings: plan.lateSettings.length > 0 ? structuredClone(plan.settings) : plan.settings,
     log: io.log,
     secrets: io.secrets,
+    terminal: io,
     isSource: home.isSource,
     variable: (name) => environment[name] || undefined,
     directory: (location = plan.directory) => home.directory(location),

@@ -7,7 +7,6 @@ import type { Limits } from "../../../documents/chunks/split-text.ts";
 import { LARGEST_DOCUMENT, readDocument } from "../../../documents/read-document.pack.ts";
 import type { ValueMap } from "../../../language/values/values.ts";
 import { messageOf, UserError } from "../../../platform/errors.ts";
-import { processIo } from "../../../platform/io.ts";
 import { type Progress, startProgress } from "../../../platform/log/progress.ts";
 import type { Passage, SyncedSource } from "../../../store/collections/collection.ts";
 import type { CatalogCall } from "../../call.ts";
@@ -56,7 +55,7 @@ class Sync {
     this.#settings = settings;
     this.#origin = `${job.call.host.plan.name}:${selection.path}`;
     const bytes = selection.files.reduce((total, { size }) => total + size, 0);
-    this.#progress = startProgress(processIo(), "Indexing", bytes);
+    this.#progress = startProgress(job.call.host.terminal, "Indexing", bytes);
   }
 
   async run(): Promise<ValueMap> {
