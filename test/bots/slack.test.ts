@@ -5,7 +5,7 @@ import { fromMarkup } from "../../src/doors/bots/slack/text.ts";
 import { platform } from "../../src/doors/bots/slack.pack.ts";
 import { certificate, standIn } from "../support/http.ts";
 import { eventually } from "../support/sandbox.ts";
-import { connectAgent } from "./connect-agent.ts";
+import { connectAgent } from "./open-platform.ts";
 import { slackStandIn } from "./stand-ins/slack.ts";
 
 const CHAT = { id: "C1:1", chatId: "C1", userId: "U1", text: "hi" };
@@ -64,7 +64,7 @@ describe("Slack", { concurrency: true }, () => {
     slack.say({ text: "file", subtype: "file_share" });
     slack.say({ text: "broadcast", subtype: "thread_broadcast", threadId: "1.1" });
     await eventually(() => slack.unacknowledged.size === 0);
-    assert.deepEqual([...new Set(bot.texts())], ["file", "broadcast"]);
+    assert.deepEqual([...new Set(await bot.texts())], ["file", "broadcast"]);
   });
 
   test("the two events of a mention have one id", async (t) => {
@@ -78,7 +78,7 @@ describe("Slack", { concurrency: true }, () => {
     const { slack, bot } = await connected(t);
     bot.isFull = true;
     slack.say({ text: "later" });
-    await eventually(() => bot.refused >= 2);
+    await eventually(() => bot.refusals >= 2);
     bot.isFull = false;
     await hears(bot, "later");
     await eventually(() => slack.unacknowledged.size === 0);

@@ -3,7 +3,7 @@ import { describe, test } from "node:test";
 import { platform } from "../../src/doors/bots/whatsapp.pack.ts";
 import { certificate, portCloses, send, standIn } from "../support/http.ts";
 import { eventually } from "../support/sandbox.ts";
-import { connectAgent } from "./connect-agent.ts";
+import { connectAgent } from "./open-platform.ts";
 import { whatsAppStandIn } from "./stand-ins/whatsapp.ts";
 
 const VARIABLE = "KDEPS_BOT_CONNECTIONS_WHATSAPP_";
@@ -29,7 +29,7 @@ describe("WhatsApp", () => {
     test(`a message from ${who} is answered there`, async (t) => {
       const { meta, bot } = await connected(t);
       await meta.say({ ...sender, text: "héllo 🙂" });
-      assert.deepEqual(bot.texts(), ["héllo 🙂"]);
+      assert.deepEqual(await bot.texts(), ["héllo 🙂"]);
       await bot.send(bot.received[0], "yes");
       assert.deepEqual(meta.replies, [{ chatId, text: "yes" }]);
     });
@@ -89,7 +89,7 @@ describe("WhatsApp", () => {
     await eventually(() => meta.statuses.includes(503));
     bot.isFull = false;
     await delivered;
-    assert.deepEqual(bot.texts(), ["later"]);
+    assert.deepEqual(await bot.texts(), ["later"]);
   });
 
   test("a reply waits out a rate limit that comes as a 400", async (t) => {
@@ -127,7 +127,7 @@ describe("WhatsApp", () => {
     const meta = await whatsAppStandIn(t, { ca: cert });
     const bot = await connectAgent(t, "whatsapp", meta, { settings: { certFile, keyFile } });
     await meta.say({ text: "private" });
-    assert.deepEqual(bot.texts(), ["private"]);
+    assert.deepEqual(await bot.texts(), ["private"]);
   });
 
   test("replies are still sent once the port has closed", async (t) => {
