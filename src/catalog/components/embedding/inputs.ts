@@ -43,15 +43,12 @@ const UPDATE = "Update it with: kdeps component update embedding";
 
 /** Refuses an input that the operation would ignore, and says what to do if the project's component.yaml is too old. */
 export function checkInputs(call: CatalogCall, operation: Operation): void {
-  const { component, written = {} } = call.context.scope.component as TemplatedCall;
-  const isDeclared = (name: string): boolean =>
-    component.plan.inputs?.some((input) => input.name === name) ?? true;
   const tooOld = (name: string): string =>
     `The installed component "embedding" is too old for the input "${name}"`;
-  if (operation === "sync" && !isDeclared("path")) throw new UserError(tooOld("path"), { hint: UPDATE });
+  if (operation === "sync" && !isDeclared(call, "path")) throw new UserError(tooOld("path"), { hint: UPDATE });
   for (const [name, operations] of Object.entries(LATER_INPUTS)) {
     // An input that is not declared is only ever a warning, and a workflow may rely on that.
-    if (Object.hasOwn(written, name) && !isDeclared(name)) call.host.log.warn(`${tooOld(name)}. ${UPDATE}`);
+    if (isWritten(call, name) && !isDeclared(call, name)) call.host.log.warn(`${tooOld(name)}. ${UPDATE}`);
     if (call.given(name) === "" || operations.includes(operation)) continue;
     const isFilter = operation === "search" && FILTER_KEYS.includes(name);
     throw new UserError(`The operation ${operation} does not take the input "${name}"`, {
@@ -92,9 +89,19 @@ export function mapInput(call: CatalogCall, name: string): ValueMap | undefined 
 
 /** True for an input that the workflow wrote but that came out nil or blank, as a missing request field does. */
 export function isLeftEmpty(call: CatalogCall, name: string): boolean {
-  const { component, written = {} } = call.context.scope.component as TemplatedCall;
-  const isDeclared = component.plan.inputs?.some((input) => input.name === name) ?? true;
-  return isDeclared && Object.hasOwn(written, name) && call.given(name).trim() === "";
+  return isDeclared(call, name) && isWritten(call, name) && call.given(name).trim() === "";
+}
+
+/** Whether the project's copy of component.yaml has this input. */
+function isDeclared({ context }: CatalogCall, name: string): boolean {
+  const { component } = context.scope.component as TemplatedCall;
+  return component.plan.inputs?.some((input) => input.name === name) ?? true;
+}
+
+/** Whether the calling block has this key under `with`. */
+function isWritten({ context }: CatalogCall, name: string): boolean {
+  const { written = {} } = context.scope.component as TemplatedCall;
+  return Object.hasOwn(written, name);
 }
 
 /** A source as it is written, and as `sync` names that file. `..` is not resolved, so a value cannot lead elsewhere. */
