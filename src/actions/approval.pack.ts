@@ -9,7 +9,7 @@ import { UserError } from "../platform/errors.ts";
 import type { Answer } from "../store/runs/run-store.ts";
 
 const DEFAULT_TIMEOUT_MS = 7 * DAY_MS;
-/** The `name` of the error when nobody has answered. A name, unlike a class, survives the journal. */
+/** The `name` of the error when nobody has answered. The journal stores an error's name, but not its class. */
 export const UNANSWERED = "Unanswered";
 
 export const action = defineAction({

@@ -23,7 +23,7 @@ export function watchSignals(
   }
 
   function hangUp(): void {
-    // A terminal that closes often sends two, which is no sign of haste.
+    // A closing terminal often sends SIGHUP twice. Unlike a second SIGINT, that must not cut the shutdown short.
     if (stopping.reason) return;
     // On Windows it means that the console has closed, and the system ends the process a few seconds later.
     if (process.platform === "win32" || !(staysUp || isUnderNohup())) {

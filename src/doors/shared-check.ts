@@ -1,4 +1,4 @@
-// For what probes and scrapes ask of a database, which must neither hang them nor be loaded by a flood of them.
+// Helps /ready and /metrics to query a database. A slow one must not hang them, and many requests must not overload it.
 
 const FRESH_MS = 1000;
 const TIMEOUT_MS = 2000;

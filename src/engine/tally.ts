@@ -46,7 +46,7 @@ export class Timing implements TalliedStep {
 /** The steps of each resumed run that have begun again, though its journal holds their outcome. */
 const replayedPaths = new WeakMap<Journal, Set<string>>();
 
-/** To be asked as the step begins. A called agent's run is not in the journal, so the step that calls it tells. */
+/** Call this as the step begins. A called agent's run is not journalled, so it counts as replayed if its caller is. */
 export function isReplayed(journal: Journal, step: Step, kind: keyof Subjects): boolean {
   const paths = replayedPaths.get(journal);
   if (kind === "run") return paths?.has(step.parentPath ?? "") === true;

@@ -65,7 +65,7 @@ export class Dialogue {
 
   /**
    * Shows the model its answer and what is wrong with it. No tool runs again. `judge` throws if the new answer is wrong
-   * too. That fails this very request, so that a retry of a background run asks again.
+   * too. The request's own step then fails, so that retrying a background run asks the model again.
    */
   askToMend({ content }: Turn, problems: readonly string[], judge: (turn: Turn) => void): Promise<Turn> {
     const conversation = this.#conversation;

@@ -56,7 +56,7 @@ export async function openHistory(
   const key = {
     space: host.plan.name,
     // JSON escapes half of a surrogate pair. As UTF-8, all such halves would be the same.
-    // A user's key is a list, which no key that another caller chooses can spell.
+    // With a JWT, a list is hashed instead of a string, so no other caller's key can give the same id.
     id: createHash("sha256")
       .update(JSON.stringify(user ? [user.sub, name] : name))
       .digest("hex"),

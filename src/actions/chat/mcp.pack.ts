@@ -14,7 +14,7 @@ type Caller = { host: AgentHost; signal: AbortSignal };
 
 /** A tool's own report that it failed, which the model can act on. */
 class ToolError extends UserError {
-  // A name, unlike a class, survives a background run's journal.
+  // A background run's journal stores an error's name, but not its class.
   override name = "ToolError";
 }
 

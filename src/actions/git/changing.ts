@@ -15,7 +15,7 @@ import type { Repository } from "./repository.ts";
 export interface Change {
   /** The members of the result that say what is changed. */
   about: ValueMap;
-  /** The member that says whether it was. */
+  /** The name of the result's boolean that says whether the change was made, such as `committed`. */
   flag: string;
   /** Absent if there is nothing to do. */
   apply?(): Promise<unknown>;
@@ -31,7 +31,7 @@ function add({ paths }: Config, git: Repository): Change {
 
 function commit({ message, paths }: Config, git: Repository): Change {
   if (!message?.trim()) throw new UserError("The commit's message is empty");
-  // With another way of cleaning up, which the user's settings may ask for, lines that start with # are lost.
+  // Without --cleanup=whitespace, the user's commit.cleanup setting could drop the lines that start with #.
   const args = ["commit", "--cleanup=whitespace", "--file=-", "--", ...(paths ?? []).map(pathspecOf)];
   const change = { about: { message }, flag: "committed" };
   if (paths?.length === 0) return change;

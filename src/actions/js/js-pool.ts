@@ -110,7 +110,7 @@ class ThreadPool {
       this.#spareTimer ??= setTimeout(() => this.#endSpares(), SPARE_MS).unref();
   }
 
-  /** A thread that is between two jobs has none left then, and no message will say so. */
+  /** A thread that was between two jobs is left with none. It sends no message then, so it is released here. */
   #takeBackFrom(thread: Thread): void {
     this.#queue.unshift(...thread.takeBack());
     if (thread.tasks.length === 0) this.#release(thread);

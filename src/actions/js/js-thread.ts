@@ -47,7 +47,7 @@ export class Thread {
   usedAt = 0;
   /** How many jobs it has finished since the pool last set this to 0. */
   finished = 0;
-  /** Those that it was sent and has not answered, in order. */
+  /** The tasks that the thread was sent and has not answered, in order. */
   readonly tasks: Task[] = [];
   readonly #worker: Worker;
   readonly #log: Logger;
@@ -69,7 +69,7 @@ export class Thread {
     this.#worker = new Worker(source, { eval: true, env: environment, execArgv: [], workerData })
       .on("message", (message: Message) => this.#receive(message))
       .on("error", (error) => (crash = messageOf(error)))
-      // Only by now have all its results arrived.
+      // A crash is reported at "exit" and not at "error", since earlier results may arrive between the two.
       .on("exit", (code) => this.#die(crash ?? `the script exited with status ${code}`));
   }
 

@@ -30,7 +30,7 @@ export const action = defineAction({
     const name = scriptFileName(script, scriptFile, SCRIPT_FILE);
     const source = name ? { file: pathToFileURL(findScript(name, context)).href } : { script };
     const { actionId } = context.scope;
-    // The input is copied only in its turn, so that those who wait hold no second copy.
+    // The input is copied only when the call's turn comes, so that waiting calls do not hold it twice.
     const perform = (signal: AbortSignal): Promise<Value> =>
       threadsOf(context.host)
         .perform({ ...source, actionId, input: toParcel(forResponse(given)) }, signal)

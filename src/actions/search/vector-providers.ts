@@ -22,8 +22,8 @@ export function dialectOf(provider: string | undefined): Dialect | undefined {
 }
 
 /**
- * In Go kdeps, `embedBaseURL` speaks OpenAI's protocol under any `embedBackend`. Here `local` and `ollama` would mean
- * other protocols, and an unknown name none.
+ * In Go kdeps, `embedBaseURL` speaks OpenAI's protocol under any `embedBackend`. Our backends `local` and `ollama` speak
+ * other protocols, and an unknown name is an error. So with a base URL, all of these are replaced by `PLAIN_SERVER`.
  */
 export function meansPlainServer(backend: string | undefined, baseUrl: unknown): boolean {
   const name = backend?.toLowerCase();

@@ -189,7 +189,8 @@ function useVectorStore<T>(
   // An empty name would mean the default connection.
   if (url.text === "") throw new UserError('vectorStore cannot run, since "url" is empty');
   const asUrl = (written: string): string => (dialect === "mysql" ? urlOfGoDsn(written) : written);
-  // Before the lookup, since an address with no colon would be taken for a name, and after it for what a name leads to.
+  // `asUrl` runs twice. Before the lookup, it keeps an address with no colon from being taken for a connection's name.
+  // After the lookup, it converts the address that such a name stands for.
   const address = addressOf({ connection: { ...url, text: asUrl(url.text) } }, host);
   return useServer({ ...address, text: asUrl(address.text) }, dialect, context, (server) =>
     work(new JsonTable(server, name, (message) => warn(message, context))),

@@ -27,7 +27,7 @@ export class Activity {
     this.#onIdle = onIdle;
   }
 
-  /** Work with a path also counts as idle while something at or below that path waits. */
+  /** Keeps the run busy while `work` is pending, unless the step at `path`, or one within it, is waiting. */
   working<T>(path: string | undefined, work: () => Promise<T>): Promise<T> {
     return this.#during(this.#working, { path }, work);
   }

@@ -7,8 +7,8 @@ import { Bytes, type Value } from "../../language/values/values.ts";
 import type { RunStores } from "../../store/state.ts";
 
 /**
- * A list of none or one, since a key that a store lacks differs from one that holds nil. A text in its place is the key
- * of an earlier reading of the same content, so that a file which every item reads is stored once.
+ * `[value]`, or `[]` if nothing was found: a key that a store lacks differs from one that holds nil. A string instead
+ * is the key of an earlier reading with the same content, so that a file which every item reads is stored once.
  */
 type Reading = readonly Value[] | string;
 
@@ -49,7 +49,7 @@ export class Readings {
       writeOnce: (what, write) => {
         const key = this.#nextKey(`${path} wrote ${what}`);
         if (this.#earlier.has(key)) return;
-        // What was read goes first. Else a counter that is resumed would read its own write, and count twice.
+        // The readings are saved before the write. Otherwise a resumed counter would read its own write, and count twice.
         this.#save();
         write();
         if (stores.commit)

@@ -18,7 +18,7 @@ export class ReplayOrder {
     return promise;
   }
 
-  /** One for each turn of the event loop, by when its branch has come to its next step. */
+  /** Releases one step in each turn of the event loop, which gives its branch time to reach the next step. */
   #releaseNext(): void {
     this.#waiting.pop()?.resolve();
     if (!this.isEmpty) setImmediate(() => this.#releaseNext());

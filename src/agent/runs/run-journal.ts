@@ -238,7 +238,7 @@ export class RunJournal implements Journal {
     this.#saved = Promise.all([this.#saved, this.persistently(() => this.#lease.append(rows))]).then(
       () => {},
     );
-    // Not every caller waits. The next that does is told.
+    // Not every caller awaits this. A failure stays in `#saved`, and reaches the next caller that does.
     this.#saved.catch(() => {});
     return this.#saved;
   }

@@ -18,7 +18,7 @@ export class RunWorker implements Entrance {
   readonly #supervisor: Supervisor;
   readonly #worker: Worker;
   readonly #journals = new Set<RunJournal>();
-  /** A command prints its own run's failure. */
+  /** The id of the run that a command waits for. The command prints that run's failure, so it is not logged here. */
   readonly #commandsRun: string | undefined;
   #isStopping = false;
   #hasSuspect = false;

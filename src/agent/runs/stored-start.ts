@@ -44,7 +44,7 @@ export interface Keeping {
   trace?: TraceContext;
 }
 
-/** `asked` leaves out what differs between two sendings of one request. */
+/** `text` is what is stored. `asked` gives only what is the same when a request is repeated, for its fingerprint. */
 export async function writeStart(
   { inputs, callerPaths, client, request, isRouted }: BackgroundStart,
   keeping: Keeping,

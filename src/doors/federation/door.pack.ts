@@ -128,7 +128,8 @@ async function admit(
     return unauthorised("the timestamp is more than 5 minutes off");
   if (!trustedKey(caller.authority, host.environment)?.equals(publicKey))
     return new Refusal(403, "FORBIDDEN", `this key is not trusted for ${caller.authority}`);
-  // Only now, so that strangers cannot fill the store. An id is kept for as long as its timestamp could pass.
+  // Ids are stored only for trusted callers, so that strangers cannot fill the store.
+  // Each is kept for as long as its timestamp could pass.
   const key = `${caller.authority} ${messageId.toLowerCase()}`;
   if (!(await isFirstClaim(key, 2 * CLOCK_SKEW_MS, { host, server, file: "federation.db" })))
     return unauthorised("this message id has been used");

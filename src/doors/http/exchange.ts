@@ -58,7 +58,7 @@ export class Exchange {
   readonly headers: string[];
   /** Set once the reply is sent. */
   status: number | undefined;
-  /** That of the claim that answers it. */
+  /** The declared route that answers the request, such as `/items/:id`, if its claim names one. */
   route: string | undefined;
   /** Set when the request is over, if it has a span. */
   traceId: string | undefined;

@@ -32,13 +32,13 @@ export interface Claim {
    * agent without a token, a page of another site is let in only if `cors.allowOrigins` names it.
    */
   access?: "public" | "signed" | "operator";
-  /** As `/health`, it needs no token and is under no limit, or a busy agent would fail its probes. */
+  /** Like `/health`, a probe needs no token and is under no limit, or a busy agent would fail its probes. */
   isProbe?: boolean;
   /** On an agent without a token, a request over loopback must have a loopback name in `Host`. */
   checksHost?: boolean;
   /** For a request that may start no run in the foreground, and so is let in while the agent is at capacity. */
   ignoresMaxConcurrent?: boolean;
-  /** It stores a background run. An upload that cannot be written is then a 503, as a run that cannot be is. */
+  /** The route stores a background run. An upload that cannot be written then gets a 503, like any failed storage. */
   storesRun?: boolean;
   /** By default the body is parsed. With `raw`, only `body.raw()` is set. */
   reads?: "raw";

@@ -36,7 +36,7 @@ export async function useCertificates(host: AgentHost, isTrial: boolean): Promis
   };
 }
 
-/** Those of every agent in the process. */
+/** The open certificates of every agent in the process, which SIGHUP reloads. */
 export function certificatesInUse(host: AgentHost): Set<Certificates> {
   return host.shared("certificates", () => new Set());
 }

@@ -11,7 +11,7 @@ import { RUNS_PATH } from "../runs/paths.ts";
 
 const UNMATCHED = "unmatched";
 
-/** For the listener of that agent on that port. */
+/** Gives the function that labels the requests of one listener: this agent's, on this port. */
 export function routeLabels(host: AgentHost, port: number): (exchange: Exchange) => string {
   const { settings } = host;
   const isApart = hasSiteOnOwnPort(settings);
@@ -31,7 +31,7 @@ export function routeLabels(host: AgentHost, port: number): (exchange: Exchange)
   };
 }
 
-/** Those of the doors whose claims name no route. */
+/** The route patterns of the doors that do not set `route` on their claims. */
 function builtInPatterns(host: AgentHost): string[] {
   const patterns = [
     host.settings.apiServer?.ui && "/_ui/*",

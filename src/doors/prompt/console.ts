@@ -21,7 +21,7 @@ const CONTROL = /[^\P{Cc}\n\t]/gu;
 const CONTROL_PICTURES = 0x2400;
 
 /**
- * Text that cannot move the cursor, set the title or fill the clipboard. Each control character is replaced by itself,
+ * Text that cannot move the cursor, set the title or fill the clipboard. Control characters are replaced one by one,
  * so a sequence is harmless even if it comes in two pieces.
  */
 export function printable(content: string | Bytes): string {

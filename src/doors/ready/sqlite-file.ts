@@ -12,7 +12,7 @@ const LARGEST_READ_WHOLE = 4 * 1024 * 1024;
 const DAMAGE = /malformed|not a database|disk I\/O error|unable to open/;
 const PLAIN_TABLES = "SELECT name FROM sqlite_schema WHERE type = 'table' AND rootpage > 0";
 
-/** Throws if the file is damaged. One that does not exist passes, and is not made, unless it `mustStay` and was there before. */
+/** Throws if the file is damaged. A missing file is not created. It passes, unless it `mustStay` and once existed. */
 export function checkSqliteFile(path: string | undefined, host: AgentHost, mustStay = false): void {
   const stats = path === undefined ? undefined : statSync(path, { throwIfNoEntry: false });
   const soundVersions = host.shared("sound SQLite files", () => new Map<string, string>());

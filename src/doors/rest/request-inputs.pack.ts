@@ -39,7 +39,7 @@ function wholeBodyAsFile(
   const isUnlabelled = label === "" || FORM_TYPE.test(label);
   if (isUnlabelled && isMap(body) && inputs.some(({ name }) => Object.hasOwn(body, name))) return undefined;
   const bytes = rawBody?.();
-  // No bytes are an empty file only if the client has said what type it sends.
+  // An empty body counts as an empty file only if the client has said what type it sends.
   if (!bytes || (bytes.length === 0 && isUnlabelled)) return undefined;
   const type = isUnlabelled ? sniffMediaType(bytes) : label.replace(/\s*;.*/s, "").toLowerCase();
   return { input, content: new Bytes(bytes, { type }) };

@@ -6,7 +6,7 @@ import type { SessionClient } from "../../store/state.ts";
 const OF_A_USER = "user.";
 
 /**
- * The id of a user's session starts with a hash of the subject, and a cookie that has another's counts as none.
+ * The id of a user's session starts with a hash of the subject, and a cookie with another user's hash is ignored.
  * `getsCookie` is false when the reply could not name a new session.
  */
 export function ownSession(

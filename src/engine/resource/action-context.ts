@@ -32,7 +32,7 @@ interface CallFacts {
   timeoutMs: number | undefined;
   /** Within a part, what its last event will report. */
   totals?: Totals;
-  /** In a background run, those of this step and of the action's steps that it is within. */
+  /** In a background run, the notes of this step and of each step of the action that encloses it. */
   notes?: readonly Notes[];
 }
 

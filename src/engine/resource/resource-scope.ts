@@ -79,7 +79,7 @@ export class ResourceScope implements Scope, Caller {
     return { run: id, step: stepIdOf(id, (this.calling ?? this.step).path) };
   }
 
-  /** An action's readings are counted apart, since one whose result is in the journal does not make them all again. */
+  /** An action's readings go under its own step, since a resumed run skips them if the journal has its result. */
   get replay(): Replay | undefined {
     return this.run.replayAt(this.calling ?? this.step);
   }

@@ -75,7 +75,7 @@ export class Resource implements Runnable {
     return working instanceof Promise ? working.then(end, fail) : end(working);
   }
 
-  /** Gives the error, which then names this resource unless it names one within it. */
+  /** Emits the failure, and gives it as an error that names the innermost resource that failed. */
   #reportFailure(thrown: unknown, run: RunContext, step: Step, durationMs: number): RunError {
     const error = toRunError(thrown);
     error.resourceId ??= this.plan.actionId;

@@ -36,7 +36,7 @@ export function serverOf(config: ServerConfig, host: AgentHost): Server {
     (made) => made.close(),
   );
   const timeoutMs = Math.min(config.timeout || DEFAULT_TIMEOUT_MS, LONGEST_TIMER_MS);
-  // A call to a program that is at work already adds no process.
+  // Only a call that may start a process waits for a turn. A local server that is busy is running already.
   const whenAllowed = <T>(signal: AbortSignal, ask: () => Promise<T>): Promise<T> =>
     isLocal && !pool.isBusy(address) ? inTurn("mcp", { host, signal, owner: host.plan.name }, ask) : ask();
   return {

@@ -130,7 +130,7 @@ function makeEqual(fd: number, copyFd: number): void {
   ftruncateSync(copyFd, position);
 }
 
-/** It reads the copy, so that the agent does not wait for it. */
+/** The copy is checked instead of the original, so that the check does not hold up the agent's writes. */
 function findDamage(copy: string): string | undefined {
   const database = open(copy);
   try {

@@ -71,7 +71,7 @@ export async function takeBackup(job: BackupJob, fd: number, scratch: string): P
       if (await copyDatabase(join(home, path), file, log)) copies.set(path, file);
       else rmSync(file, { force: true });
     };
-    // The runs go first. Their journal must not call a step finished whose writes the other copies lack.
+    // runs.db is copied first. A later copy could record a step as finished whose writes the other copies lack.
     if (!job.excluded.includes(RUNS) && statsOf(join(home, RUNS))?.isFile()) await copy(RUNS);
     const contents = contentsOf(home, job);
     for (const { kind, path } of contents) if (kind === "database" && !copies.has(path)) await copy(path);

@@ -38,7 +38,7 @@ const KINDS = {
 export class SdkTracer implements Tracer {
   readonly #parts: TracerParts;
   readonly #source: SpanSource;
-  /** That of the span that is being started. The SDK has no other way to be given a trace's id. */
+  /** The `traceKey` of the span that is being started. The SDK has no other way to be given a trace's id. */
   #traceKey: string | undefined;
 
   constructor(parts: TracerParts) {

@@ -24,7 +24,7 @@ const formats = pack("language/splice/formats/formats");
 export const OPERATIONS = ["embed", "index", "upsert", "search", "delete", "sync"] as const;
 export type Operation = (typeof OPERATIONS)[number];
 
-/** The inputs that the first component.yaml lacks, each with the operations that take it. */
+/** The inputs that an older installed component.yaml lacks, each with the operations that take it. */
 const LATER_INPUTS: Record<string, readonly Operation[]> = {
   id: ["index", "upsert", "delete"],
   source: ["index", "upsert", "delete"],

@@ -12,7 +12,7 @@ import { certificatesInUse, useCertificates } from "../../http/tls.ts";
 
 const READ_MS = 30_000;
 const IDLE_MS = 60_000;
-// Each may hold a megabyte before its signature can be checked.
+// Each connection may buffer a megabyte before its signature can be checked.
 const MOST_CONNECTIONS = 256;
 const TIMEOUTS: ServerOptions = {
   requestTimeout: READ_MS,

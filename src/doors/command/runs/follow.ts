@@ -8,7 +8,7 @@ import type { BackgroundRuns, BackgroundStart } from "../../door.ts";
 import { type RunsAddress, runsCommandLine } from "./command-line.ts";
 import { oneLine } from "./text.ts";
 
-// Another process may end the run or answer its approval, so the store is the only one to ask.
+// Another process may end the run or answer its approval, so only polling the store can tell.
 const FIRST_PAUSE_MS = 10;
 const LONGEST_PAUSE_MS = 500;
 

@@ -16,7 +16,7 @@ export function serveFiles(first: TlsFiles, read: () => TlsFiles, log: Logger): 
   let lastProblem: string | undefined;
   let timer: NodeJS.Timeout | undefined;
 
-  /** Someone who asked for it is always told the outcome. */
+  /** Reads the files again. With `isAsked`, as on SIGHUP, the outcome is logged even if nothing has changed. */
   function look(isAsked: boolean): void {
     try {
       const next = read();
@@ -48,7 +48,7 @@ export function serveFiles(first: TlsFiles, read: () => TlsFiles, log: Logger): 
   };
 }
 
-/** This finds what a look at the first certificate does not, such as a chain that is cut short. */
+/** Throws for faults that parsing only the first certificate misses, such as a chain that is cut short. */
 function usable(files: TlsFiles): TlsFiles {
   try {
     createSecureContext(files);

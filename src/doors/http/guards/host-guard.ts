@@ -10,7 +10,7 @@ export const FOREIGN_HOST = new Refusal(
   "the Host header does not name this machine: set KDEPS_API_AUTH_TOKEN, or list the proxy in settings.apiServer.trustedProxies",
 );
 
-/** Whether it came over loopback under another name. */
+/** Whether a request came over loopback with a `Host` that is no loopback name, as in DNS rebinding. */
 export function isRebound(request: IncomingMessage, client: Client): boolean {
   if (client.viaTrustedProxy || !isLoopbackHost(peerOf(request.socket))) return false;
   const name = URL.parse(`http://${request.headers.host}`)?.hostname ?? "";
