@@ -1,4 +1,3 @@
-import { DAY_MS, LONGEST_LIFETIME_MS } from "../platform/timers.ts";
 import { type ActionContext, defineAction } from "../engine/action.ts";
 import { RunError } from "../engine/errors.ts";
 import { duration, required, text, value } from "../language/fields.ts";
@@ -6,6 +5,7 @@ import { formatMilliseconds } from "../language/values/convert.ts";
 import { forResponse } from "../language/values/result-view.ts";
 import { isMap, type Value } from "../language/values/values.ts";
 import { UserError } from "../platform/errors.ts";
+import { DAY_MS, LONGEST_LIFETIME_MS } from "../platform/timers.ts";
 import type { Answer } from "../store/runs/run-store.ts";
 
 const DEFAULT_TIMEOUT_MS = 7 * DAY_MS;

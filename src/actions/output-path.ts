@@ -1,10 +1,11 @@
 // Writes a file that an action produces, such as a screenshot or a PDF, and remembers which files a run wrote.
-import { DAY_MS } from "../platform/timers.ts";
+
 import { lstat, mkdtemp, readdir, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { ActionContext } from "../engine/action.ts";
 import { reasonOf, UserError } from "../platform/errors.ts";
+import { DAY_MS } from "../platform/timers.ts";
 import { writeWhole } from "./file/write.ts";
 
 const PREFIX = "kdeps-output-";

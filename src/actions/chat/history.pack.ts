@@ -1,7 +1,6 @@
 // The stored conversation of a `chat` (docs/formats.md). It is kept and trimmed in whole exchanges: a prompt, the tool
 // rounds that followed, and the answer. So a tool call never parts from its result.
 
-import { DAY_MS, LONGEST_LIFETIME_MS } from "../../platform/timers.ts";
 import { createHash, randomUUID } from "node:crypto";
 import type { ActionContext } from "../../engine/action.ts";
 import type { Unjoined } from "../../language/splice/filled-template.ts";
@@ -10,6 +9,7 @@ import { toText } from "../../language/values/text.ts";
 import type { Value } from "../../language/values/values.ts";
 import type { Message, ToolCall } from "../../models/conversation.ts";
 import { shortened, UserError } from "../../platform/errors.ts";
+import { DAY_MS, LONGEST_LIFETIME_MS } from "../../platform/timers.ts";
 import type { Config } from "./fields.ts";
 import { startsWithThinking, withoutThinking } from "./json-answer.ts";
 import type { PlainMessage } from "./messages.ts";

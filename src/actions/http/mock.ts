@@ -1,11 +1,11 @@
 // The result of an `httpClient` block for what a test's `mock` gives.
 
-import { resultWith } from "./result.ts";
 import { toText } from "../../language/values/text.ts";
 import { Bytes, isMap, type Value, type ValueMap } from "../../language/values/values.ts";
 import { UserError } from "../../platform/errors.ts";
 import { failingOn } from "./fail-on.ts";
 import type { Config } from "./fields.ts";
+import { resultWith } from "./result.ts";
 
 const PARTS = ["statusCode", "status", "headers", "body", "data"];
 

@@ -1,6 +1,5 @@
 // The process's open databases, one for each connection string.
 
-import { DAY_MS } from "../../platform/timers.ts";
 import type { Database, Dialect } from "../../databases/database.ts";
 import { DEFAULT_POOL, decodePart } from "../../databases/database-options.ts";
 import type { RedisPool } from "../../databases/redis/redis.pack.ts";
@@ -10,6 +9,7 @@ import type { PoolSettings } from "../../plan/plan.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import { IdleTable } from "../../platform/sharing/idle-table.ts";
+import { DAY_MS } from "../../platform/timers.ts";
 import { type Address, kindOf, SQLITE_SCHEME, whyUnsupported } from "./address.ts";
 
 const sqlite = pack("databases/sqlite/sqlite");

@@ -1,11 +1,12 @@
 // Decides where an agent's background runs are kept.
-import { maskQueryPassword } from "../setup/state-choice.ts";
-import { DAY_MS } from "../../platform/timers.ts";
+
 import type { AgentHost } from "../../engine/host.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
+import { DAY_MS } from "../../platform/timers.ts";
 import { storageOf } from "../../store/agent-storage.ts";
 import type { RunLimits, RunStore } from "../../store/runs/run-store.ts";
+import { maskQueryPassword } from "../setup/state-choice.ts";
 
 const sqlite = pack("store/runs/sqlite/sqlite-runs");
 const postgres = pack("store/runs/postgres/postgres-runs");

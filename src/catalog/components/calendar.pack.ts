@@ -1,9 +1,10 @@
 // The `calendar` component: writes one event as an iCalendar (.ics) file.
-import { DAY_MS } from "../../platform/timers.ts";
+
 import ical from "ical-generator";
 import { writeOutputFile } from "../../actions/output-path.ts";
 import { parseRfc3339 } from "../../language/values/time.ts";
 import { UserError } from "../../platform/errors.ts";
+import { DAY_MS } from "../../platform/timers.ts";
 import type { Work } from "../call.ts";
 
 interface Moment {

@@ -1,11 +1,12 @@
 // The door of a bot that stays connected. It takes messages from each platform, and runs the target once for each.
-import { DAY_MS } from "../../platform/timers.ts";
+
 import { setTimeout } from "node:timers/promises";
 import { describeFailure } from "../../engine/reply.ts";
 import type { Run, RunStart } from "../../engine/run.ts";
 import { botOf, platformsOf } from "../../plan/bots.ts";
 import { messageOf } from "../../platform/errors.ts";
 import { warnOnce } from "../../platform/log/warn-once.ts";
+import { DAY_MS } from "../../platform/timers.ts";
 import type { StateServer } from "../../store/state-server.ts";
 import type { Entrance, Supervisor } from "../door.ts";
 import { isFirstClaim } from "../first-claim.ts";

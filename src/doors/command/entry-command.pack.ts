@@ -1,5 +1,5 @@
 // Runs one entry from the command line, as a packaged agent's subcommand or with `--entry`, and prints its result.
-import { replyText } from "../reply-text.ts";
+
 import type { Cancellation } from "../../engine/cancellation.ts";
 import { describeFailure, type Reply } from "../../engine/reply.ts";
 import type { RunStart } from "../../engine/run.ts";
@@ -11,6 +11,7 @@ import type { Entry, WorkflowPlan } from "../../plan/plan.ts";
 import { UserError } from "../../platform/errors.ts";
 import type { Io } from "../../platform/io.ts";
 import type { Supervisor } from "../door.ts";
+import { replyText } from "../reply-text.ts";
 import { readInputs } from "./command-inputs.ts";
 import { liveOutput } from "./live-output.ts";
 import { type CommandOptions, runToEnd } from "./single-run.ts";

@@ -1,9 +1,10 @@
 // Prints a run's tokens as they come, if standard output is a terminal. A pipe or a file gets only the result.
-import { wasStreamed } from "../reply-text.ts";
+
 import type { CallerStream } from "../../engine/caller-stream.pack.ts";
 import { pack } from "../../platform/bundle/packs.ts";
 import type { Io } from "../../platform/io.ts";
 import { printsToTerminal } from "../../platform/processes/terminal.ts";
+import { wasStreamed } from "../reply-text.ts";
 
 const streams = pack("engine/caller-stream");
 

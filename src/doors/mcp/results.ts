@@ -1,5 +1,5 @@
 // Puts a run's reply, or its failure, into the result of a tool call.
-import { replyText } from "../reply-text.ts";
+
 import type { CallToolResult, ContentBlock } from "@modelcontextprotocol/server";
 import { failureOf, type Reply, replyData } from "../../engine/reply.ts";
 import { contentTypeOf } from "../../engine/resource/response-headers.ts";
@@ -8,6 +8,7 @@ import { asBytes } from "../../language/values/text.ts";
 import { type Bytes, isMap, type ValueMap } from "../../language/values/values.ts";
 import { sniffMediaType } from "../../platform/content/media-types.ts";
 import type { Secrets } from "../../platform/log/secrets.ts";
+import { replyText } from "../reply-text.ts";
 import { toWire } from "./messages.ts";
 
 export function resultOf(reply: Reply, secrets: Secrets): CallToolResult {

@@ -1,6 +1,5 @@
 // Runs a `model` entry for one request, and sends its answer whole or as a stream.
 
-import { replyText } from "../reply-text.ts";
 import { CallerStream } from "../../engine/caller-stream.pack.ts";
 import { problemsOf, RunError } from "../../engine/errors.ts";
 import type { AgentHost } from "../../engine/host.ts";
@@ -16,6 +15,7 @@ import { type Exchange, JSON_HEADERS } from "../http/exchange.ts";
 import type { Visit } from "../http/http-door.ts";
 import { AT_CAPACITY } from "../http/refusal.ts";
 import { requestData } from "../http/request/request-data.ts";
+import { replyText } from "../reply-text.ts";
 import type { Call } from "./protocol.ts";
 
 const NO_USAGE = { inputTokens: 0, outputTokens: 0, cachedTokens: 0 };

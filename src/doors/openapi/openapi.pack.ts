@@ -1,7 +1,8 @@
 // Describes an agent's routes in OpenAPI 3.1. It reads only the plan, so nothing of the agent runs.
-import { hasBackgroundRuns } from "../../plan/background-entries.ts";
+
 import { ResourceGraph } from "../../engine/graph.ts";
 import type { ValueMap } from "../../language/values/values.ts";
+import { hasBackgroundRuns } from "../../plan/background-entries.ts";
 import type { Entry, Settings, WorkflowPlan } from "../../plan/plan.ts";
 import { HEALTH_PATH, isServersOwn, parametersOf, segmentsOf, withoutNames } from "../../plan/route-paths.ts";
 import { Refusal } from "../http/refusal.ts";

@@ -90,9 +90,7 @@ function describeAgent(
     description: description ?? "",
     chats: entries.filter(({ model }) => model).map(({ name, description }) => ({ name, description })),
     forms: entries.flatMap((entry) => describeForm(entry) ?? []),
-    backgroundEntries: hasRuns
-      ? entries.filter(hasStoredRuns).map(({ name }) => name)
-      : undefined,
+    backgroundEntries: hasRuns ? entries.filter(hasStoredRuns).map(({ name }) => name) : undefined,
   };
 }
 

@@ -1,5 +1,5 @@
 // Runs what is asked at the prompt, and prints each answer.
-import { replyText, wasStreamed } from "../reply-text.ts";
+
 import { CallerStream } from "../../engine/caller-stream.pack.ts";
 import type { Cancellation } from "../../engine/cancellation.ts";
 import { problemsOf } from "../../engine/errors.ts";
@@ -14,6 +14,7 @@ import { UserError } from "../../platform/errors.ts";
 import { messageStart as chatMessageStart } from "../bots/message-start.ts";
 import type { RunsAddress } from "../command/runs/command-line.ts";
 import type { Supervisor } from "../door.ts";
+import { replyText, wasStreamed } from "../reply-text.ts";
 import type { RunRequest } from "./commands.ts";
 import type { Console } from "./console.ts";
 import { messageStart, modelEntryOf, namedStart } from "./starts.ts";

@@ -45,7 +45,8 @@ const UPDATE = "Update it with: kdeps component update embedding";
 export function checkInputs(call: CatalogCall, operation: Operation): void {
   const tooOld = (name: string): string =>
     `The installed component "embedding" is too old for the input "${name}"`;
-  if (operation === "sync" && !isDeclared(call, "path")) throw new UserError(tooOld("path"), { hint: UPDATE });
+  if (operation === "sync" && !isDeclared(call, "path"))
+    throw new UserError(tooOld("path"), { hint: UPDATE });
   for (const [name, operations] of Object.entries(LATER_INPUTS)) {
     // An input that is not declared is only ever a warning, and a workflow may rely on that.
     if (isWritten(call, name) && !isDeclared(call, name)) call.host.log.warn(`${tooOld(name)}. ${UPDATE}`);

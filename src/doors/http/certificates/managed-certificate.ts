@@ -1,9 +1,10 @@
 // The certificate of one host name: decides when to order it, to renew it, and to try again.
-import { DAY_MS } from "../../../platform/timers.ts";
+
 import { X509Certificate } from "node:crypto";
 import { createSecureContext, type SecureContext } from "node:tls";
 import { messageOf, reasonOf, UserError } from "../../../platform/errors.ts";
 import type { Logger } from "../../../platform/log/log.ts";
+import { DAY_MS } from "../../../platform/timers.ts";
 import { OrderFailure } from "./acme-order.ts";
 import type { CertificateCache } from "./certificate-cache.ts";
 import type { TlsFiles } from "./certificates.ts";
