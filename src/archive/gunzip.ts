@@ -4,21 +4,46 @@ import { messageOf } from "../platform/errors.ts";
 import { type ArchiveOrigin, damaged } from "./payload/payload.ts";
 
 // A piece inflates at most a thousandfold, so this bounds the memory in use.
-const PIECE_SIZE = 16 * 1024;
+export const PIECE_SIZE: number = 16 * 1024;
+
+/** A gzip stream that inflates within each call to `write` or `end`, and keeps the output until it is taken. */
+export class Inflater {
+  /** The first error in the stream. Neither `write` nor `end` throws it. */
+  failure: unknown;
+  readonly #output: Buffer[] = [];
+  readonly #stream = new Gunzip({});
+
+  constructor() {
+    this.#stream.on("data", (chunk) => this.#output.push(chunk));
+    this.#stream.on("error", (error) => {
+      this.failure ??= error;
+    });
+  }
+
+  write(piece: Buffer): void {
+    this.#stream.write(piece);
+  }
+
+  end(): void {
+    this.#stream.end();
+  }
+
+  takeOutput(): Buffer[] {
+    return this.#output.splice(0);
+  }
+
+  close(): void {
+    this.#stream.close();
+  }
+}
 
 /** Inflates `compressed` as it is asked for. Throws a `UserError` if it is cut short or fails its check. */
 export function* gunzip(compressed: Iterable<Buffer>, origin: ArchiveOrigin): Generator<Buffer> {
-  const inflater = new Gunzip({});
-  const output: Buffer[] = [];
-  let failure: unknown;
-  inflater.on("data", (chunk) => output.push(chunk));
-  inflater.on("error", (error) => {
-    failure ??= error;
-  });
-
+  const inflater = new Inflater();
   const inflated = (): Buffer[] => {
+    const { failure } = inflater;
     if (failure) throw damaged(origin, describe(failure), failure);
-    return output.splice(0);
+    return inflater.takeOutput();
   };
 
   try {

@@ -1,15 +1,13 @@
 // Opens the files that hold other files, as they stream past. A sink throws if its file is damaged.
 import { Unzip, UnzipInflate } from "fflate";
-import { Gunzip } from "minizlib";
 import { Parser } from "tar/parse";
+import { Inflater, PIECE_SIZE } from "../../archive/gunzip.ts";
 import { TRAILER_MAGIC, TRAILER_SIZE } from "../../archive/payload/payload-format.ts";
 import type { Sink } from "./sink.ts";
 
 /** Gives the sink for a file within the container. The name is empty if it holds one file that has none. */
 export type OpenMember = (name: string) => Sink;
 
-// A piece inflates at most a thousandfold, so this bounds the memory in use.
-const PIECE_SIZE = 16 * 1024;
 /** How much of an executable's end is kept, where its project would be. */
 const KEPT_END = 64 << 20;
 
@@ -19,16 +17,10 @@ function inPieces(block: Buffer, use: (piece: Buffer) => void): void {
 
 export function gzip(open: OpenMember): Sink {
   const content = open("");
-  const inflater = new Gunzip({});
-  const output: Buffer[] = [];
-  let failure: unknown;
-  inflater.on("data", (piece) => output.push(piece));
-  inflater.on("error", (error) => {
-    failure ??= error;
-  });
+  const inflater = new Inflater();
   const passOn = (): void => {
-    for (const piece of output.splice(0)) content.write(piece);
-    if (failure) throw failure;
+    for (const piece of inflater.takeOutput()) content.write(piece);
+    if (inflater.failure) throw inflater.failure;
   };
   return {
     write: (block) =>
