@@ -1,5 +1,6 @@
 // Sends a chat library's requests through our HTTP client, so that they follow its proxies and certificate authorities.
 import type { AgentHost } from "../../engine/host.ts";
+import { sendAsFetch } from "../../net/http/as-fetch.ts";
 import type { HttpClient } from "../../net/http/http.pack.ts";
 import { UserError } from "../../platform/errors.ts";
 
@@ -23,21 +24,10 @@ export function fetchThrough(http: HttpClient): (url: unknown, request?: TextReq
   return async (url, { method, headers, body, signal } = {}) => {
     // The client manages its own connections.
     const { connection: _, ...sent } = headers as Record<string, string>;
-    const reply = await http.send({
-      url: String(url),
-      method,
-      headers: sent,
-      body: typeof body === "string" ? body : undefined,
-      signal: signal ?? new AbortController().signal,
-      followRedirects: false,
-    });
-    const text = (await reply.bytes()).toString();
-    return new Response(text || null, {
-      status: reply.status,
-      headers: [...reply.headerLists].map(([name, values]): [string, string] => [
-        name,
-        Buffer.from(values.join(", ")).toString("latin1"),
-      ]),
-    });
+    return sendAsFetch(
+      http,
+      { url: String(url), method, headers: sent, body: typeof body === "string" ? body : undefined, signal },
+      async (reply) => (await reply.bytes()).toString() || null,
+    );
   };
 }

@@ -8,6 +8,7 @@ import {
   type Transport,
 } from "@modelcontextprotocol/client";
 import { UserError } from "../../platform/errors.ts";
+import { sendAsFetch } from "../http/as-fetch.ts";
 import type { HttpClient } from "../http/http.pack.ts";
 import type { Link, Negotiation } from "./link.ts";
 
@@ -42,26 +43,24 @@ export class RemoteLink implements Link {
   }
 }
 
-/** The user's headers are added here and not by the SDK, whose error for a bad one would quote its value. */
+/**
+ * The user's headers are added here and not by the SDK, whose error for a bad one would quote its value. The SDK
+ * follows only redirects that stay within the origin, so no header goes to another.
+ */
 function fetchThrough(client: HttpClient, headers: Record<string, string>): FetchLike {
   return async (url, init = {}) => {
-    const reply = await client.send({
+    const request = {
       url: String(url),
       method: init.method,
       headers: { ...headers, ...Object.fromEntries(new Headers(init.headers)) },
       body: (init.body ?? undefined) as string | undefined,
-      signal: init.signal ?? new AbortController().signal,
-      // The SDK follows those that stay within the origin, so no header goes to another.
-      followRedirects: false,
-    });
-    const hasBody = ![204, 205, 304].includes(reply.status);
-    if (!hasBody) await reply.bytes();
-    return new Response(hasBody ? ReadableStream.from(reply.body) : null, {
-      status: reply.status,
-      headers: [...reply.headerLists].map(([name, values]): [string, string] => [
-        name,
-        Buffer.from(values.join(", ")).toString("latin1"),
-      ]),
+      signal: init.signal,
+    };
+    return sendAsFetch(client, request, async (reply) => {
+      if (![204, 205, 304].includes(reply.status)) return ReadableStream.from(reply.body);
+      // A `Response` with such a status may have no body, but ours must still be read to free its connection.
+      await reply.bytes();
+      return null;
     });
   };
 }
