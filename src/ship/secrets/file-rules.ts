@@ -1,4 +1,5 @@
 // Secrets that have no shape of their own, and are known by the kind of file that they are in.
+import { isDotenvName } from "../../platform/content/dotenv-name.ts";
 import { looksReal, type Rule, rulesByShape } from "./rules.ts";
 
 /** A setting's value may also refer to a variable, or be left to be filled in. */
@@ -36,8 +37,6 @@ const KUBERNETES_KIND = /\bkind"?:[ \t]*["']?Secret\b/;
 /** How far from a value its Kubernetes document is read. */
 const REACH = 8192;
 
-const DOTENV_NAME =
-  /(?:^|\.)env(?:rc)?$|(?:^|\.)env\.(?:local|dev|development|test|staging|prod|production)$|^\.env\./i;
 const CREDENTIALS_NAME =
   /^(?:[\w.-]*[-_.])?(?:credentials?|secrets?|client_secret[\w-]*(?:\.apps\.googleusercontent\.com)?|service[-_]?account[\w-]*|kubeconfig|accessKeys)(?:\.(?:json|ya?ml|ini|toml|txt|cfg|conf))?$|^\.(?:npmrc|pypirc|s3cfg|boto|dockercfg)$|\.tfvars$/i;
 const CREDENTIALS_PATH = /(?:^|\/)\.(?:docker\/config\.json|kube\/config|azure\/[^/]+\.json)$/;
@@ -129,7 +128,7 @@ export function rulesFor(path: string, text: string): Rule[] {
   const rules = [...rulesByShape(text)];
   // A sample is meant to be copied and filled in, so only what has a secret's own shape counts in it.
   if (SAMPLE_NAME.test(name)) return rules;
-  if (DOTENV_NAME.test(name) || DOTENV_NAME.test(fullName)) return [...rules, DOTENV];
+  if (isDotenvName(name) || isDotenvName(fullName)) return [...rules, DOTENV];
   const isYaml = YAML_NAME.test(name);
   const isAmongSecrets = SECRETS_FOLDER.test(original) && !/^readme/i.test(name);
   if ((isYaml || name.endsWith(".json")) && KUBERNETES_KIND.test(text)) rules.push(KUBERNETES_SECRET);

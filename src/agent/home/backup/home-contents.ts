@@ -12,6 +12,7 @@ import {
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { isAsShipped, statsOf } from "../../../archive/folder/folder-files.ts";
 import { BOOKKEEPING, type HomeRecord, readRecord } from "../../../archive/folder/folder-record.ts";
+import { isDotenvName } from "../../../platform/content/dotenv-name.ts";
 import { codeOf, reasonOf, UserError } from "../../../platform/errors.ts";
 import { childOf, problemWithEntryName } from "../../../platform/files/entry-path.ts";
 import { readRange } from "../../../platform/files/file-range.ts";
@@ -58,7 +59,8 @@ const LASTING_BOOKKEEPING = ["record.json", "beginning.json", "versions"];
 /** These are databases even if their first bytes are destroyed, so that the damage is reported. */
 const STORES = /^(?:memory|sessions|conversations|runs|federation|embedding)\.db$/;
 const SECRET_NAME =
-  /(?:^|\.)env(?:rc|\.(?:local|dev|development|test|staging|prod|production))?(?:~|\.bak|\.old)?$|^\.env\.|^\.(?:netrc|npmrc|pypirc|pgpass|git-credentials)$|^(?:credentials|secrets)(?:\.(?:json|ya?ml|toml))?$|\.(?:p12|pfx|jks)$/i;
+  /^\.(?:netrc|npmrc|pypirc|pgpass|git-credentials)$|^(?:credentials|secrets)(?:\.(?:json|ya?ml|toml))?$|\.(?:p12|pfx|jks)$/i;
+const COPY_ENDING = /(?:~|\.bak|\.old)$/i;
 const PRIVATE_KEY = /-----BEGIN [A-Z0-9 ]*PRIVATE KEY(?: BLOCK)?-----/;
 const LARGEST_KEY_FILE = 64 * 1024;
 
@@ -173,6 +175,7 @@ function classify(
   if (isNew || STORES.test(path) || start.subarray(0, SQLITE_HEADER.length).equals(SQLITE_HEADER))
     return { ...found, kind: "database" };
   const isSecret =
+    isDotenvName(basename(file).replace(COPY_ENDING, "")) ||
     SECRET_NAME.test(basename(file)) ||
     secretFiles.includes(file) ||
     PRIVATE_KEY.test(start.toString("latin1"));
