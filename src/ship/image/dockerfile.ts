@@ -5,16 +5,7 @@ import type { WorkflowPlan } from "../../plan/plan.ts";
 import { buildInfo } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import { componentsOf } from "../../summary/summary.pack.ts";
-import {
-  HEALTH_CHECK,
-  HOME,
-  hasHealthCheck,
-  imageVariables,
-  PROGRAM,
-  type Profile,
-  USER_ID,
-  USUAL_PATH,
-} from "./profile.ts";
+import { containerSettingsOf, HOME, imageVariables, PROGRAM, type Profile, USER_ID, USUAL_PATH } from "./profile.ts";
 
 export const GPUS = ["cuda", "rocm", "intel", "vulkan"];
 
@@ -44,7 +35,7 @@ const VERSION = /^(?:latest|v?\d+\.\d+\.\d+(?:-[\w.]+)?)$/;
 const exec = (...words: string[]): string => JSON.stringify(words);
 
 export function recipeOf(profile: Profile, gpu: string | undefined): Recipe {
-  const { settings, ollama, ports, summary } = profile;
+  const { settings, ollama, summary } = profile;
   const system = gpu ? "ubuntu" : (settings.baseOS ?? "alpine").toLowerCase();
   if (!Object.hasOwn(BASES, system))
     throw new UserError(`Unknown baseOS ${JSON.stringify(system)}`, {
@@ -73,8 +64,7 @@ export function recipeOf(profile: Profile, gpu: string | undefined): Recipe {
     .map((name) => checked(name, OS_PACKAGE, "the name of a system package"))
     .join(" ");
   const python = pythonSteps(profile);
-  const exposed = Object.values(ports).filter(Boolean);
-  const { interval, timeout, startPeriod, retries } = HEALTH_CHECK;
+  const { user, exposedPorts, healthCheck: check } = containerSettingsOf(profile);
   const variables = {
     ...imageVariables(),
     ...(ollama && { OLLAMA_HOST: "127.0.0.1:11434" }),
@@ -103,20 +93,20 @@ export function recipeOf(profile: Profile, gpu: string | undefined): Recipe {
           `RUN apk add --no-cache ${ollama ? "libstdc++ " : ""}${packages}`,
         ]
       : `RUN apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends libstdc++6 ${packages} && rm -rf /var/lib/apt/lists/*`,
-    `RUN echo kdeps:x:${USER_ID}:${USER_ID}::${HOME}:/sbin/nologin >> /etc/passwd && echo kdeps:x:${USER_ID}: >> /etc/group && mkdir -p ${HOME} && chown ${USER_ID}:${USER_ID} ${HOME}`,
+    `RUN echo kdeps:x:${USER_ID}:${USER_ID}::${HOME}:/sbin/nologin >> /etc/passwd && echo kdeps:x:${USER_ID}: >> /etc/group && mkdir -p ${HOME} && chown ${user} ${HOME}`,
     python.lines,
     Object.entries(variables).map(variableLine),
     `COPY entrypoint.sh /entrypoint.sh`,
     ollama?.isOffline &&
-      `RUN mkdir -p /opt/ollama && HOME=/root /entrypoint.sh --pull-only && chown -R ${USER_ID}:${USER_ID} /opt/ollama`,
+      `RUN mkdir -p /opt/ollama && HOME=/root /entrypoint.sh --pull-only && chown -R ${user} /opt/ollama`,
     Object.entries(settings.env ?? {}).map(variableLine),
     `COPY kdeps ${PROGRAM}`,
-    `USER ${USER_ID}:${USER_ID}`,
+    `USER ${user}`,
     `WORKDIR ${HOME}`,
     `VOLUME ${HOME}`,
-    exposed.length > 0 && `EXPOSE ${exposed.join(" ")}`,
-    hasHealthCheck(ports) &&
-      `HEALTHCHECK --interval=${interval}s --timeout=${timeout}s --start-period=${startPeriod}s --retries=${retries} CMD ${exec(PROGRAM, "--health-check")}`,
+    exposedPorts.length > 0 && `EXPOSE ${exposedPorts.join(" ")}`,
+    check &&
+      `HEALTHCHECK --interval=${check.interval}s --timeout=${check.timeout}s --start-period=${check.startPeriod}s --retries=${check.retries} CMD ${exec(PROGRAM, "--health-check")}`,
     `ENTRYPOINT ${exec("/entrypoint.sh")}`,
   ];
   const model = summary.needs.find(({ kind }) => kind === "model");

@@ -8,15 +8,7 @@ import { createSha256, sha256Of } from "../../platform/files/checksums.ts";
 import { writeAll } from "../../platform/files/file-range.ts";
 import { describeFile } from "../outputs.ts";
 import { fileEntry, type RootEntry, textEntry, withFolders } from "./entries.ts";
-import {
-  HEALTH_CHECK,
-  HOME,
-  hasHealthCheck,
-  imageVariables,
-  PROGRAM,
-  type Profile,
-  USER_ID,
-} from "./profile.ts";
+import { containerSettingsOf, HOME, imageVariables, PROGRAM, type Profile } from "./profile.ts";
 import { PATH, START } from "./root.ts";
 
 const tight = pack("ship/image/tight-gzip");
@@ -98,25 +90,25 @@ function indexedNames({ tags, isTaggedOnce }: Image): Record<string, string>[] {
   });
 }
 
-function configOf({ ports, settings }: Profile): object {
-  const exposed = Object.values(ports).filter(Boolean);
-  const { interval, timeout, startPeriod, retries } = HEALTH_CHECK;
+function configOf(profile: Profile): object {
+  const { settings } = profile;
+  const { user, exposedPorts, healthCheck } = containerSettingsOf(profile);
   return {
-    User: `${USER_ID}:${USER_ID}`,
+    User: user,
     Env: Object.entries({ PATH, ...imageVariables(), ...settings.env }).map((pair) => pair.join("=")),
     Entrypoint: START,
     WorkingDir: HOME,
     Volumes: { [HOME]: {} },
-    ...(exposed.length > 0 && {
-      ExposedPorts: Object.fromEntries(exposed.map((port) => [`${port}/tcp`, {}])),
+    ...(exposedPorts.length > 0 && {
+      ExposedPorts: Object.fromEntries(exposedPorts.map((port) => [`${port}/tcp`, {}])),
     }),
-    ...(hasHealthCheck(ports) && {
+    ...(healthCheck && {
       Healthcheck: {
         Test: ["CMD", ...START, "--health-check"],
-        Interval: interval * NANOSECONDS,
-        Timeout: timeout * NANOSECONDS,
-        StartPeriod: startPeriod * NANOSECONDS,
-        Retries: retries,
+        Interval: healthCheck.interval * NANOSECONDS,
+        Timeout: healthCheck.timeout * NANOSECONDS,
+        StartPeriod: healthCheck.startPeriod * NANOSECONDS,
+        Retries: healthCheck.retries,
       },
     }),
   };

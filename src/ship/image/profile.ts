@@ -17,7 +17,8 @@ export const USER_ID = 10001;
 export const HOME = "/app";
 export const PROGRAM = "/usr/local/bin/kdeps";
 export const USUAL_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
-export const HEALTH_CHECK = { interval: 30, timeout: 10, startPeriod: 30, retries: 3 };
+/** Times are in seconds. */
+const HEALTH_CHECK = { interval: 30, timeout: 10, startPeriod: 30, retries: 3 };
 
 export interface Profile {
   plan: Plan;
@@ -112,9 +113,24 @@ function runsOf(plan: Plan, settings: AgentSettings, shell: Io["env"]): Profile[
   return { hasSchedule, server: isPostgres ? { variable, isInShell: !settings.env?.[variable] } : undefined };
 }
 
-/** Whether `--health-check` has a server to ask. A bot's webhook is none. */
+/** Whether `--health-check` has a server to ask. A bot's webhook does not count. */
 export function hasHealthCheck({ api, web }: Profile["ports"]): boolean {
   return api !== undefined || web !== undefined;
+}
+
+interface ContainerSettings {
+  user: string;
+  exposedPorts: number[];
+  healthCheck: typeof HEALTH_CHECK | undefined;
+}
+
+/** How the image's container runs. The Dockerfile and the image that is written without Docker both say this. */
+export function containerSettingsOf({ ports }: Profile): ContainerSettings {
+  return {
+    user: `${USER_ID}:${USER_ID}`,
+    exposedPorts: Object.values(ports).flatMap((port) => port || []),
+    healthCheck: hasHealthCheck(ports) ? HEALTH_CHECK : undefined,
+  };
 }
 
 /** The variables that every image sets. */
