@@ -1,7 +1,9 @@
 // A document as the one reader gives it: its text in blocks, each with its place.
 
+export type TextKind = "html" | "xml" | "feed" | "markdown" | "csv" | "text";
+
 export type DocumentKind =
-  | ("html" | "xml" | "feed" | "markdown" | "csv" | "text")
+  | TextKind
   | ("pdf" | "image")
   | ("docx" | "xlsx" | "xls" | "pptx" | "odt" | "ods" | "odp");
 
@@ -26,7 +28,12 @@ export interface ReadDocument {
   warnings: string[];
   /** The decoded file, markup and all, for the kinds that are text. */
   source?: string;
+  /** For CSV: a quote seems not to be closed, so rows may be missing from `blocks`. A warning says so too. */
+  mayHaveOpenQuote?: boolean;
 }
+
+/** The warning for a selector that was given with a document of another kind. */
+export const SELECTOR_UNUSED = "A selector applies only to HTML and XML, so the whole document was read";
 
 export interface DocumentFile {
   bytes: Buffer;

@@ -2,7 +2,7 @@
 
 import { pack } from "../platform/bundle/packs.ts";
 import { UserError } from "../platform/errors.ts";
-import type { DocumentFile, ReadDocument } from "./document.ts";
+import { type DocumentFile, type ReadDocument, SELECTOR_UNUSED } from "./document.ts";
 import { formatOf, isPdfOrOffice } from "./reading/file-format.ts";
 import { type OcrHost, readImage, withScannedPages } from "./reading/ocr.ts";
 import type { Job, Parsed } from "./reading/parse.pack.ts";
@@ -55,6 +55,6 @@ export async function readDocument(
       : parsed;
   });
   if (selection && format !== "text")
-    document.warnings.push("A selector applies only to HTML and XML, so the whole document was read");
+    document.warnings.push(SELECTOR_UNUSED);
   return document;
 }

@@ -131,8 +131,8 @@ function pagesOf(document: ReadDocument): Loaded[] {
 }
 
 /** The reader only warns of an open quote, since the words are still of use to a search. Here rows would be lost. */
-function refuseOpenQuote({ blocks, warnings }: ReadDocument, bytes: Buffer): void {
-  if (!warnings.some((warning) => /\bquote\b/.test(warning))) return;
+function refuseOpenQuote({ blocks, mayHaveOpenQuote }: ReadDocument, bytes: Buffer): void {
+  if (!mayHaveOpenQuote) return;
   const line = lineOfOpenQuote(decodeReporting(bytes).text);
   if (line === undefined && blocks.some(({ type }) => type === "row")) return;
   throw new UserError(`a quote${line === undefined ? "" : ` on line ${line}`} is not closed`, {

@@ -1,7 +1,7 @@
 // Reads CSV as rows. Unlike `fromCSV()` it needs no header, and takes rows of any length.
 import { parse } from "../../language/functions/csv-reader.pack.ts";
 import { paragraphs, sheetTable } from "../blocks.ts";
-import type { Block } from "../document.ts";
+import type { ReadDocument } from "../document.ts";
 
 /** A comma is the likeliest to be part of a value, as in 12,50, so it loses a tie. */
 const SEPARATORS = ["\t", ";", ",", "|"];
@@ -12,21 +12,21 @@ const LENIENT = {
   skip_empty_lines: true,
 };
 
-export function readCsv(source: string, warnings: string[]): Block[] {
+export function readCsv(source: string, warnings: string[]): Pick<ReadDocument, "blocks" | "mayHaveOpenQuote"> {
   // Excel reads, and some programs write, a first line that names the separator.
   const [firstLine = "", named] = /^"?sep=(.)"?[\r\n]/i.exec(source) ?? [];
   // DOS programs end a file with a mark of their own.
   const text = source.slice(firstLine.length, source.endsWith("\x1a") ? -1 : undefined);
   try {
     const rows = parse(text, { ...LENIENT, delimiter: named ?? likeliestSeparator(text) });
-    if (rows.some((cells) => cells.some((cell) => /^".*[\r\n]/.test(cell))))
-      warnings.push("A quote may not be closed, so that several rows were read as one cell");
-    return sheetTable(rows);
+    const mayHaveOpenQuote = rows.some((cells) => cells.some((cell) => /^".*[\r\n]/.test(cell)));
+    if (mayHaveOpenQuote) warnings.push("A quote may not be closed, so that several rows were read as one cell");
+    return { blocks: sheetTable(rows), mayHaveOpenQuote };
   } catch (error) {
     const { records } = error as { records?: number };
     if (records === undefined) throw error;
     warnings.push(`A quote in row ${records + 1} is not closed, so the file was read as plain text`);
-    return paragraphs(text);
+    return { blocks: paragraphs(text), mayHaveOpenQuote: true };
   }
 }
 

@@ -1,8 +1,6 @@
 // Tells the kinds of text apart: by how the text starts, and where that leaves doubt by its media type or its name.
 import { mediaTypeOf } from "../../platform/content/media-types.ts";
-import type { DocumentFile } from "../document.ts";
-
-export type TextKind = "html" | "xml" | "feed" | "markdown" | "csv" | "text";
+import type { DocumentFile, TextKind } from "../document.ts";
 
 const KINDS_BY_TYPE: [RegExp, TextKind][] = [
   [/html/i, "html"],

@@ -3,10 +3,10 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { kindOfMedia, mediaTypeOf } from "../../platform/content/media-types.ts";
 import { UserError } from "../../platform/errors.ts";
 import { paragraphs } from "../blocks.ts";
-import type { Block, DocumentFile, ReadDocument } from "../document.ts";
+import { type Block, type DocumentFile, type ReadDocument, SELECTOR_UNUSED, type TextKind } from "../document.ts";
 import { decodeSource } from "./decode-source.ts";
 import type { Selection } from "./selection.ts";
-import { type TextKind, textKindOf } from "./text-kind.ts";
+import { textKindOf } from "./text-kind.ts";
 
 const csv = pack("documents/text/csv");
 const markdown = pack("documents/text/markdown");
@@ -34,15 +34,12 @@ export function readText(file: DocumentFile, { selection, keepsSource = [] }: Te
         blocks: markup().select(source, kind === "xml" || kind === "feed", selection),
         warnings,
       };
-    warnings.push("A selector applies only to HTML and XML, so the whole document was read");
+    warnings.push(SELECTOR_UNUSED);
   }
   refuseOtherFormats(source, file);
-  return {
-    kind,
-    blocks: keepsSource.includes(kind) ? [] : blocksOf(source, kind, warnings),
-    warnings,
-    source,
-  };
+  if (keepsSource.includes(kind)) return { kind, blocks: [], warnings, source };
+  if (kind === "csv") return { kind, ...csv().readCsv(source, warnings), warnings, source };
+  return { kind, blocks: blocksOf(source, kind, warnings), warnings, source };
 }
 
 function refuseOtherFormats(source: string, { name = "" }: DocumentFile): void {
@@ -59,7 +56,7 @@ function refuseOtherFormats(source: string, { name = "" }: DocumentFile): void {
     });
 }
 
-function blocksOf(source: string, kind: TextKind, warnings: string[]): Block[] {
+function blocksOf(source: string, kind: Exclude<TextKind, "csv">, warnings: string[]): Block[] {
   switch (kind) {
     case "html":
       return markup().readHtml(source);
@@ -68,8 +65,6 @@ function blocksOf(source: string, kind: TextKind, warnings: string[]): Block[] {
       return markup().readXml(source, kind === "feed", warnings);
     case "markdown":
       return markdown().readMarkdown(source);
-    case "csv":
-      return csv().readCsv(source, warnings);
     case "text":
       return paragraphs(source);
   }
