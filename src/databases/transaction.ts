@@ -1,6 +1,6 @@
 // Runs kdeps's own statements in a transaction on PostgreSQL or MySQL, through the pools that the `sql` action uses.
 import type { Value } from "../language/values/values.ts";
-import { codeOf, messageOf, UserError } from "../platform/errors.ts";
+import { messageOrCodeOf, UserError } from "../platform/errors.ts";
 import { OVER_SIZE_LIMIT } from "./cells.ts";
 import type { Database, Outcome } from "./database.ts";
 
@@ -67,10 +67,7 @@ export function inTransaction<T>(
       })
       .catch((cause: unknown) => {
         if (signal.aborted || cause instanceof UserError) throw cause;
-        // Failing to reach each of a host's addresses gives an error with a code and no message.
-        throw new UserError(`Cannot use ${SERVER_NAMES[dialect]}: ${messageOf(cause) || codeOf(cause)}`, {
-          cause,
-        });
+        throw new UserError(`Cannot use ${SERVER_NAMES[dialect]}: ${messageOrCodeOf(cause)}`, { cause });
       }),
   );
 }

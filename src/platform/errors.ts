@@ -33,6 +33,11 @@ export function codeOf(error: unknown): string | undefined {
   return typeof code === "string" ? code : undefined;
 }
 
+/** For a failed connection. When none of a host's addresses can be reached, the error has a code and no message. */
+export function messageOrCodeOf(error: unknown): string | undefined {
+  return messageOf(error) || codeOf(error);
+}
+
 const SYSTEM_REASONS: Record<string, string> = {
   ENOENT: "no such file or directory",
   EACCES: "permission denied",

@@ -1,5 +1,6 @@
 // Shared state in PostgreSQL. The 1 in each table's name is the format's version (docs/formats.md).
 import { randomUUID } from "node:crypto";
+import { READ_ONLY, UNDEFINED_TABLE } from "../databases/postgres/error-codes.ts";
 import { postgresPool } from "../databases/postgres/pool.pack.ts";
 import { codeOf, messageOf, UserError } from "../platform/errors.ts";
 import type { Environment } from "../platform/io.ts";
@@ -8,8 +9,6 @@ import { fromRows, namesOf, toColumns } from "./postgres-keys.ts";
 import { DEFAULT_LIFETIME } from "./state.ts";
 import type { StateServer } from "./state-server.ts";
 
-const UNDEFINED_TABLE = "42P01";
-const READ_ONLY = "25006";
 const REPLACE_EVERY_MS = 5000;
 /** As long as an exchange with the server may take. */
 const RETIRE_MS = 10_000;

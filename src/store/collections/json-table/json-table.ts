@@ -2,6 +2,7 @@
 // extension, and both programs can use one table. It has no place for a model's name, sources or words, so it is less
 // than a `Collection`.
 import { randomUUID } from "node:crypto";
+import { UNDEFINED_TABLE } from "../../../databases/postgres/error-codes.ts";
 import { inTransaction, type Server, type Transaction } from "../../../databases/transaction.ts";
 import { stringifyJson, tryParseJson } from "../../../language/values/json.ts";
 import { isMap, type Value, type ValueMap } from "../../../language/values/values.ts";
@@ -25,7 +26,7 @@ const DIALECTS = {
     columns: "(id text PRIMARY KEY, content text NOT NULL, embedding jsonb NOT NULL, metadata jsonb)",
     // Two sessions that make one table at once collide, even with IF NOT EXISTS.
     lock: "SELECT pg_advisory_xact_lock(hashtext('kdeps vector table'))",
-    noSuchTable: "42P01",
+    noSuchTable: UNDEFINED_TABLE,
     placeholder: (number: number) => `$${number}`,
     asText: (column: string) => `${column}::text`,
     dimensions:

@@ -1,4 +1,5 @@
 // The tables that all collections of a database share. The 1 in their names is the format's version (docs/formats.md).
+import { NO_PRIVILEGE } from "../../../databases/postgres/error-codes.ts";
 import { fromStoredText, toStoredText } from "../../../databases/postgres/stored-text.ts";
 import type { Transaction } from "../../../databases/transaction.ts";
 import { codeOf, messageOf, UserError } from "../../../platform/errors.ts";
@@ -32,7 +33,6 @@ export interface Pgvector {
 }
 
 const MOST_DIMENSIONS = { stored: 16_000, indexed: 2000, indexedAsHalves: 4000 };
-const NO_PRIVILEGE = "42501";
 
 // An index refuses a key of over 2,704 bytes, so texts are indexed by their hashes. Names, ids and sources are unique
 // all the same, because the writers of a collection take turns.

@@ -4,7 +4,7 @@ import { sha256Of } from "../../../platform/files/checksums.ts";
 import type { Admission, NewRun, RunStatus } from "../run-store.ts";
 import type { Session } from "./connections.ts";
 import type { Queues } from "./queues.ts";
-import { RUNS, SCHEMA } from "./tables.ts";
+import { RUNS, takeLock } from "./tables.ts";
 
 /** Up to this limit the queue is counted for each new run, under a lock, and the limit is exact. */
 const LARGEST_EXACT_LIMIT = 1000;
@@ -53,7 +53,7 @@ export function admitting(queues: Queues, maxQueued: number): (run: NewRun) => P
 
   async function isFull(session: Session): Promise<boolean> {
     if (maxQueued <= LARGEST_EXACT_LIMIT) {
-      await session.query(`SELECT pg_advisory_xact_lock(hashtext('${SCHEMA}'), hashtext($1))`, space);
+      await takeLock(session, space);
       return (await countQueued(session)) >= maxQueued;
     }
     if (!estimate || estimate.expiresAt < performance.now()) {

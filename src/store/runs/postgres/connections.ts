@@ -1,8 +1,9 @@
 // Statements and transactions on the database of background runs, each under a timeout.
 import type { Db } from "pg-boss";
+import { READ_ONLY } from "../../../databases/postgres/error-codes.ts";
 import { pg, postgresPool } from "../../../databases/postgres/pool.pack.ts";
 import { fromStoredText, toStoredText } from "../../../databases/postgres/stored-text.ts";
-import { codeOf, messageOf, UserError } from "../../../platform/errors.ts";
+import { codeOf, messageOrCodeOf, UserError } from "../../../platform/errors.ts";
 import type { Environment } from "../../../platform/io.ts";
 import type { Logger } from "../../../platform/log/log.ts";
 
@@ -28,7 +29,6 @@ export interface ConnectionSettings {
   timeoutMs: number;
 }
 
-const READ_ONLY = "25006";
 // A process that is paused inside a transaction would hold its locks, and keep others from taking its runs over.
 // The level is named because a statement after a lock must see what the lock's last holder wrote.
 const BEGIN = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = 5000";
@@ -91,9 +91,5 @@ function sessionOn(executeSql: Db["executeSql"]): Session {
 }
 
 export function storeError(error: unknown): UserError {
-  // Failing to reach each of a host's addresses gives an error with a code and no message.
-  return new UserError(`Cannot use the database of background runs: ${messageOf(error) || codeOf(error)}`, {
-    cause: error,
-    hint: error instanceof UserError ? error.hint : undefined,
-  });
+  return new UserError(`Cannot use the database of background runs: ${messageOrCodeOf(error)}`, { cause: error });
 }

@@ -1,14 +1,13 @@
 // Our tables, in a schema that they share with pg-boss's. The 1 in its name is the format's version (docs/formats.md).
+import { NO_PRIVILEGE } from "../../../databases/postgres/error-codes.ts";
 import { codeOf, messageOf, UserError } from "../../../platform/errors.ts";
-import type { Connections } from "./connections.ts";
+import type { Connections, Session } from "./connections.ts";
 
 export const SCHEMA = "kdeps1_runs";
 export const RUNS = `${SCHEMA}.runs`;
 export const JOURNAL = `${SCHEMA}.journal`;
 export const APPROVALS = `${SCHEMA}.approvals`;
 export const TIMETABLE = `${SCHEMA}.timetable`;
-
-const NO_PRIVILEGE = "42501";
 
 // Times are milliseconds since the epoch. Of a run's columns:
 // - `job` is the one pg-boss job that may move it on, and `attempt` the last attempt at that job that took it.
@@ -46,7 +45,12 @@ CREATE TABLE ${TIMETABLE} (
 const FIND = `SELECT EXISTS (SELECT FROM pg_tables WHERE schemaname = '${SCHEMA}' AND tablename = 'runs') AS "hasTables",
   EXISTS (SELECT FROM pg_namespace WHERE nspname = '${SCHEMA}') AS "hasSchema"`;
 
-/** Makes nothing that is there, since a role may have no right to make anything. */
+/** Waits until no other transaction holds the lock of this name, and holds it until this transaction ends. */
+export async function takeLock({ query }: Session, name: string): Promise<void> {
+  await query(`SELECT pg_advisory_xact_lock(hashtext('${SCHEMA}'), hashtext($1))`, name);
+}
+
+/** Creates only what is missing. Even `IF NOT EXISTS` fails for a role that may not create anything. */
 export async function makeTables(connections: Connections): Promise<void> {
   try {
     await connections.transaction(async ({ query }) => {

@@ -5,13 +5,13 @@ import { nextTick } from "../cron.pack.ts";
 import type { Schedule } from "../run-store.ts";
 import { insertRun } from "./admission.ts";
 import type { Queues } from "./queues.ts";
-import { RUNS, SCHEMA, TIMETABLE } from "./tables.ts";
+import { RUNS, TIMETABLE, takeLock } from "./tables.ts";
 
 /** A schedule whose times are unchanged keeps its next tick, so one that was missed is still due. */
 export function storeSchedules(queues: Queues, schedules: readonly Schedule[]): Promise<void> {
   const { space, connections, ticks } = queues;
   return connections.transaction(async (session) => {
-    await session.query(`SELECT pg_advisory_xact_lock(hashtext('${SCHEMA}'), hashtext($1))`, ticks);
+    await takeLock(session, ticks);
     const entries = schedules.map(({ entry }) => entry);
     await session.query(`DELETE FROM ${TIMETABLE} WHERE space = $1 AND entry <> ALL ($2)`, space, entries);
     for (const { entry, cron, timezone, start } of schedules) {
