@@ -49,6 +49,16 @@ type Cancellation = Pick<AbortSignal, "throwIfAborted">;
 /** Another process holds the lock that is needed. Nothing was changed. */
 export class StoreLocked extends UserError {}
 
+/** All the statements of `work` see the file as it was at one moment. Unlike BEGIN, a savepoint may be in a transaction. */
+export function inSnapshot<T>(tables: Tables, work: () => T): T {
+  tables.change("SAVEPOINT snapshot");
+  try {
+    return work();
+  } finally {
+    tables.change("RELEASE snapshot");
+  }
+}
+
 /** Tries `attempt` at once, and again for up to 10 s while it throws `StoreLocked`. */
 export async function whenUnlocked<T>(attempt: () => T, signal?: Cancellation): Promise<T> {
   const deadline = performance.now() + LOCK_WAIT_MS;

@@ -3,7 +3,7 @@ import { type MessagePort, parentPort, workerData } from "node:worker_threads";
 import { adoptSqlite, type SqliteDatabase } from "../../../databases/sqlite/driver.pack.ts";
 import { messageOf, UserError } from "../../../platform/errors.ts";
 import { IdleTable } from "../../../platform/sharing/idle-table.ts";
-import { SqliteStore, type StoreKind, type Tables } from "../../sqlite-store.pack.ts";
+import { inSnapshot, SqliteStore, type StoreKind } from "../../sqlite-store.pack.ts";
 import { cosine } from "../vectors.ts";
 import { type Job, type Reply, type Request, STOPPING, type ThreadData, WANTED } from "./messages.ts";
 import { CollectionReader } from "./reader.ts";
@@ -16,7 +16,6 @@ const MOST_IDLE = 4;
 const IDLE_MS = 60_000;
 /** SQLite lowers this to the most that it was built for. */
 const MAPPED_BYTES = 2 ** 40;
-const LOG_BYTES = 32 * 1024 * 1024;
 
 export function serve(): void {
   const port = parentPort as MessagePort;
@@ -75,8 +74,6 @@ function setUp(database: SqliteDatabase): void {
   database.exec(`PRAGMA mmap_size = ${MAPPED_BYTES}`);
   // The usual page of 4 KiB holds two vectors of 384 numbers and wastes a quarter. This affects only a new file.
   database.exec("PRAGMA page_size = 16384");
-  // After a migration, the log would stay as large as the whole file.
-  database.exec(`PRAGMA journal_size_limit = ${LOG_BYTES}`);
   if (database.loadVectorFunctions()) return;
   database.defineFunction(
     "vec_distance_cosine",
@@ -108,14 +105,4 @@ function perform(
       job.write === "delete" ? job.args : [passages, ...job.args],
     );
   }, signal);
-}
-
-/** So that the statements of one search all see the same documents. A savepoint also works within a transaction. */
-function inSnapshot<T>(tables: Tables, work: () => T): T {
-  tables.change("SAVEPOINT snapshot");
-  try {
-    return work();
-  } finally {
-    tables.change("RELEASE snapshot");
-  }
 }

@@ -7,7 +7,7 @@ import { open, realpath } from "node:fs/promises";
 import { codeOf, messageOf, reasonOf, UserError } from "../../../platform/errors.ts";
 import type { Environment } from "../../../platform/io.ts";
 import type { Logger } from "../../../platform/log/log.ts";
-import { SqliteStore, type Tables, whenUnlocked } from "../../sqlite-store.pack.ts";
+import { inSnapshot, SqliteStore, type Tables, whenUnlocked } from "../../sqlite-store.pack.ts";
 
 /** How long a write that nobody waits for may stay unflushed. */
 const FLUSH_WITHIN_MS = 1000;
@@ -79,14 +79,7 @@ export class RunsFile {
 
   /** All of its statements see the file as it was at one moment. */
   read<T>(work: (tables: Tables) => T): Promise<T> {
-    return this.#store.read((tables) => {
-      tables.change("SAVEPOINT reading");
-      try {
-        return work(tables);
-      } finally {
-        tables.change("RELEASE reading");
-      }
-    });
+    return this.#store.read((tables) => inSnapshot(tables, () => work(tables)));
   }
 
   /** All or nothing. Throws `StoreLocked` while another process writes. */
