@@ -45,7 +45,10 @@ export interface Session {
   isLost(): boolean;
 }
 
-/** With either word nothing has run: the statements need a session, or must wait for one that is in use. */
+/**
+ * The outcomes, or why nothing has run: "declined" if the statements need a session, and "busy" if they would have to
+ * wait for one that is in use.
+ */
 export type ShortResult<Cell = Value> = Outcome<Cell>[] | "declined" | "busy";
 
 export interface Database {

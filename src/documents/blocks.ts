@@ -9,7 +9,7 @@ export type Cells = string[];
 const MOST_TABLE_CHARACTERS = 64 * 1024 * 1024;
 /** In a wider table, columns that are blank in every row are left out. */
 const WIDEST_WITH_BLANK_COLUMNS = 256;
-/** More lone cells than this are a column of data. */
+/** A sheet may have this many one-cell rows above its header. More than that are taken for a column of data. */
 const MOST_TITLES = 5;
 /** As many as a spreadsheet has. */
 export const MOST_COLUMNS = 16_384;

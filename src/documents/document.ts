@@ -11,7 +11,7 @@ export interface Block {
   /** A sheet's name and a slide's title are headings. A row's cells are parted by tabs, and blank ones keep their place. */
   type: "heading" | "paragraph" | "row";
   text: string;
-  /** Of a heading, from 1. */
+  /** A heading's level, from 1. */
   level?: number;
   /** Counts from 1. Only a PDF's pages and a presentation's slides have numbers. */
   page?: number;
@@ -22,7 +22,7 @@ export interface Block {
 export interface ReadDocument {
   kind: DocumentKind;
   blocks: Block[];
-  /** Those without text count too. */
+  /** The number of pages or slides, with those that have no text. */
   pageCount?: number;
   /** What may have been misread, such as a guess at the encoding. The caller logs these with the file's name. */
   warnings: string[];

@@ -14,7 +14,7 @@ const OWN_ADDRESSES: Record<string, string> = {
 /** Other names under which a service's key is known. */
 const OTHER_KEYS: Record<string, string> = { voyageai: "VOYAGE_API_KEY", together: "TOGETHERAI_API_KEY" };
 
-/** These have no embeddings in OpenAI's protocol. A server at another address may, under the same name. */
+/** These services offer no embeddings in OpenAI's protocol. With an address of the user's own, the names are allowed. */
 const WITHOUT_PROTOCOL = ["anthropic", "bedrock", "huggingface"];
 
 /** The backend that is meant when none is written. */
@@ -47,7 +47,7 @@ export function embeddingEndpoint(
   if (!own || (backend === "cohere" && isElsewhere))
     return resolveEndpoint({ backend, model, baseUrl, apiKey }, host);
 
-  // The address is read as that of a server with no key, so that no other service's key can be sent to it.
+  // The backend "gguf" has no key of its own, so resolving the address as that sends no other service's key to it.
   const address = resolveEndpoint(
     { backend: "gguf", model, baseUrl: baseUrl || own, apiKey: apiKey || host.variable(keyVariable ?? "") },
     host,

@@ -27,7 +27,7 @@ export class SessionCap {
   readonly #most: number;
   /** Counting reads the whole table, so room is made for this many sessions at a time. */
   readonly #step: number;
-  /** Made by this process, and not asked for since. The oldest comes first. */
+  /** The sessions that this process made and whose client has not come back. The oldest comes first. */
   readonly #newcomers = new Set<string>();
   #added = 0;
   #nextWarning = 0;
@@ -56,11 +56,11 @@ export class SessionCap {
 
   #makeRoom(tables: Tables): void {
     const count = Number(tables.query(COUNT, this.#workflow)[0]?.[0]);
-    // No more go than have come, so a store that was over the limit already is not cut down to it.
+    // At most as many sessions are dropped as were just added, so a store that was over the limit already is not cut down.
     let excess = Math.min(count + this.#step - this.#most, this.#step);
     if (excess > 0) this.#warn();
     for (const id of this.#newcomers) {
-      // A tenth of the room stays theirs, or a new user of a full store would have no time to come back.
+      // Newcomers keep a tenth of the limit. Otherwise a new user of a full store would have no time to come back.
       const makesRoom = excess > 0 && this.#newcomers.size > this.#most / 10;
       // Sessions that have expired are still listed here, so the list needs a limit of its own.
       if (!makesRoom && this.#newcomers.size <= this.#most) break;

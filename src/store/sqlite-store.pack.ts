@@ -40,7 +40,7 @@ export interface StoreKind {
   migrate?(tables: Tables, from: bigint | undefined): void;
   /** Prepares each new connection. */
   setUp?(database: SqliteDatabase): void;
-  /** In place of `RECHECK_MS`. */
+  /** How often a reader checks that the file has not been replaced. `RECHECK_MS` by default. */
   recheckMs?: number;
 }
 

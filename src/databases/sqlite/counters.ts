@@ -9,7 +9,8 @@ export interface Counters {
   totalChanges: number;
 }
 
-// Each change takes time here. Past this many in a row, total_changes() falls short, though not within one block.
+// Repeating a change takes time, so at most this many are repeated. total_changes() is then too low, but the difference
+// between two readings within one block is still right.
 const MOST_REPEATED = 100_000;
 
 /** SQL cannot set these counters, so this makes as many changes to a temporary table of one row. */

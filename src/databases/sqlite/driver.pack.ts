@@ -44,7 +44,7 @@ export function openSqlite(path: string, env: Readonly<Environment>, busyMs: num
   return addon ? openWithAddon(path, addon, busyMs, env) : openBuiltIn(path, busyMs);
 }
 
-/** The first call settles it. */
+/** Loads the addon if it can. The first call decides for the whole process. */
 export function chooseSqlite(env: Readonly<Environment>): SqliteChoice {
   try {
     if (choice === undefined) adoptSqlite(unpack(sqliteAddon(), (hash) => `sqlite-${hash}.node`, env));

@@ -24,7 +24,7 @@ export function execute(
   const rows = knownColumns ? statement.all(params) : statement.rows(params);
   // Only a read may be left unfinished: a write counts its rows, and can still fail, at its end.
   for (const row of rows) if (!collector.add(row) && effect === "read") break;
-  // Asked for again, since another process may have changed the table.
+  // The columns are read again after the rows, since another process may have changed the table.
   const columns = knownColumns ?? statement.columns();
   const outcome = collector.outcome(columns.map(({ name }) => name));
   for (const [index, { type }] of columns.entries()) {

@@ -1,4 +1,4 @@
-// What rules out the agent's own connection before any bytecode is looked at.
+// The quick tests that send a statement to the child process. One that passes them still needs bytecode.ts's proof.
 import type { Effect, Statement } from "../database.ts";
 import type { CellStatement } from "./execute.ts";
 
@@ -6,7 +6,8 @@ const MOST_STATEMENTS = 16;
 const LONGEST_TEXT = 10_000;
 const LARGEST_PARAMETER = 256 * 1024;
 const MAY_BE_SHORT: readonly Effect[] = ["read", "write", "schema"];
-// Two connections can both have these. An exclusive lock cannot be shared, and with no journal nothing rolls back.
+// The pragmas that the agent's connection and the child's can both have. `locking_mode` is left out because an exclusive
+// lock cannot be shared, and `journal_mode = off` because nothing could then be rolled back.
 const SHAREABLE_PRAGMA =
   /^PRAGMA (?:busy_timeout|cache_size|case_sensitive_like|foreign_keys|mmap_size|query_only|recursive_triggers|secure_delete|synchronous|temp_store|journal_mode(?! = off)) /i;
 const CHANGES_CONNECTION: Partial<Record<Effect, RegExp>> = {

@@ -26,7 +26,8 @@ interface Proved {
 
 // Any statement may have to play back a journal that a killed writer left, or copy the write-ahead log into the file.
 const LARGEST_LOG = 16 * 1024 * 1024;
-// A commit holds up the agent until the disk has the data. Where that is slow time after time, the child writes.
+// A commit holds up the agent until the disk has the data. After several slow commits in a row, writes go to the child
+// process for a while.
 const SLOW_COMMIT_MS = 25;
 const MOST_SLOW_COMMITS = 5;
 const SLOW_DISK_PAUSE_MS = 60_000;
@@ -105,7 +106,7 @@ export class ShortConnection {
     return fileIdOf(this.#path) !== this.#fileId;
   }
 
-  /** Undefined if the child must do the work. It waits for a lock, or meets the same error and reports it. */
+  /** Undefined if the child must do the work. The child can wait for a lock, and reports any error that it meets too. */
   #begin(isWriting: boolean): SqliteDatabase | undefined {
     try {
       if (isWriting && Date.now() < this.#writesResumeAt) return undefined;
@@ -147,7 +148,8 @@ export class ShortConnection {
   #runJob(database: SqliteDatabase, { statements, transaction, maxRows }: ShortJob): Verdict {
     const proofs = statements.map((statement) => this.#proofOf(database, statement));
     if (!proofs.every((proof) => proof !== false)) return undefined;
-    // A statement that fails undoes itself. Several are undone here, and the child reports how far they get.
+    // SQLite undoes a lone statement that fails. A job of several is rolled back to a savepoint and declined, so that
+    // the child runs it again and reports how far it gets.
     const isLone = statements.length === 1 && !transaction;
     if (!isLone) this.#control("SAVEPOINT job");
     let counters = this.#counters;

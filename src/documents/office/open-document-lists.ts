@@ -11,7 +11,7 @@ export interface Numbering {
 export class OpenDocumentLists {
   readonly headings: Numbering;
   readonly #styles: Map<string | undefined, XmlElement>;
-  /** By a list's id, and for the latest list of each style by that style, since a later list may go on from either. */
+  /** A list may continue an earlier one, named by its id or as the latest of its style. So both are keys here. */
   readonly #earlier = new Map<string | XmlElement | undefined, Numbering>();
 
   constructor(parts: readonly XmlElement[]) {

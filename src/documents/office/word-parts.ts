@@ -13,7 +13,7 @@ import {
 } from "./xml-part.ts";
 import type { Zip } from "./zip.ts";
 
-/** Each is the files of a Word document, by name. */
+/** The headers, the body and the footers each become a Word document of their own: a map from a part's name to its XML. */
 export interface WordParts {
   headers: Map<string, string>;
   body: Map<string, string>;

@@ -3,7 +3,7 @@
 import { crc32, inflateRawSync } from "node:zlib";
 import { codeOf, UserError } from "../../platform/errors.ts";
 
-/** Counts only the parts that are read, so pictures and videos are free. */
+/** Only the parts that are read count towards this, so pictures and videos do not. */
 const MOST_EXPANDED_BYTES = 64 * 1024 * 1024;
 /** A field with this value has its real one in a Zip64 record. */
 const IN_ZIP64 = 0xffff_ffff;

@@ -25,7 +25,7 @@ export interface Line {
   size: number;
 }
 
-// All are shares of the font size.
+// These gaps are multiples of the font size.
 const WORD_GAP = 0.15;
 const NARROW_COLUMN_GAP = 0.6;
 const COLUMN_GAP = 1.2;

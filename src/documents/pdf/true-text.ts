@@ -1,10 +1,10 @@
 // PDF.js misreads two things, and has no option for either. It ignores /ActualText, which says what some glyphs
 // stand for, and it turns right-to-left text round letter by letter, which swaps the letters within a ligature.
-// So it is given the file with an update at its end, in which the streams concerned are put in a way that it reads rightly.
+// So an incremental update is appended to the file, which rewrites those streams into a form that PDF.js reads correctly.
 import { inflateSync } from "node:zlib";
 import type { TextItem } from "./lines.ts";
 
-/** For all of a file's streams together. What lies beyond is read as it is. */
+/** The limit for all of a file's streams together. The streams after it go to PDF.js unchanged. */
 const MOST_EXPANDED_BYTES = 256 * 1024 * 1024;
 /** PDF.js does report the tag of marked content, so the text travels in the tag, in hexadecimal. */
 const TAG = "ActualText_";

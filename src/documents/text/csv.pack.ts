@@ -30,7 +30,7 @@ export function readCsv(source: string, warnings: string[]): Pick<ReadDocument, 
   }
 }
 
-/** The one that gives most of the first rows the same number of cells. A title above the header does not mislead it. */
+/** The separator that gives most of the first rows the same number of cells. A title above the header does not mislead it. */
 function likeliestSeparator(text: string): string {
   const lines = text
     .slice(0, 1 << 16)

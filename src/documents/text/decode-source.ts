@@ -1,4 +1,4 @@
-// Decodes a text document by the rule that every text follows.
+// Decodes a text document's bytes in the same way as any other file or reply.
 import { contentText } from "../../language/values/decode-content.ts";
 import type { DocumentFile } from "../document.ts";
 

@@ -21,7 +21,7 @@ export function loadHtml(html: string, { keepsScripts = false } = {}): CheerioAP
 function moveOutOfSiblings($: CheerioAPI, [selector, names, holders]: (typeof SELF_CLOSING)[number]): void {
   const found = $(selector).toArray();
   type Found = (typeof found)[number];
-  /** For each element that was left open or was moved, the last one that was moved out to its place. */
+  /** An element that was left open and those moved out of it form a run of siblings. The next goes after its `last`. */
   const runs = new Map<Found, { last: Found }>();
   for (const element of found) {
     let outer = element.parent;

@@ -92,7 +92,7 @@ class Runner {
   }
 }
 
-/** The model's context, made anew only when another length is asked for. Call it in turn. */
+/** The model's context, made anew only when another length is asked for. Call it within `Runner.inTurn`. */
 export async function sessionOf(
   loaded: Loaded,
   contextLength: number | undefined,
@@ -114,7 +114,7 @@ export async function sessionOf(
   return loaded.session;
 }
 
-/** The model's context for embeddings, made once. Call it in turn. */
+/** The model's context for embeddings, made once. Call it within `Runner.inTurn`. */
 export async function embedderOf(loaded: Loaded, contextSize: number): Promise<Embedder> {
   // Each token of such a model sees all the others, so a whole text has to fit in one batch.
   loaded.embedder ??= await loaded.model.createEmbeddingContext({

@@ -11,7 +11,7 @@ export interface Changes {
   markFlagged?: boolean;
   markDeleted?: boolean;
   moveTo?: string;
-  /** Removes those of the selected messages that are marked as deleted. A move takes its place. */
+  /** Removes those of the selected messages that are marked as deleted. It is ignored with `moveTo`. */
   expunge?: boolean;
 }
 

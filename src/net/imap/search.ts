@@ -2,7 +2,7 @@
 import type { SearchObject } from "imapflow";
 import { type Session, uidBatches } from "./session.ts";
 
-/** All must hold. */
+/** A message must match every criterion that is given. */
 export interface Criteria {
   from?: string;
   to?: string;

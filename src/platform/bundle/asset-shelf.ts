@@ -13,7 +13,7 @@ const INDEX_START = 4;
 /** Offsets count from the end of the index. */
 type Index = Record<string, [offset: number, size: number]>;
 
-/** The assets that Node is given for these. */
+/** What to give Node in place of `assets`: the few that every start reads, and the shelf with all the others. */
 export function shelved(assets: ReadonlyMap<string, Buffer>): Map<string, Buffer> {
   const given = new Map<string, Buffer>();
   const index: Index = {};

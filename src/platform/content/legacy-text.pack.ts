@@ -83,7 +83,7 @@ export function decodeByGuess(bytes: Buffer): {
       : likeliest(sampleOf(latin1), sequences >= strays);
   const counted = strays === 1 ? "1 byte, which is" : `${strays} bytes, which are`;
   return {
-    // A lone byte says nothing of its code page, so it is marked as unknown and not guessed at.
+    // A stray byte in UTF-8 says nothing of its code page, so it becomes U+FFFD and is not guessed at.
     text: name === MIXED ? bytes.toString("utf8", isMarked ? 3 : 0) : decodeAs(name, bytes),
     warning:
       name === MIXED

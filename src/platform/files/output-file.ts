@@ -84,7 +84,7 @@ async function withDraft<T>(
 ): Promise<T> {
   let cleanUp = (): void => {};
   const interrupt = (signal: NodeJS.Signals): void => {
-    // An agent that stays up listens for SIGHUP too, and goes on, so its download must as well.
+    // A long-running agent has its own listener for SIGHUP and keeps running, so its download must go on too.
     if (signal === "SIGHUP" && process.listeners(signal).some((other) => !("isOfDraft" in other))) return;
     cleanUp();
     stopListening();

@@ -55,7 +55,7 @@ function optionalRanges(runtime: string, size: number): Range[] {
   if (found < 0) return [];
   const { index, contents } = readShelf(tail.subarray(found + name.length + SIZE_BYTES));
   const base = offset + contents.byteOffset - tail.byteOffset;
-  // An asset that is stored plainly would fail in silence as zeros.
+  // Only compressed assets are blanked: zeros fail to decompress, whereas a plain asset would be read as zeros unnoticed.
   const isOptional = (asset: string): boolean =>
     asset.endsWith(COMPRESSED) && OPTIONAL_ASSETS.some((prefix) => asset.startsWith(prefix));
   return Object.entries(index)

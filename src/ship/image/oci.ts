@@ -84,7 +84,7 @@ function indexedNames({ tags, isTaggedOnce }: Image): Record<string, string>[] {
     const version = versions[at] as string;
     return {
       "io.containerd.image.name": fullName(name),
-      // Tools pick an entry by this, and refuse one that two entries have.
+      // Tools pick an entry by this name and refuse a duplicate, so a repeated version gives way to the whole tag.
       "org.opencontainers.image.ref.name": versions.indexOf(version) === at ? version : name,
     };
   });

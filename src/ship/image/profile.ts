@@ -28,7 +28,7 @@ export interface Profile {
   /** The entry agent's, as an image's name may be written. */
   name: string;
   version: string;
-  /** The web port is absent when the API shares it. The last is for WhatsApp's webhook. */
+  /** The web port is absent when the API shares it. `whatsapp` is the port of that bot's webhook. */
   ports: { api?: number; web?: number; whatsapp?: number };
   osPackages: string[];
   /** Undefined when the image has no Ollama. */

@@ -2,7 +2,7 @@
 import type { ValueMap } from "../../language/values/values.ts";
 
 export interface Passage {
-  /** A random one by default. One that the collection has already is replaced. */
+  /** Random by default. A passage replaces any stored passage with the same id. */
   id?: string;
   text: string;
   /** The document that it is a part of, such as a file's path. */
@@ -60,7 +60,10 @@ export interface Collection {
     model: string,
     onlyIfNew?: boolean,
   ): Promise<{ id: string; isNew: boolean }[]>;
-  /** Replaces all the passages of a source, so that no search sees a mixture. No passages and no `synced` deletes it. */
+  /**
+   * Replaces all the passages of a source at once, so that no search sees old and new ones together. With no passages
+   * and no `synced`, it deletes the source.
+   */
   replaceSource(
     source: string,
     passages: readonly Passage[],

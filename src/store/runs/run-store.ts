@@ -110,11 +110,11 @@ export interface Ending {
  */
 export interface Lease {
   readonly run: Pick<NewRun, "id" | "entry" | "start" | "owner">;
-  /** How many leases in a row, before this one, were lost with no step finished and without having been ended. */
+  /** How many workers in a row have died or lost this run before finishing a step or ending their lease. */
   readonly crashes: number;
   /** What earlier leases wrote, in order of `seq`. */
   readonly rows: readonly JournalRow[];
-  /** Its reason is `"cancelled"` or `"lost"`. It also aborts with no write, within about a second. */
+  /** Aborts with the reason `"cancelled"` or `"lost"`: at the next write, or within about a second if there is none. */
   readonly signal: AbortSignal;
   /** All or nothing. A row with a `step` sets the count of crashes back to 0. Several calls may be under way at once. */
   append(rows: readonly JournalRow[]): Promise<void>;
@@ -185,7 +185,7 @@ export interface RunStore {
   summary(id: string): Promise<RunSummary | undefined>;
   /** The newest first. */
   list(filter: RunFilter): Promise<{ runs: RunSummary[]; next?: string }>;
-  /** How many runs there are of each status that is not an end. */
+  /** How many unfinished runs there are, by status. */
   count(): Promise<Record<"queued" | "running" | "waiting", number>>;
   /** Stores the answer and wakes the run, both or neither. */
   answer(id: string, approvalId: string | undefined, answer: Answer): Promise<AnswerOutcome>;

@@ -119,7 +119,7 @@ export class JsonTable {
     return Array.from({ length: count }, (_, at) => this.#sql.placeholder(before + at + 1)).join();
   }
 
-  /** An escape of our own for a NUL would read as garbage to Go kdeps, and change what its rows mean to us. */
+  /** A NUL is replaced and not escaped: Go kdeps would not undo our escape, and we could mistake its text for one. */
   #cellsOf({ content, metadata }: StoredDocument): [content: string, metadata: string] {
     const isPostgres = this.#server.dialect === "postgres";
     const json = stringifyJson(metadata);

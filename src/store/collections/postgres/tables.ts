@@ -18,7 +18,7 @@ export interface CollectionRow {
   /** Both are set by the first vector. Until then, `dimensions` is 0. */
   model: string;
   dimensions: number;
-  /** How many of each the collection holds. */
+  /** How many passages, words and vectors the collection holds. */
   passages: number;
   words: number;
   vectors: number;
@@ -124,8 +124,8 @@ export async function findPgvector({ query }: Transaction): Promise<Pgvector | u
 }
 
 /**
- * Makes what is missing, and nothing that is there, since a role may have no right to make anything. With no
- * `dimensions` it leaves pgvector alone, so that a collection without a model works on any PostgreSQL.
+ * Creates only what is missing, since a role may have no right to create anything. With no `dimensions` it leaves
+ * pgvector alone, so that a collection without a model works on any PostgreSQL.
  */
 export async function makeTables(transaction: Transaction, dimensions: number | undefined): Promise<void> {
   const { query } = transaction;

@@ -135,7 +135,7 @@ export class CollectionWriter {
     checkVector(vector, row.dimensions);
   }
 
-  /** Their words and vectors go by cascade. */
+  /** Deletes the passages that match, and gives their number. ON DELETE CASCADE takes their words and vectors. */
   async #remove(condition: string, ...params: Value[]): Promise<number> {
     const [[passages, words, vectors] = [0, 0, 0]] = await this.#query<[number, number, number]>(
       `WITH removed AS (DELETE FROM ${PASSAGES} WHERE collection = $1 AND ${condition} RETURNING source, length, has_vector),

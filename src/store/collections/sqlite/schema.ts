@@ -23,8 +23,8 @@ CREATE TABLE IF NOT EXISTS kdeps_passage_sources (
   collection INTEGER NOT NULL, source TEXT NOT NULL, origin TEXT NOT NULL, fingerprint TEXT NOT NULL,
   PRIMARY KEY (collection, source))`;
 
-// A query that reads `docs` goes on working. An earlier kdeps that writes to it fails, where a table would take rows
-// that no search finds.
+// A view takes the place of the table `docs`, so a user's query of it goes on working. An earlier kdeps fails to write
+// to the view. That is intended: a table would accept rows that no search finds.
 const DOCS_VIEW = `CREATE VIEW IF NOT EXISTS docs AS SELECT id, name AS collection, text AS content
   FROM kdeps_passages AS passage JOIN kdeps_passage_collections AS owner ON owner.number = passage.collection
   ORDER BY passage.number`;
@@ -39,10 +39,10 @@ export function migrate(tables: Tables, from: bigint | undefined, checkWanted: (
   const columns = tables.query("SELECT name FROM pragma_table_info('docs')").flat();
   if (["id", "collection", "content"].every((name) => columns.includes(name))) {
     copyDocs(tables, from === 1n, checkWanted);
-    // Otherwise the user has built on the table, and dropping it would lose their data.
+    // A table with more columns, or one that others refer to, holds the user's own data and is kept.
     if (columns.length === 3 && !hasDependants(tables)) tables.change("DROP TABLE docs");
   }
-  // Without these, a process of version 1 that still has the file open cannot write to it.
+  // Dropping these stops a process of version 1 that still has the file open from writing to it.
   if (from === 1n)
     for (const table of ["kdeps_words", "kdeps_vectors", "kdeps_collections"])
       tables.change(`DROP TABLE ${table}`);

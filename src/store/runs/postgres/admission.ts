@@ -8,7 +8,7 @@ import { RUNS, takeLock } from "./tables.ts";
 
 /** Up to this limit the queue is counted for each new run, under a lock, and the limit is exact. */
 const LARGEST_EXACT_LIMIT = 1000;
-/** Above it, a count serves this long. The limit can then be passed by what other replicas add meanwhile. */
+/** With a larger limit, a count is reused for this long. What other replicas add meanwhile can then exceed the limit. */
 const RECOUNT_MS = 1000;
 
 const INSERT = `INSERT INTO ${RUNS} (space, id, entry, owner, start, once_key, fingerprint, job, created_at)
@@ -67,7 +67,7 @@ export function admitting(queues: Queues, maxQueued: number): (run: NewRun) => P
   return (run) =>
     connections.transaction(async (session): Promise<Admission> => {
       const hasRoom = !(await isFull(session));
-      // The second round is for a key whose run is deleted between the insert and the search.
+      // This repeats only if the earlier run with the same key is deleted between the insert and the search.
       for (;;) {
         if (hasRoom && (await insertRun(queues, session, run)) !== undefined)
           return { outcome: "stored", id: run.id, status: "queued" };

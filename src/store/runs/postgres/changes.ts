@@ -18,7 +18,10 @@ interface LockedRun extends JobPlace {
   retry_from: number | null;
 }
 
-/** Runs `change` in a transaction that has locked the run. `change` calls `dropJob` if the run's job has had its day. */
+/**
+ * Runs `change` in a transaction that has locked the run. `change` calls `dropJob` if it has replaced or removed the
+ * run's job, which is then deleted after the commit.
+ */
 async function changing<T>(
   queues: Queues,
   id: string,

@@ -26,6 +26,7 @@ export class PostgresLease implements Lease {
   readonly rows: JournalRow[] = [];
   readonly job: JobAttempt;
   readonly number: number;
+  /** The run's `leases` column as this lease set it. A write is refused once the column has another value. */
   readonly count: number;
   /** When the last renewal that succeeded was asked for, by `performance.now()`. */
   renewedAt: number;

@@ -22,7 +22,7 @@ export interface PostgresRunsOptions {
 }
 
 const CONNECTIONS = 10;
-/** Cancelling a statement takes up to 1.5 s more, which makes less than 10 s. */
+/** Cancelling a statement takes up to 1.5 s more, so a call fails within 10 s. */
 const TIMEOUT_MS = 8000;
 /** Leaves time to try again on a new connection before a lease runs out. */
 const RENEWAL_TIMEOUT_MS = 3000;

@@ -21,7 +21,7 @@ export interface RunJob {
   run: number;
 }
 
-/** Where a run's job is: see the table's columns. */
+/** A run's job. It is in the deferred queue if `due_at` is set, and else in the ready one. */
 export interface JobPlace {
   job: string | null;
   due_at: number | null;

@@ -30,16 +30,16 @@ export class Dispatcher {
   readonly #options: DispatcherOptions;
   readonly #holder: Holder;
   readonly #orders = new Set<WorkOrder>();
-  /** Those whose `perform` has not resolved, whether they are still held or not. */
+  /** The leases whose `perform` has not resolved, whether they are still held or not. */
   readonly #leases = new Set<SqliteLease>();
   #schedules: WorkOrder["schedules"];
-  /** The connection that they were stored through. A file that was deleted or replaced has another one. */
+  /** The connection that the schedules were stored through. A file that was deleted or replaced has another one. */
   #schedulesStoredIn: Tables | undefined;
   #timer: NodeJS.Timeout | undefined;
   #immediate: NodeJS.Immediate | undefined;
-  /** By the time of day, as the store's times are. */
+  /** By `Date.now()`, as the store's times are. */
   #nextLookAt = 0;
-  /** By `performance.now()`, so that setting the clock back cannot stop them. */
+  /** When each periodic chore last ran. By `performance.now()`, so that setting the clock back cannot delay one. */
   readonly #lastDone = { check: -Infinity, renewal: -Infinity, search: -Infinity, deletion: -Infinity };
   #hasSearched = false;
   #trouble: { since: number; isLogged: boolean } | undefined;
@@ -93,7 +93,7 @@ export class Dispatcher {
         () => this.#deleteOldRuns(),
       );
     }
-    // One that fails must not keep the others from being done: on a full disk, deleting is what helps.
+    // A chore that fails must not keep the others from being done: on a full disk, deleting is what helps.
     const errors: unknown[] = [];
     for (const chore of chores) {
       try {

@@ -33,7 +33,7 @@ export class Holder {
     return tables.query(sql, space, this.name).length > 0;
   }
 
-  /** It does so for every agent in the store, since it deletes the files that are the proof. */
+  /** Covers every agent in the store, because it deletes the lock files that prove a holder dead. */
   expireLeasesOfTheDead(tables: Tables): void {
     for (const name of ifPossible(() => readdirSync(this.#folder)) ?? []) {
       const file = join(this.#folder, name);

@@ -31,7 +31,8 @@ export class SqliteLease implements Lease {
       "SELECT id, entry, owner, crashes, start FROM kdeps_runs JOIN kdeps_run_starts ON run = number WHERE number = ?",
       number,
     );
-    // A crash cannot count itself, so it is counted now, and taken back when the lease gets somewhere.
+    // A process that crashes cannot record that. So a crash is counted in advance, and taken back when a step finishes
+    // or the run is suspended or put back.
     tables.change(
       `UPDATE kdeps_runs SET status = 'running', due_at = ?, holder = ?, token = ?, crashes = crashes + 1
         WHERE number = ?`,

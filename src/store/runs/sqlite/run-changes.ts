@@ -133,7 +133,7 @@ export function retryRun(tables: Tables, space: string, id: string): ChangeOutco
     run.number,
     run.number,
   );
-  // One that ran out while the run lay failed goes too, or it would fail the run again at once.
+  // A pending approval that has expired since the run failed is deleted too, or it would fail the run again at once.
   tables.change(
     `DELETE FROM kdeps_run_approvals
       WHERE run = ? AND (status = 'expired' OR (status = 'pending' AND expires_at <= ?))`,

@@ -9,7 +9,7 @@ import { locateRun } from "./run-records.ts";
 /** An agent with no schedule never loads the parser. */
 const loadCron = pack("store/runs/cron");
 
-/** One that is new, or whose line or zone has changed, starts counting from now. */
+/** A schedule that is new, or whose line or zone has changed, starts counting from now. */
 export function storeSchedules(tables: Tables, space: string, schedules: readonly Schedule[]): void {
   tables.change(
     "DELETE FROM kdeps_run_schedules WHERE space = ? AND entry NOT IN (SELECT value FROM json_each(?))",
