@@ -3,9 +3,7 @@
 export type TextKind = "html" | "xml" | "feed" | "markdown" | "csv" | "text";
 
 export type DocumentKind =
-  | TextKind
-  | ("pdf" | "image")
-  | ("docx" | "xlsx" | "xls" | "pptx" | "odt" | "ods" | "odp");
+  TextKind | ("pdf" | "image") | ("docx" | "xlsx" | "xls" | "pptx" | "odt" | "ods" | "odp");
 
 export interface Block {
   /** A sheet's name and a slide's title are headings. A row's cells are parted by tabs, and blank ones keep their place. */

@@ -54,7 +54,6 @@ export async function readDocument(
       ? withScannedPages(parsed, scannedPages, job.file, { ...tools, skipsOcr })
       : parsed;
   });
-  if (selection && format !== "text")
-    document.warnings.push(SELECTOR_UNUSED);
+  if (selection && format !== "text") document.warnings.push(SELECTOR_UNUSED);
   return document;
 }

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { type ConnectionOptions, checkServerIdentity, type SecureVersion } from "node:tls";
 import pg from "pg";
 import { trustedAuthorities } from "../../net/authorities.ts";
-import { codeOf, messageOf, UserError } from "../../platform/errors.ts";
+import { codeOf, messageOf, messageOrCodeOf, UserError } from "../../platform/errors.ts";
 import type { Environment } from "../../platform/io.ts";
 import { readOptionFile } from "../database-options.ts";
 import type { PostgresOptions, PostgresServer } from "./postgres-options.ts";
@@ -44,7 +44,7 @@ export async function connectPostgres(plan: ConnectPlan, signal: AbortSignal): P
     }
   }
   if (failures.length === 1) throw failures[0];
-  throw new UserError([...new Set(failures.map((error) => messageOf(error) || codeOf(error)))].join("; "));
+  throw new UserError([...new Set(failures.map(messageOrCodeOf))].join("; "));
 }
 
 function shuffled<T>(list: readonly T[]): T[] {

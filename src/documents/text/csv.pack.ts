@@ -12,7 +12,10 @@ const LENIENT = {
   skip_empty_lines: true,
 };
 
-export function readCsv(source: string, warnings: string[]): Pick<ReadDocument, "blocks" | "mayHaveOpenQuote"> {
+export function readCsv(
+  source: string,
+  warnings: string[],
+): Pick<ReadDocument, "blocks" | "mayHaveOpenQuote"> {
   // Excel reads, and some programs write, a first line that names the separator.
   const [firstLine = "", named] = /^"?sep=(.)"?[\r\n]/i.exec(source) ?? [];
   // DOS programs end a file with a mark of their own.
@@ -20,7 +23,8 @@ export function readCsv(source: string, warnings: string[]): Pick<ReadDocument, 
   try {
     const rows = parse(text, { ...LENIENT, delimiter: named ?? likeliestSeparator(text) });
     const mayHaveOpenQuote = rows.some((cells) => cells.some((cell) => /^".*[\r\n]/.test(cell)));
-    if (mayHaveOpenQuote) warnings.push("A quote may not be closed, so that several rows were read as one cell");
+    if (mayHaveOpenQuote)
+      warnings.push("A quote may not be closed, so that several rows were read as one cell");
     return { blocks: sheetTable(rows), mayHaveOpenQuote };
   } catch (error) {
     const { records } = error as { records?: number };

@@ -3,7 +3,13 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { kindOfMedia, mediaTypeOf } from "../../platform/content/media-types.ts";
 import { UserError } from "../../platform/errors.ts";
 import { paragraphs } from "../blocks.ts";
-import { type Block, type DocumentFile, type ReadDocument, SELECTOR_UNUSED, type TextKind } from "../document.ts";
+import {
+  type Block,
+  type DocumentFile,
+  type ReadDocument,
+  SELECTOR_UNUSED,
+  type TextKind,
+} from "../document.ts";
 import { decodeSource } from "./decode-source.ts";
 import type { Selection } from "./selection.ts";
 import { textKindOf } from "./text-kind.ts";

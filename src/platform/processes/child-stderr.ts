@@ -1,15 +1,14 @@
 // Lets a child write to this process's standard error without sharing the descriptor. Starting a child makes a
 // shared descriptor blocking for both, and then a log reader that stalls would freeze the whole agent.
 import type { ChildProcess } from "node:child_process";
-import { closeSync, constants, fstatSync, openSync } from "node:fs";
+import { closeSync, constants, openSync } from "node:fs";
+import { kindOf } from "./terminal.ts";
 
 const STDERR = 2;
 
 /** What to give `spawn` for such a stream. For "pipe", call `relayToStderr` with the child. */
 export function stderrForChild(): number | "pipe" {
-  if (process.platform === "win32") return STDERR;
-  const stats = fstatSync(STDERR);
-  if (!stats.isFIFO() && !stats.isSocket()) return STDERR;
+  if (process.platform === "win32" || kindOf(STDERR) !== "pipe") return STDERR;
   try {
     // Linux can open a pipe a second time. That is better than a relay, since the child can still open /dev/stderr.
     return openSync("/proc/self/fd/2", constants.O_WRONLY | constants.O_NONBLOCK);

@@ -5,7 +5,15 @@ import type { WorkflowPlan } from "../../plan/plan.ts";
 import { buildInfo } from "../../platform/bundle/packs.ts";
 import { UserError } from "../../platform/errors.ts";
 import { componentsOf } from "../../summary/summary.pack.ts";
-import { containerSettingsOf, HOME, imageVariables, PROGRAM, type Profile, USER_ID, USUAL_PATH } from "./profile.ts";
+import {
+  containerSettingsOf,
+  HOME,
+  imageVariables,
+  PROGRAM,
+  type Profile,
+  USER_ID,
+  USUAL_PATH,
+} from "./profile.ts";
 
 export const GPUS = ["cuda", "rocm", "intel", "vulkan"];
 

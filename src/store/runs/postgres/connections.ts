@@ -91,5 +91,7 @@ function sessionOn(executeSql: Db["executeSql"]): Session {
 }
 
 export function storeError(error: unknown): UserError {
-  return new UserError(`Cannot use the database of background runs: ${messageOrCodeOf(error)}`, { cause: error });
+  return new UserError(`Cannot use the database of background runs: ${messageOrCodeOf(error)}`, {
+    cause: error,
+  });
 }
