@@ -97,7 +97,7 @@ export async function writtenAlike<T>(
 }
 
 /** Runs `wrk` on the second core. Any failed request is an error. */
-export function load(
+function load(
   url: string,
   seconds: number,
   { path = GREET, headers = {}, body, script = "", connections = 32 }: Load = {},
