@@ -3,7 +3,7 @@ import type { Database } from "../../databases/database.ts";
 import { migrate } from "../../databases/migrations/migrate.ts";
 import type { MigrationFile } from "../../databases/migrations/script.ts";
 import type { AgentHost } from "../../engine/host.ts";
-import { codeOf, messageOf, UserError } from "../../platform/errors.ts";
+import { messageOf, messageOrCodeOf, UserError } from "../../platform/errors.ts";
 import { type Address, addressOf } from "./address.ts";
 import { Connections, sharedConnections } from "./connections.ts";
 import { readMigrationFolder } from "./migration-folder.ts";
@@ -23,7 +23,7 @@ export async function applyMigrations(hosts: readonly AgentHost[], signal: Abort
         const applied = await migrateAt(addressOf({ connectionName }, host), files, host, signal);
         histories.set(subject, { host, applied });
       } catch (cause) {
-        const why = signal.aborted ? messageOf(signal.reason) : messageOf(cause) || codeOf(cause);
+        const why = signal.aborted ? messageOf(signal.reason) : messageOrCodeOf(cause);
         throw new UserError(`Cannot migrate ${subject}: ${why}`, { cause });
       }
     }

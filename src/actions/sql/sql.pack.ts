@@ -9,7 +9,7 @@ import { asArray } from "../../language/values/members.ts";
 import { asBytes, toText } from "../../language/values/text.ts";
 import { isArray, isMap, type JsonMap, type Value, type ValueMap } from "../../language/values/values.ts";
 import type { BlockProblem } from "../../plan/action-definition.ts";
-import { codeOf, messageOf, UserError } from "../../platform/errors.ts";
+import { messageOrCodeOf, UserError } from "../../platform/errors.ts";
 import { setting } from "../settings.ts";
 import { addressOf, whyUnsupported } from "./address.ts";
 import { sharedConnections } from "./connections.ts";
@@ -47,7 +47,7 @@ export const action = defineAction({
     } catch (error) {
       if (error instanceof RunError || error instanceof ExpressionError) throw error;
       const hint = error instanceof UserError ? error.hint : undefined;
-      throw new UserError(`sql failed: ${messageOf(error) || codeOf(error)}`, { hint, cause: error });
+      throw new UserError(`sql failed: ${messageOrCodeOf(error)}`, { hint, cause: error });
     }
   },
 });
@@ -185,7 +185,7 @@ async function runCommands(
       if (commands.length === 1) throw error;
       const hint =
         "Redis goes on after a command that fails, even in a transaction, so the others may have run.";
-      throw new UserError(messageOf(error) || String(codeOf(error)), { hint, cause: error });
+      throw new UserError(String(messageOrCodeOf(error)), { hint, cause: error });
     }
   };
   const replies = await withRedisSpan(context.host.tracer, { connection, commands }, () =>

@@ -1,6 +1,6 @@
 // Answers `/ready`. Anyone may ask, so the reply only names the parts that fail, and the log says why they do.
 import { setTimeout } from "node:timers/promises";
-import { codeOf, messageOf } from "../../platform/errors.ts";
+import { messageOrCodeOf } from "../../platform/errors.ts";
 import { storageOf } from "../../store/agent-storage.ts";
 import type { DoorSetting } from "../door.ts";
 import { UNCACHED_JSON } from "../http/exchange.ts";
@@ -49,8 +49,7 @@ function readinessCheck({ supervisor, agents, plan }: DoorSetting): () => Promis
       if (failed.delete(name)) host.log.info(`The ${name} works again`);
       return false;
     } catch (error) {
-      if (!failed.has(name))
-        host.log.warn(`Not ready, because of the ${name}: ${messageOf(error) || codeOf(error)}`);
+      if (!failed.has(name)) host.log.warn(`Not ready, because of the ${name}: ${messageOrCodeOf(error)}`);
       failed.add(name);
       return true;
     }

@@ -1,5 +1,7 @@
 // Finds messages in the open folder.
+
 import type { SearchObject } from "imapflow";
+import { DAY_MS } from "../../platform/timers.ts";
 import { type Session, uidBatches } from "./session.ts";
 
 /** A message must match every criterion that is given. */
@@ -17,7 +19,6 @@ export interface Criteria {
 
 export type Selection = { uids: number[] } | { criteria: Criteria };
 
-const DAY = 86_400_000;
 /** Servers refuse dates near or before the start of their clocks. */
 const EARLIEST = Date.UTC(1971, 0);
 
@@ -31,8 +32,8 @@ export async function findMessages(session: Session, selection: Selection): Prom
     all: true,
     ...others,
     ...(unseen && { seen: false }),
-    ...(since > EARLIEST && { since: new Date(Math.min(since, now) - 2 * DAY) }),
-    ...(before < now && { before: new Date(Math.max(before, EARLIEST) + 2 * DAY) }),
+    ...(since > EARLIEST && { since: new Date(Math.min(since, now) - 2 * DAY_MS) }),
+    ...(before < now && { before: new Date(Math.max(before, EARLIEST) + 2 * DAY_MS) }),
   });
   if (since === -Infinity && before === Infinity) return candidates;
 

@@ -5,6 +5,7 @@ import { isSecretField } from "../../doors/bots/credentials.ts";
 import { isSharedSecret } from "../../doors/http/guards/jwt/jwt.pack.ts";
 import { hasTemplate } from "../../language/expression/template-scanner.ts";
 import { backendOfModel } from "../../models/backends.ts";
+import { hasBackgroundRuns, hasSchedule } from "../../plan/background-entries.ts";
 import { BOT_PLATFORMS, blockKeyOf, webhookPortOf } from "../../plan/bots.ts";
 import type { AgentSettings, Plan, WorkflowPlan } from "../../plan/plan.ts";
 import { DEFAULT_PORT, portOf } from "../../plan/ports.ts";
@@ -102,15 +103,16 @@ export function profileOf(plan: Plan, summary: Summary, embedded: readonly strin
 }
 
 function runsOf(plan: Plan, settings: AgentSettings, shell: Io["env"]): Profile["runs"] {
-  const entries = plan.agents.flatMap((agent) => agent.entries ?? []);
-  const hasSchedule = entries.some(({ schedule }) => schedule !== undefined);
-  if (!hasSchedule && !entries.some(({ background }) => background)) return undefined;
+  if (!plan.agents.some(hasBackgroundRuns)) return undefined;
   const urlIn = (name: string): string => settings.env?.[name] || shell[name] || "";
   const variable = urlIn("KDEPS_RUNS_URL") ? "KDEPS_RUNS_URL" : "KDEPS_STATE_URL";
   const isPostgres = /^postgres(?:ql)?:\/\//.test(urlIn(variable));
   if (!isPostgres && variable === "KDEPS_RUNS_URL")
     throw new UserError(`${variable} must be a postgres:// URL`);
-  return { hasSchedule, server: isPostgres ? { variable, isInShell: !settings.env?.[variable] } : undefined };
+  return {
+    hasSchedule: plan.agents.some(hasSchedule),
+    server: isPostgres ? { variable, isInShell: !settings.env?.[variable] } : undefined,
+  };
 }
 
 /** Whether `--health-check` has a server to ask. A bot's webhook does not count. */

@@ -1,7 +1,7 @@
 // Ended spans on their way out: the SDK's batches, with a watch on how full the queue is and on whether exports fail.
 import { type ExportResult, ExportResultCode } from "@opentelemetry/core";
 import { BatchSpanProcessor, type ReadableSpan, type SpanProcessor } from "@opentelemetry/sdk-trace";
-import { codeOf, messageOf } from "../../../platform/errors.ts";
+import { messageOrCodeOf } from "../../../platform/errors.ts";
 import type { Logger } from "../../../platform/log/log.ts";
 import type { Destination } from "./exporters.ts";
 import type { Variables } from "./variables.ts";
@@ -99,7 +99,7 @@ export class SpanQueue implements SpanProcessor {
       );
       return true;
     } catch (error) {
-      this.#warn("export", `Cannot send traces to ${name}: ${messageOf(error) || codeOf(error)}`);
+      this.#warn("export", `Cannot send traces to ${name}: ${messageOrCodeOf(error)}`);
       return false;
     }
   }
