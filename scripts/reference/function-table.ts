@@ -330,11 +330,18 @@ export const FUNCTION_GROUPS: Group<FunctionEntry>[] = [
       ["ceil(number)", "number", "Rounds up to a whole number.", "ceil(1.2)", 2],
       ["floor(number)", "number", "Rounds down to a whole number.", "floor(1.8)", 1],
       [
-        "round(number)",
+        "round(number, places?)",
         "number",
-        "Rounds to the nearest whole number. A half rounds away from zero.",
-        "round(-2.5)",
-        -3,
+        "Rounds to a whole number, or to `places` decimals, from 0 to 20. A half rounds away from zero.",
+        "round(1.005, 2)",
+        1.01,
+      ],
+      [
+        "toFixed(number, places)",
+        "string",
+        "The number as text with exactly `places` decimals, rounded as by `round`.",
+        "toFixed(12.5, 2)",
+        "12.50",
       ],
       [
         "min(value, ...values)",

@@ -4,6 +4,7 @@ import { finite } from "../expression/operators.ts";
 import { fromBigInt, type Value } from "../values/values.ts";
 import { type Builtin, type Builtins, integerOf, MANY, mapOf, numberOf, pure, stringOf } from "./builtin.ts";
 import { flatten } from "./collections.ts";
+import { toFixed } from "./decimals.ts";
 
 const calculator = pack("language/functions/calc");
 
@@ -22,6 +23,12 @@ const mean = (numbers: number[]): number => numbers.reduce((total, each) => tota
 function median(numbers: number[]): number {
   const middle = (numbers.length - 1) / 2;
   return mean(numbers.sort((a, b) => a - b).slice(Math.floor(middle), Math.ceil(middle) + 1));
+}
+
+function round(value: Value, places?: Value): Value {
+  if (places !== undefined) return finite(Number(toFixed(value, places)));
+  const number = numberOf(value);
+  return finite(Math.sign(number) * Math.round(Math.abs(number)));
 }
 
 const bitsOf = (value: Value): bigint => (typeof value === "bigint" ? value : BigInt(integerOf(value)));
@@ -43,7 +50,8 @@ export const NUMBER_FUNCTIONS: Builtins = {
   abs: onOne(Math.abs),
   ceil: onOne(Math.ceil),
   floor: onOne(Math.floor),
-  round: onOne((number) => Math.sign(number) * Math.round(Math.abs(number))),
+  round: pure(1, 2, round),
+  toFixed: pure(2, 2, toFixed),
   min: onAll(null, (numbers) => numbers.reduce((a, b) => Math.min(a, b))),
   max: onAll(null, (numbers) => numbers.reduce((a, b) => Math.max(a, b))),
   mean: onAll(0, mean),
