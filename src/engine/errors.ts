@@ -24,6 +24,8 @@ export interface RunErrorOptions {
   details?: ValueMap;
   /** What the action had produced, kept under `onError: continue` when there is no fallback. */
   partial?: ValueMap;
+  /** A sentence for the log and the command line. It is no part of a workflow's `error.message`. */
+  note?: string;
   cause?: unknown;
 }
 
@@ -34,6 +36,11 @@ export class RunError extends Error {
   readonly statusCode: number | undefined;
   readonly details: ValueMap | undefined;
   readonly partial: ValueMap | undefined;
+  readonly note: string | undefined;
+  /** The items and iterations that were running, innermost first. */
+  rounds: readonly Round[] = [];
+  /** What follows the message in a description. The engine fills it in, since it knows the secrets. */
+  explanation = "";
   /** The resource in which it first happened; the engine fills these in. */
   resourceId: string | undefined;
   source: Source | undefined;
@@ -45,6 +52,8 @@ export class RunError extends Error {
     this.statusCode = options.statusCode;
     this.details = options.details;
     this.partial = options.partial;
+    this.note = options.note;
+    if (options.cause instanceof RunError) this.rounds = options.cause.rounds;
   }
 
   /** True when the message is meant for the client. Any other failure is a generic 500. */
@@ -56,8 +65,47 @@ export class RunError extends Error {
   describe(): string {
     if (this.resourceId === undefined) return this.message;
     const place = this.source ? ` (${this.source.file}:${this.source.line})` : "";
-    return `Resource "${this.resourceId}"${place} failed: ${this.message}`;
+    return `Resource "${this.resourceId}"${place} failed${describeRounds(this.rounds, this.resourceId)}: ${this.message}${this.explanation}`;
   }
+}
+
+/** One pass of a resource's `items` or `loop`. `index` counts from 0, and only items have a `count`. */
+export interface Round {
+  actionId: string;
+  index: number;
+  count?: number;
+}
+
+/** What was thrown, as an error that knows in which item or iteration it happened. */
+export function failedIn(round: Round, thrown: unknown): RunError {
+  const error = toRunError(thrown);
+  // Items that are cancelled together all throw the same error.
+  const isKnown = error.rounds.some(
+    ({ actionId, count }) => actionId === round.actionId && count === round.count,
+  );
+  if (!isKnown) error.rounds = [...error.rounds, round];
+  return error;
+}
+
+/** As in ` on item 2 of 3`. A round of another resource than `subject`, such as its caller, names that resource. */
+export function describeRounds(rounds: readonly Round[], subject: string): string {
+  const parts = rounds.map(({ actionId, index, count }) => {
+    const position = count === undefined ? `iteration ${index + 1}` : `item ${index + 1} of ${count}`;
+    return actionId === subject ? position : `${position} in "${actionId}"`;
+  });
+  return parts.length === 0 ? "" : ` on ${parts.join(", ")}`;
+}
+
+const LONGEST_QUOTE = 40;
+
+/** What the error or its causes can add to its message: the text at fault, or a note. */
+export function explain(error: unknown, secrets: { redact(text: string): string }): string {
+  if (!(error instanceof RunError || error instanceof ExpressionError)) return "";
+  if (error.note) return `. ${error.note}`;
+  if (error instanceof RunError || error.faultyText === undefined) return explain(error.cause, secrets);
+  // Secrets go first: one that is cut short or escaped would not be recognised.
+  const text = secrets.redact(error.faultyText);
+  return `. The text is ${JSON.stringify(text.length > LONGEST_QUOTE ? `${text.slice(0, LONGEST_QUOTE)}…` : text)}`;
 }
 
 /** True of what unwinds a background run that is to go on later, here or in another process. It is no failure. */

@@ -1,6 +1,7 @@
 // What `file()` and `get()` may read: the workflow directory, and this request's uploads.
 import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { basename, isAbsolute, posix, relative, resolve, sep } from "node:path";
+import { whereFilesAreSought } from "../language/context/files.ts";
 import type { FileAccess, Upload } from "../language/scope.ts";
 import { Bytes } from "../language/values/bytes.ts";
 import { decodeContent } from "../language/values/decode-content.ts";
@@ -59,7 +60,8 @@ export function fileAccess(
 
   function readBytes(path: string): Bytes {
     const found = find(path);
-    if (!found?.stats.isFile()) throw new RunError(`Cannot read "${path}": there is no such file`);
+    if (!found?.stats.isFile())
+      throw new RunError(`Cannot read "${path}": there is no such file`, { note: whereFilesAreSought(path) });
     if (found.stats.size > LARGEST_FILE) throw new RunError(`Cannot read "${path}": it is over 64 MiB`);
     const upload = uploadAt(path);
     const name = upload?.name || basename(path);

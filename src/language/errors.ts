@@ -7,6 +7,10 @@ export interface ExpressionErrorOptions {
   /** Where that string is within the value that was being compiled. */
   path?: readonly (string | number)[];
   hint?: string;
+  /** A sentence for the log and the command line. Unlike `hint`, it is no part of a workflow's `error.message`. */
+  note?: string;
+  /** The text that could not be read, also for those two only. It is whole, so that a secret in it can be found. */
+  faultyText?: string;
   cause?: unknown;
 }
 
@@ -16,6 +20,8 @@ export class ExpressionError extends Error {
   readonly length: number | undefined;
   readonly path: (string | number)[];
   readonly hint: string | undefined;
+  readonly note: string | undefined;
+  readonly faultyText: string | undefined;
 
   constructor(message: string, options: ExpressionErrorOptions = {}) {
     super(message, { cause: options.cause });
@@ -23,6 +29,8 @@ export class ExpressionError extends Error {
     this.length = options.length;
     this.path = [...(options.path ?? [])];
     this.hint = options.hint;
+    this.note = options.note;
+    this.faultyText = options.faultyText;
   }
 }
 

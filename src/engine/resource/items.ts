@@ -1,10 +1,12 @@
 // A resource's `items` key: runs the resource once for each element, in sequence or several at a time.
+import { isDeepStrictEqual } from "node:util";
 import { convert } from "../../language/compile-fields.ts";
 import { recalled } from "../../language/context/outside.ts";
 import { compileValue, type Evaluator } from "../../language/expression/compile.ts";
 import { integer } from "../../language/fields.ts";
-import { isMap, type Value } from "../../language/values/values.ts";
+import { isMap, type Value, type ValueMap } from "../../language/values/values.ts";
 import type { ResourcePlan } from "../../plan/plan.ts";
+import { failedIn } from "../errors.ts";
 import type { Agent } from "../run-context.ts";
 import type { Step } from "../step.ts";
 import { errorAction } from "./on-error.ts";
@@ -36,9 +38,14 @@ export function withItems(plan: ResourcePlan, agent: Agent, work: Work): Work {
     await scope.run.takeTurn(scope.cancellation);
     scope.step = above.child("item", index);
     scope.items = { all, index, stored: new Map() };
-    const result = await work(scope);
+    let result: Value;
+    try {
+      result = await work(scope);
+    } catch (error) {
+      throw failedIn({ actionId: scope.actionId, index, count: all.length }, error);
+    }
     const item = all[index] ?? null;
-    results[index] = mergesItem && isMap(item) && isMap(result) ? { ...result, ...item } : result;
+    results[index] = mergesItem && isMap(item) && isMap(result) ? mergeItem(scope, result, item) : result;
   }
 
   async function inSequence(scope: ResourceScope, progress: ItemsProgress): Promise<void> {
@@ -88,6 +95,17 @@ export function withItems(plan: ResourcePlan, agent: Agent, work: Work): Work {
     scope.unfinishedItems = undefined;
     return progress.results.filter((result) => result !== null && result !== undefined);
   };
+}
+
+/** Copies the item's keys into the model's answer. Where both have a key, the item wins. */
+function mergeItem({ run, actionId }: ResourceScope, answer: ValueMap, item: ValueMap): ValueMap {
+  for (const key of Object.keys(item)) {
+    if (!Object.hasOwn(answer, key) || isDeepStrictEqual(answer[key], item[key])) continue;
+    run.warn(
+      `In "${actionId}", the item's ${JSON.stringify(key)} replaces a different value in the model's answer. To keep the model's value, ask for it under another name, or leave that key out of the items.`,
+    );
+  }
+  return { ...answer, ...item };
 }
 
 /** A template that gives nothing stands for 1. */

@@ -3,7 +3,7 @@ import { compileCondition, compileText, type Evaluator } from "../../language/ex
 import { toMilliseconds } from "../../language/values/convert.ts";
 import type { Value } from "../../language/values/values.ts";
 import type { Loop } from "../../plan/plan.ts";
-import { RunError } from "../errors.ts";
+import { failedIn, RunError } from "../errors.ts";
 import { isCalendarDate } from "./field-rules.ts";
 import type { LoopProgress, ResourceScope, Work } from "./resource-scope.ts";
 import { resultsSoFar } from "./results-so-far.ts";
@@ -57,7 +57,7 @@ export function withLoop(loop: Loop, work: Work): Work {
       }
     } catch (error) {
       scope.unfinishedLoop = progress;
-      throw error;
+      throw failedIn({ actionId: scope.actionId, index: results.length }, error);
     } finally {
       scope.loop = outer;
       scope.step = step;

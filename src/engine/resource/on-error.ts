@@ -8,7 +8,7 @@ import {
 import type { Value, ValueMap } from "../../language/values/values.ts";
 import type { OnError } from "../../plan/plan.ts";
 import { isPartlyDone, messageOf } from "../../platform/errors.ts";
-import { RunError, toRunError } from "../errors.ts";
+import { describeRounds, explain, type Round, RunError, toRunError } from "../errors.ts";
 import type { Subjects } from "../events.ts";
 import { failureClassOf } from "../failure-class.ts";
 import type { AgentHost } from "../host.ts";
@@ -60,7 +60,13 @@ export function withOnError(
         cause: error,
       });
     }
-    host.log.warn(`Resource "${scope.actionId}" failed, and the run goes on: ${message}`);
+    const where = describeRounds(
+      [...error.rounds, ...(block.each ? currentRounds(scope) : [])],
+      scope.actionId,
+    );
+    host.log.warn(
+      `Resource "${scope.actionId}" failed${where}, and the run goes on: ${message}${explain(error, host.secrets)}`,
+    );
     if (fallback) return tolerate("fallback", fallback, scope, block.fallback ?? null);
     return { ...error.partial, _error: { message, handled: true } };
   }
@@ -103,6 +109,14 @@ export function withOnError(
       }
     }
   };
+}
+
+/** Under `each`, a failure is handled within its item or iteration, so the error does not know of them yet. */
+function currentRounds({ actionId, items, loop }: ResourceScope): Round[] {
+  return [
+    ...(items ? [{ actionId, index: items.index, count: items.all.length }] : []),
+    ...(loop ? [{ actionId, index: loop.index }] : []),
+  ];
 }
 
 function whyNoRetry(error: RunError, { run, step }: ResourceScope): string | undefined {

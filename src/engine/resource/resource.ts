@@ -2,7 +2,7 @@
 import type { Value } from "../../language/values/values.ts";
 import type { ResourcePlan } from "../../plan/plan.ts";
 import { uptimeMs } from "../../platform/clock.ts";
-import { isSuspension, RunError, toRunError } from "../errors.ts";
+import { explain, isSuspension, RunError, toRunError } from "../errors.ts";
 import { resourceSubject, type Subjects } from "../events.ts";
 import { failureClassOf } from "../failure-class.ts";
 import { describeFailure } from "../reply.ts";
@@ -80,6 +80,7 @@ export class Resource implements Runnable {
     const error = toRunError(thrown);
     error.resourceId ??= this.plan.actionId;
     error.source ??= this.plan.source;
+    error.explanation ||= explain(error, run.agent.host.secrets);
     const facts = { ...this.#subject, durationMs };
     if (isSuspension(error)) run.emit(step, { type: "resource.suspended", ...facts });
     else

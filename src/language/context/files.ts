@@ -1,4 +1,5 @@
 // Reads files for the expression functions `file()` and `get()`.
+import { isAbsolute } from "node:path";
 import { mediaTypeOf } from "../../platform/content/media-types.ts";
 import { ArgumentError } from "../errors.ts";
 import type { Scope } from "../scope.ts";
@@ -7,6 +8,11 @@ import { recalled } from "./outside.ts";
 
 const FILE_NAME =
   /^[^.\s]+\.(?:txt|json|ya?ml|xml|csv|log|md|html|css|js|py|go|rs|cpp|c|h|java|php|rb|sh|bat|cmd|docx?|xlsx|pptx|pdf|jpe?g|png|gif|webp|svg|bmp|ico)$/;
+
+/** What to add to the failure to find a file. */
+export function whereFilesAreSought(path: string): string | undefined {
+  return isAbsolute(path) ? undefined : "kdeps looked in the workflow's folder";
+}
 
 /** Whether text is a bare file name, such as `input.csv`. */
 export function isFileName(text: string): boolean {
@@ -35,7 +41,8 @@ function readNow({ run: { files } }: Scope, path: string, written: readonly stri
     throw new ArgumentError("the selector must be first, last, count, all, bytes or mime:<type>");
   }
   const chosen = paths.at(selector === "first" ? 0 : -1);
-  if (chosen === undefined) throw new ArgumentError(`no file matches "${path}"`);
+  if (chosen === undefined)
+    throw new ArgumentError(`no file matches "${path}"`, { note: whereFilesAreSought(path) });
   return read(chosen);
 }
 

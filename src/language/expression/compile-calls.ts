@@ -183,7 +183,9 @@ function compilePredicateCall(name: string, [written, last]: Syntax[], compiler:
 }
 
 function naming(name: string, error: unknown): unknown {
-  return error instanceof ArgumentError ? new ExpressionError(`${name}(): ${error.message}`) : error;
+  return error instanceof ArgumentError
+    ? new ExpressionError(`${name}(): ${error.message}`, { cause: error })
+    : error;
 }
 
 /** `given` is the number of arguments, which for `x.f()` includes `x`. */

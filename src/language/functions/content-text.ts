@@ -15,14 +15,20 @@ export function textOfArgument({ run }: Scope, content: Value, named: Value, exa
       "the charset is unknown. Use a name such as utf-8, windows-1252, gbk or shift_jis",
     );
   const bytes = asBytes(content);
-  if (bytes)
-    return contentText(bytes.buffer, bytes.origin, {
+  if (bytes) {
+    const warnings: string[] = [];
+    const decoded = contentText(bytes.buffer, bytes.origin, {
       charset,
-      warn: (warning) =>
+      warn: (warning) => warnings.push(warning),
+    });
+    // The callers refuse content with a NUL as not being text, so advice on its encoding would mislead.
+    if (!decoded.includes("\0"))
+      for (const warning of warnings)
         run.warn(
           `${bytes.origin.name || "Some content"} ${warning}. To declare its encoding, write ${example}.`,
-        ),
-    });
+        );
+    return decoded;
+  }
   const text = stringOf(content);
   // The charset would have no effect on text that has been decoded, perhaps by a wrong guess.
   if (charset && /\P{ASCII}/u.test(text))

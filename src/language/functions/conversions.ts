@@ -14,15 +14,18 @@ import { textOfArgument } from "./content-text.ts";
 function int(value: Value): Value {
   if (typeof value === "bigint") return value;
   if (isNumeric(value)) return Math.trunc(Number(value)) + 0;
-  const digits = (asText(value) ?? wrongType("a number or a string", value)).trim();
-  if (!/^[+-]?\d{1,300}$/.test(digits)) throw new ArgumentError("the text is not an integer");
+  const text = asText(value) ?? wrongType("a number or a string", value);
+  const digits = text.trim();
+  if (!/^[+-]?\d{1,300}$/.test(digits))
+    throw new ArgumentError("the text is not an integer", { faultyText: text });
   return fromBigInt(BigInt(digits));
 }
 
 function float(value: Value): number {
   const number = toNumber(value);
   if (number !== undefined) return number;
-  if (asText(value) !== undefined) throw new ArgumentError("the text is not a number");
+  const faultyText = asText(value);
+  if (faultyText !== undefined) throw new ArgumentError("the text is not a number", { faultyText });
   return wrongType("a number or a string", value);
 }
 

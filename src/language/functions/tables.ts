@@ -22,7 +22,9 @@ function fromCsv(scope: Scope, content: Value, options: Value = {}): Value {
     throw new ArgumentError("there is no content. Check the name of the upload or parameter");
   const text = textOfArgument(scope, content, charset, "fromCSV(bytes, {charset: 'its-charset'})");
   if (text.includes("\0"))
-    throw new ArgumentError("the content is not text. Save a spreadsheet as CSV first");
+    throw new ArgumentError("the content is not text. Save a spreadsheet as CSV first", {
+      note: "To read a spreadsheet as it is, use loader with type: rows",
+    });
   if (separator === "") throw new ArgumentError("the separator cannot be empty");
   return reader().readCsv(text, {
     separator: separator === undefined ? undefined : stringOf(separator),
