@@ -3,7 +3,6 @@ import { basename } from "node:path";
 import type { DocumentKind, ReadDocument } from "../../documents/document.ts";
 import { isPdfOrOffice, LARGEST_DOCUMENT, readDocument, textOf } from "../../documents/read-document.pack.ts";
 import type { ActionContext } from "../../engine/action.ts";
-import { didYouMean } from "../../language/suggest.ts";
 import { decodeContent } from "../../language/values/decode-content.ts";
 import type { ValueMap } from "../../language/values/values.ts";
 import { decodeReporting } from "../../platform/content/decode-text.ts";
@@ -12,6 +11,7 @@ import { bytesOf, listDocuments } from "../search/document-files.ts";
 import { convert } from "./convert.ts";
 import { CONVERTERS, type LoaderType } from "./loader-types.ts";
 import { lineOfOpenQuote } from "./open-quote.ts";
+import { refuseMissingColumn, sheetRows } from "./sheet-rows.ts";
 
 export interface Loaded {
   content: string;
@@ -28,6 +28,7 @@ export interface Source {
   path: string;
   password?: string;
   columns?: readonly string[];
+  sheet?: string;
 }
 
 /** The kind of document that a type stands for. Several are named after the program that Go kdeps runs for them. */
@@ -66,6 +67,23 @@ export async function loadDocuments(source: Source, context: ActionContext): Pro
   return [
     { content: textOf(structure.blocks), structure, metadata: type === "html" ? {} : { parser: "kdeps" } },
   ];
+}
+
+/** `given` is the file's content, if the workflow gave that instead of a path. */
+export async function loadRows(
+  source: Source,
+  given: Buffer | undefined,
+  context: ActionContext,
+): Promise<ValueMap> {
+  const bytes = given ?? (await bytesOf(source, LARGEST_DOCUMENT));
+  // The reader knows a workbook by its bytes, so the name only makes it take text for CSV.
+  const document = await read(bytes, "document.csv", source, context);
+  if (!["csv", "xlsx", "xls", "ods"].includes(document.kind))
+    throw new UserError(
+      `the type rows reads CSV, Excel and OpenDocument sheets, but its content is ${document.kind}`,
+    );
+  refuseOpenQuote(document, bytes);
+  return sheetRows(document, source, (message) => context.host.log.warn(`${source.written}: ${message}`));
 }
 
 async function read(
@@ -144,11 +162,7 @@ function rowsOf({ blocks }: ReadDocument, wanted: readonly string[] = []): Loade
   const [header = [], ...rows] = blocks
     .filter(({ type }) => type === "row")
     .map(({ text }) => text.split("\t"));
-  const missing = wanted.find((column) => !header.includes(column));
-  if (missing !== undefined)
-    throw new UserError(`it has no column ${JSON.stringify(missing)}`, {
-      hint: didYouMean(missing, header) ?? `Its columns are: ${header.join(", ")}.`,
-    });
+  refuseMissingColumn(wanted, header);
   return rows.map((cells, index) => {
     // A row may be longer than the header, and those cells are kept too.
     const columns = [

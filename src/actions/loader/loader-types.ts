@@ -1,7 +1,7 @@
 // The types of the `loader` action, and the outside programs that some of them need.
 
 export const LOADER_TYPES = [
-  ...(["text", "html", "csv", "pdf", "directory", "notion", "docx", "odt"] as const),
+  ...(["text", "html", "csv", "rows", "pdf", "directory", "notion", "docx", "odt"] as const),
   ...(["pdf_pdftotext", "pdf_cpu", "html_lynx"] as const),
   ...(["pandoc", "epub", "rtf", "textutil"] as const),
 ] as const;

@@ -14,7 +14,7 @@ import { pack } from "../../platform/bundle/packs.ts";
 import { reasonOf, UserError } from "../../platform/errors.ts";
 import { expandHome } from "../../platform/files/user-directories.ts";
 import { inputPath } from "../input-path.ts";
-import { type Loaded, loadDocuments } from "./load-documents.ts";
+import { type Loaded, loadDocuments, loadRows } from "./load-documents.ts";
 import { LOADER_TYPES } from "./loader-types.ts";
 
 const tokens = pack("documents/chunks/split-tokens");
@@ -25,11 +25,19 @@ const PIECES_BETWEEN_PAUSES = 200;
 
 export const action = defineAction({
   key: "loader",
-  description: "Reads a file or a folder as a list of documents, and can split them into pieces.",
+  description:
+    "Reads a file or a folder as a list of documents, and can split them into pieces. Also reads the rows of a spreadsheet.",
   fields: {
-    source: required(unjoined(text("The file to read, or the folder for the types directory and notion."))),
+    source: required(
+      unjoined(
+        text(
+          "The file to read, or the folder for the types directory and notion. For rows, it may also be the bytes of a file.",
+        ),
+      ),
+    ),
     type: choice(LOADER_TYPES, "The format of the source. The default is text."),
-    columns: list(text(), "For csv: the columns to keep."),
+    columns: list(text(), "For csv and rows: the columns to keep."),
+    sheet: text("For rows: the name of the sheet to read. The default is the first that is not hidden."),
     password: text("The password of an encrypted PDF."),
     chunkSize: integer("Splits each document into chunks of at most this size.", { min: 0 }),
     chunkOverlap: integer(
@@ -47,7 +55,13 @@ export const action = defineAction({
     const { host } = context;
     host.secrets.add(password);
     const limits = chunkSize ? limitsOf(chunkSize, chunkOverlap) : undefined;
-    const written = inputPath(config.source, context);
+    const { source, sheet } = config;
+    if (type === "rows" && limits)
+      throw new UserError("The type rows takes no chunkSize, since rows are not split");
+    if (type !== "rows" && sheet)
+      host.log.warn(`The key "sheet" has no effect on the type ${type}. Use the type rows.`);
+    const given = type === "rows" && typeof source !== "string" ? source.bytes?.buffer : undefined;
+    const written = given ? "the given file" : inputPath(source, context);
     const documents: ValueMap[] = [];
     try {
       if (written.trim() === "") throw new UserError("the source is empty");
@@ -56,6 +70,7 @@ export const action = defineAction({
           hint: "For a URL, use the scraper component.",
         });
       const path = resolve(host.directory(), expandHome(written, host.environment));
+      if (type === "rows") return await loadRows({ type, written, path, columns, sheet }, given, context);
       for (const loaded of await loadDocuments({ type, written, path, columns, password }, context)) {
         for (const content of limits
           ? await piecesOf(loaded, chunkSplitter, limits, context)
@@ -70,7 +85,9 @@ export const action = defineAction({
       context.signal.throwIfAborted();
       // A timeout keeps its type, which `onError` can test.
       if (error instanceof RunError) throw error;
-      throw new UserError(`Cannot load ${JSON.stringify(written)}: ${reasonOf(error)}`, { cause: error });
+      throw new UserError(`Cannot load ${given ? written : JSON.stringify(written)}: ${reasonOf(error)}`, {
+        cause: error,
+      });
     }
     return { documents, count: documents.length, json: stringifyJson(documents, { sortKeys: true }) };
   },
