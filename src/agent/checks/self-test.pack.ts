@@ -23,7 +23,7 @@ const TIMEOUT_MS = 30_000;
 export async function runSelfTests(
   plan: Plan,
   instance: Instance,
-  { selfTestOnly, heldLog, stopping }: RunOptions & { stopping: Cancellation },
+  { selfTestOnly, heldLog, stopping, project = process.execPath }: RunOptions & { stopping: Cancellation },
   io: Io,
 ): Promise<void> {
   const takeLog = (): string => heldLog?.take() ?? "";
@@ -33,15 +33,15 @@ export async function runSelfTests(
   // It is shown with the first failure, since a warning at start-up may explain that.
   const startUpLog = takeLog();
   const tests = [...plan.tests, ...instance.front.agent.host.plan.tests];
+  for (const { name } of plan.agents.filter((agent) => agent.name !== plan.entry && agent.tests.length > 0)) {
+    io.log.warn(
+      `The tests of "${name}" do not run, since it is not the entry agent. To run them: kdeps test ${project} --agent ${name}`,
+    );
+  }
   if (tests.length === 0)
     throw new UserError(`"${plan.name}" has no tests`, {
       hint: "Add a tests: list to its manifest. kdeps new writes an example.",
     });
-  for (const { name } of plan.agents.filter((agent) => agent.name !== plan.entry && agent.tests.length > 0)) {
-    io.log.warn(
-      `The tests of "${name}" do not run, since it is not the entry agent. Run kdeps test on its own folder.`,
-    );
-  }
   // These warnings are about the tests, and not from the server.
   show(takeLog());
 

@@ -14,6 +14,7 @@ import { agentsFolder, packageName } from "../../ship/registry/places.ts";
 import { openProject, type Project, planOf } from "../project.ts";
 import { envFileOption, takeRunOptions, withRunFlags } from "./run-flags.ts";
 import { type RunsSource, runsCommand } from "./runs-command.ts";
+import { planForTestsOf, watchShippedDatabases } from "./test-project.ts";
 
 const development = pack("agent/dev");
 
@@ -48,20 +49,28 @@ export function testCommand(io: Io): Command {
   const command = new Command("test")
     .description("Run a project's tests, with any server on a free loopback port")
     .argument("[path]", "a folder, a manifest, an archive or a packaged executable", ".")
+    .option("--agent <name>", "in an agency, run the tests of this agent instead")
     .addOption(envFileOption())
     .option("--data-dir <directory>", "an archive's home, instead of a temporary one")
-    .addHelpText("after", "\nExample:\n  kdeps test my-agent/");
-  return command.action(async (path: string) => {
+    .addHelpText("after", "\nExample:\n  kdeps test my-agent/\n  kdeps test my-agency/ --agent helper");
+  return command.action(async (path: string, { agent }: { agent?: string }) => {
     const options = takeRunOptions(command, io);
     const heldLog = options.verbose ? undefined : io.log.hold();
+    let databaseWarnings = (): string[] => [];
+    const prepare = (project: Project): Project => {
+      if (project.directory !== undefined)
+        databaseWarnings = watchShippedDatabases(project.directory, project.name);
+      return agent === undefined ? project : { ...project, plan: planForTestsOf(agent, planOf(project)) };
+    };
     try {
-      await runProject(path, { ...options, selfTestOnly: true, heldLog }, io);
+      await runProject(path, { ...options, selfTestOnly: true, heldLog }, io, prepare);
     } catch (error) {
       // If the agent could not start, its log may say why.
       if (heldLog) io.stderr(heldLog.take());
       throw error;
     } finally {
       heldLog?.end();
+      for (const warning of databaseWarnings()) io.log.warn(warning);
     }
   });
 }
@@ -80,10 +89,15 @@ export function projectRunsCommand(io: Io): Command {
   return runsCommand({ program: "kdeps", takesProject: true, open }, io);
 }
 
-function runProject(path: string, flags: RunOptions, io: Io): Promise<void> {
+function runProject(
+  path: string,
+  flags: RunOptions,
+  io: Io,
+  prepare = (project: Project): Project => project,
+): Promise<void> {
   const options = { ...flags, project: path };
   const { maxUnpacked } = options;
-  const open = (): Project => openProject(path, io, { maxUnpacked });
+  const open = (): Project => prepare(openProject(path, io, { maxUnpacked }));
   const versionOf = (project: Project): Version => {
     const { directory, outside } = project;
     if (directory === undefined)

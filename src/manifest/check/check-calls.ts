@@ -9,6 +9,7 @@ import type { LoadedAction, LoadedResource } from "../read/read-resource.ts";
 import { listOf, quote, type Reporter, type Severity } from "../reporter.ts";
 import { itemsOf, nodeAt, type ScalarNode, scalarAt, textAt } from "../source/node.ts";
 import { type ActionFacts, approvalIn } from "./check-approvals.ts";
+import { hintOfEnclosingAgency } from "./enclosing-agency.ts";
 
 export interface AgentCall {
   name: ScalarNode;
@@ -73,7 +74,9 @@ export function checkCalls(
         follow(component, isReached);
       } else {
         const hint = (): string =>
-          didYouMean(name.text, known.keys()) ?? `Install it with: kdeps component install ${name.text}`;
+          hintOfEnclosingAgency(name.text, options) ??
+          didYouMean(name.text, known.keys()) ??
+          `Install it with: kdeps component install ${name.text}`;
         report.add({
           severity: severityFor("ship"),
           where: name,
