@@ -105,70 +105,66 @@ const inlineUnicodeData: Plugin = {
     })),
 };
 
+interface SharedLibrary {
+  name: string;
+  /** Matches the names under which it is imported. */
+  filter: RegExp;
+  /** Whether this file gets it from the pack, and not as a copy of its own. */
+  isSharedWith(importer: string): boolean;
+  /** The source of the module that stands in for it. */
+  standIn(path: string): string;
+}
+
+/** Has other files take a library from the one pack that holds it, so that it is bundled once. */
+function share({ name, filter, isSharedWith, standIn }: SharedLibrary): Plugin {
+  const namespace = `shared-${name}`;
+  return {
+    name: namespace,
+    setup(plugin) {
+      plugin.onResolve({ filter }, ({ path, importer }) =>
+        isSharedWith(importer) ? { path, namespace } : undefined,
+      );
+      plugin.onLoad({ filter, namespace }, ({ path }) => ({ contents: standIn(path), resolveDir: ROOT }));
+    },
+  };
+}
+
 /** pg-boss imports `pg`, which the pool's pack already holds. */
-const sharePostgresDriver: Plugin = {
-  name: "share-postgres-driver",
-  setup(plugin) {
-    const namespace = "shared-driver";
-    plugin.onResolve({ filter: /^pg$/ }, ({ path, importer }) =>
-      /[\\/]pg-boss[\\/]/.test(importer) ? { path, namespace } : undefined,
-    );
-    plugin.onLoad({ filter: /^pg$/, namespace }, () => ({
-      contents: 'export { pg as default } from "./src/databases/postgres/pool.pack.ts";',
-      resolveDir: ROOT,
-    }));
-  },
-};
+const sharePostgresDriver = share({
+  name: "driver",
+  filter: /^pg$/,
+  isSharedWith: (importer) => /[\\/]pg-boss[\\/]/.test(importer),
+  standIn: () => 'export { pg as default } from "./src/databases/postgres/pool.pack.ts";',
+});
 
 /** mysql2 imports `iconv-lite`, which has a pack of its own. */
-const shareIconv: Plugin = {
-  name: "share-iconv",
-  setup(plugin) {
-    const namespace = "shared-iconv";
-    plugin.onResolve({ filter: /^iconv-lite$/ }, ({ path, importer }) =>
-      importer.endsWith("iconv.pack.ts") ? undefined : { path, namespace },
-    );
-    plugin.onLoad({ filter: /^iconv-lite$/, namespace }, () => ({
-      contents: 'module.exports = require("./src/platform/content/iconv.pack.ts").iconv;',
-      resolveDir: ROOT,
-    }));
-  },
-};
+const shareIconv = share({
+  name: "iconv",
+  filter: /^iconv-lite$/,
+  isSharedWith: (importer) => !importer.endsWith("iconv.pack.ts"),
+  standIn: () => 'module.exports = require("./src/platform/content/iconv.pack.ts").iconv;',
+});
 
 /** Our HTTP client and the libraries for Discord and Slack import `undici`, which has a pack of its own. */
-const shareUndici: Plugin = {
-  name: "share-undici",
-  setup(plugin) {
-    const namespace = "shared-undici";
-    plugin.onResolve({ filter: /^undici$/ }, ({ path, importer }) =>
-      /(?<!undici\.pack)\.ts$|[\\/]@(?:discordjs|slack)[\\/]/.test(importer)
-        ? { path, namespace }
-        : undefined,
-    );
-    plugin.onLoad({ filter: /^undici$/, namespace }, () => ({
-      contents: 'module.exports = require("./src/net/http/undici.pack.ts").undici;',
-      resolveDir: ROOT,
-    }));
-  },
-};
+const shareUndici = share({
+  name: "undici",
+  filter: /^undici$/,
+  isSharedWith: (importer) => /(?<!undici\.pack)\.ts$|[\\/]@(?:discordjs|slack)[\\/]/.test(importer),
+  standIn: () => 'module.exports = require("./src/net/http/undici.pack.ts").undici;',
+});
 
 /** The SDKs for traces and for metrics import the same three packages, which have a pack of their own. */
-const shareOpenTelemetry: Plugin = {
-  name: "share-opentelemetry",
-  setup(plugin) {
-    const namespace = "shared-opentelemetry";
-    // The three import each other within that pack, and MCP's packages bring another version of the API.
-    const keepsItsImport =
-      /opentelemetry\.pack\.ts$|@opentelemetry[\\/](?:core|resources)[\\/]|@modelcontextprotocol[\\/]/;
-    plugin.onResolve({ filter: /^@opentelemetry\/(?:api|core|resources)$/ }, ({ path, importer }) =>
-      keepsItsImport.test(importer) ? undefined : { path, namespace },
-    );
-    plugin.onLoad({ filter: /./, namespace }, ({ path }) => ({
-      contents: `module.exports = require("./src/platform/opentelemetry.pack.ts").${path.split("/")[1]};`,
-      resolveDir: ROOT,
-    }));
-  },
-};
+const shareOpenTelemetry = share({
+  name: "opentelemetry",
+  filter: /^@opentelemetry\/(?:api|core|resources)$/,
+  // The three import each other within that pack, and MCP's packages bring another version of the API.
+  isSharedWith: (importer) =>
+    !/opentelemetry\.pack\.ts$|@opentelemetry[\\/](?:core|resources)[\\/]|@modelcontextprotocol[\\/]/.test(
+      importer,
+    ),
+  standIn: (path) =>
+    `module.exports = require("./src/platform/opentelemetry.pack.ts").${path.split("/")[1]};`,
+});
 
 /** mammoth is handed an open zip and writes no XML, so it needs neither of its libraries for those. */
 const trimMammoth: Plugin = {
