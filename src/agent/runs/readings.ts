@@ -52,13 +52,14 @@ export class Readings {
         // The readings are saved before the write. Otherwise a resumed counter would read its own write, and count twice.
         this.#save();
         write();
-        if (stores.commit)
-          return void this.#unconfirmed
-            .set(stores, this.#unconfirmed.get(stores) ?? [])
-            .get(stores)
-            ?.push(key);
-        this.#unsaved.push([key, []]);
-        this.#save();
+        if (stores.commit) {
+          const keys = this.#unconfirmed.get(stores) ?? [];
+          keys.push(key);
+          this.#unconfirmed.set(stores, keys);
+        } else {
+          this.#unsaved.push([key, []]);
+          this.#save();
+        }
       },
     };
   }
@@ -78,11 +79,10 @@ export class Readings {
   /** Has the stores make the run's writes safe, and notes that they are. */
   async confirmWrites(): Promise<void> {
     for (const [stores, keys] of [...this.#unconfirmed]) {
-      const sent = [...keys];
+      const sent = new Set(keys);
       await stores.commit?.();
       // Another branch of the run may have written, or confirmed, meanwhile.
-      const confirmed = new Set(sent);
-      const left = this.#unconfirmed.get(stores)?.filter((key) => !confirmed.has(key)) ?? [];
+      const left = this.#unconfirmed.get(stores)?.filter((key) => !sent.has(key)) ?? [];
       if (left.length > 0) this.#unconfirmed.set(stores, left);
       else this.#unconfirmed.delete(stores);
       for (const key of sent) this.#unsaved.push([key, []]);
