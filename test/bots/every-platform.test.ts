@@ -70,13 +70,7 @@ test("one agent on four platforms", async (t) => {
     }),
   );
 
-  await t.test("goes on through a dropped connection", () =>
-    onEach(async (platform, name) => {
-      platform.drop();
-      assert.equal(await answerTo(platform, "three"), `${name} two three`);
-    }),
-  );
-
+  // Before the drop, which can lose an acknowledgement, so that a message is delivered and counted again.
   await t.test("counts each platform's messages", async () => {
     const { text } = await send(agent.url, "/metrics");
     for (const name in platforms) {
@@ -85,6 +79,13 @@ test("one agent on four platforms", async (t) => {
       assert.ok(text.includes(`kdeps_bot_messages_total{${labels},outcome="not_allowed"} 1`), text);
     }
   });
+
+  await t.test("goes on through a dropped connection", () =>
+    onEach(async (platform, name) => {
+      platform.drop();
+      assert.equal(await answerTo(platform, "three"), `${name} two three`);
+    }),
+  );
 
   await t.test("is not ready while a platform is out of reach", async () => {
     platforms.discord.gateway = "down";
